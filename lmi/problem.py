@@ -1,0 +1,43 @@
+"""A problem is data with a declaration and, perhaps, shortcuts."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from lmi.program import Program
+from lmi.solution import Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a structured route found.
+
+    Without `margins`, the values are substituted into the declaration and rechecked there. A route whose
+    declaration is too large to build computes its own margins from the data: relative, negative if violated.
+    An iterative route adds its `history` of costs and the solves of its `steps`.
+    """
+
+    values: Mapping[str, Any]
+    objective: float
+    margins: Mapping[str, float] | None = None
+    history: tuple[float, ...] = ()
+    steps: tuple[Solution, ...] = ()
+
+
+Route = Callable[[], Answer]
+
+
+class RouteNotApplicable(ValueError):
+    """Raised by a route that cannot serve these data. The next route is tried, unless this one was named."""
+
+
+class Problem:
+    """Base of every problem: subclass it as a frozen dataclass and write `declare`."""
+
+    def declare(self) -> Program:
+        """State the objective and the inequalities."""
+        raise NotImplementedError(f"{type(self).__name__} must define declare()")
+
+    def routes(self) -> Mapping[str, Route]:
+        """Structured ways to the answer by name, the preferred one first."""
+        return {}

@@ -1,0 +1,47 @@
+"""The vocabulary of a declaration."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True, eq=False)
+class Semidefinite:
+    """The constraint `matrix ⪰ 0`, or `matrix ≻ 0` when strict."""
+
+    matrix: Any
+    strict: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """An objective and named constraints. `sense` is 1 to minimize and -1 to maximize."""
+
+    objective: Any
+    sense: int
+    constraints: Mapping[str, Any]
+
+
+def psd(matrix: Any, strict: bool = False) -> Semidefinite:
+    """Require a symmetric matrix to be positive semidefinite, or definite if `strict`."""
+    return Semidefinite(matrix, strict)
+
+
+def nsd(matrix: Any, strict: bool = False) -> Semidefinite:
+    """Require a symmetric matrix to be negative semidefinite, or definite if `strict`."""
+    return Semidefinite(-matrix, strict)
+
+
+def minimize(objective: Any, /, **constraints: Any) -> Program:
+    """Minimize a CVXPY expression under named constraints."""
+    return Program(objective, 1, constraints)
+
+
+def maximize(objective: Any, /, **constraints: Any) -> Program:
+    """Maximize a CVXPY expression under named constraints."""
+    return Program(objective, -1, constraints)
+
+
+def feasible(**constraints: Any) -> Program:
+    """Find any point that meets the named constraints."""
+    return Program(0.0, 1, constraints)

@@ -1,0 +1,118 @@
+"""Standard, generalized and pseudo controllability Gramians. Pass (Aᵀ, Cᵀ) for the observability ones."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+import lmi
+from problems.numerics.dense import StableSplit, is_hurwitz, is_semistable, norm2, split_stable
+
+
+def lyapunov_answer(A: np.ndarray, B: np.ndarray) -> lmi.Answer:
+    """The solution of AP + PAᵀ + BBᵀ = 0, which is the least one of the inequality."""
+    if not is_hurwitz(A):
+        raise lmi.RouteNotApplicable("the Lyapunov route needs a Hurwitz matrix; see PseudoGramian")
+    P = scipy.linalg.solve_continuous_lyapunov(A, -B @ B.T)
+    P = (P + P.T) / 2
+    residual = A @ P + P @ A.T + B @ B.T
+    margins = {
+        "lyapunov": lmi.semidefinite_margin(-residual, float(np.linalg.norm(A @ P))),
+        "positive": lmi.semidefinite_margin(P, float(np.linalg.norm(P))),
+    }
+    return lmi.Answer({"P": P}, float(np.trace(P)), margins)
+
+
+@dataclass(frozen=True, eq=False)
+class Gramian(lmi.Problem):
+    """The least-trace P ⪰ 0 with AP + PAᵀ + BBᵀ ⪯ 0 (survey, §2.1).
+
+    `structure` is "full", which gives the standard Gramian, "diagonal", or the sizes of diagonal blocks.
+    """
+
+    A: np.ndarray
+    B: np.ndarray
+    structure: str | Sequence[int] = "full"
+
+    def __post_init__(self) -> None:
+        if self.A.shape != (len(self.B),) * 2:
+            raise ValueError(f"A is {self.A.shape} and B is {self.B.shape}: A must be square, with B's rows")
+        if sum(self._block_sizes) != len(self.A):
+            raise ValueError(
+                f"structure must be 'full', 'diagonal' or block sizes that sum to {len(self.A)}, "
+                f"not {self.structure!r}"
+            )
+
+    @property
+    def _block_sizes(self) -> Sequence[int]:
+        if isinstance(self.structure, str):
+            return {"full": [len(self.A)], "diagonal": [1] * len(self.A)}.get(self.structure, [])
+        return self.structure
+
+    def declare(self) -> lmi.Program:
+        import cvxpy as cp
+
+        A, B = self.A, self.B
+        P = cp.Variable(A.shape, symmetric=True, name="P")
+        block = np.repeat(np.arange(len(self._block_sizes)), self._block_sizes)
+        outside = np.nonzero(block[:, None] < block)
+        return lmi.minimize(
+            cp.trace(P),
+            lyapunov=lmi.nsd(A @ P + P @ A.T + B @ B.T),
+            positive=lmi.psd(P),
+            **({"structure": P[outside] == 0} if outside[0].size else {}),
+        )
+
+    def routes(self) -> Mapping[str, lmi.Route]:
+        return {"lyapunov": lambda: lyapunov_answer(self.A, self.B)} if len(self._block_sizes) == 1 else {}
+
+
+@dataclass(frozen=True, eq=False)
+class PseudoGramian(lmi.Problem):
+    """The pseudo Gramian ∫(e^{At} − J)BBᵀ(e^{At} − J)ᵀdt of a semistable system (survey, §2.2).
+
+    On the whole space its inequality has no interior, so the variable P lives on the stable subspace.
+    `lift` turns a solution into the n × n Gramian.
+    """
+
+    A: np.ndarray
+    B: np.ndarray
+
+    def __post_init__(self) -> None:
+        if not is_semistable(self.A):
+            raise ValueError("A is not semistable: e^{At} has no limit, so there is no pseudo Gramian")
+
+    @cached_property
+    def split(self) -> StableSplit:
+        return split_stable(self.A)
+
+    @property
+    def _stable_part(self) -> Gramian:
+        return Gramian(self.split.stable, self.split.W.T @ self.B)
+
+    def declare(self) -> lmi.Program:
+        return self._stable_part.declare()
+
+    def routes(self) -> Mapping[str, lmi.Route]:
+        return self._stable_part.routes()
+
+    def lift(self, solution: lmi.Solution) -> np.ndarray:
+        return self.split.V @ solution["P"] @ self.split.V.T
+
+
+def stable_part(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same transfer function without its poles at zero, which must be hidden: CJB = 0."""
+    if is_hurwitz(A):
+        return A, B, C
+    if not is_semistable(A):
+        raise ValueError("the norm is infinite: A is neither stable nor semistable")
+    split = split_stable(A)
+    limit = norm2(C @ split.V0 @ split.W0.T @ B)
+    if limit > 1e-10 * norm2(C) * norm2(B):
+        raise ValueError(
+            f"the norm is infinite: the impulse response tends to CJB, of size {limit:.3g}, not to zero. "
+            "Measure differences between states, or use inputs that sum to zero"
+        )
+    return split.stable, split.W.T @ B, C @ split.V

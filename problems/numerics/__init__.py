@@ -1,0 +1,1 @@
+"""The linear algebra behind the structured routes."""

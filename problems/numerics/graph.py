@@ -1,0 +1,90 @@
+"""Edges, components and eigenvectors of an undirected Laplacian."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from problems.numerics.dense import dense
+
+# Eigenvalues this far below the largest have lost digits, and are computed again among themselves.
+_RESOLVED = 1e-5
+
+
+class Edges(NamedTuple):
+    """Each edge once, with tail < head."""
+
+    tails: np.ndarray
+    heads: np.ndarray
+    weights: np.ndarray
+    nodes: int
+
+    @classmethod
+    def of(cls, L: Any) -> "Edges":
+        upper = sp.triu(sp.csr_array(L), k=1, format="coo")
+        present = upper.data != 0
+        return cls(upper.row[present], upper.col[present], -upper.data[present], L.shape[0])
+
+    def incidence(self) -> sp.csr_array:
+        """R, with a column for each edge."""
+        count = len(self.weights)
+        ends = np.column_stack([self.tails, self.heads]).ravel()
+        columns = (np.tile([1.0, -1.0], count), ends, np.arange(0, 2 * count + 1, 2))
+        return sp.csr_array(sp.csc_array(columns, shape=(self.nodes, count)))
+
+    def gradient(self) -> sp.csr_array:
+        """W^½Rᵀ, whose square is the Laplacian."""
+        return sp.csr_array(sp.diags_array(np.sqrt(self.weights)) @ self.incidence().T)
+
+    def laplacian(self) -> sp.csr_array:
+        adjacency = sp.csr_array((self.weights, (self.tails, self.heads)), shape=(self.nodes, self.nodes))
+        return laplacian(adjacency + adjacency.T)
+
+
+def laplacian(adjacency: Any) -> sp.csr_array:
+    """L from weights adjacency[i, j] with which i listens to j. Loops have no effect."""
+    weights = sp.csr_array(adjacency, dtype=float)
+    weights = weights - sp.diags_array(weights.diagonal())
+    return sp.csr_array(sp.diags_array(weights.sum(axis=1)) - weights)
+
+
+def indicator(groups: np.ndarray) -> sp.csr_array:
+    """The characteristic matrix Π of groups numbered from 0."""
+    n = len(groups)
+    return sp.csr_array((np.ones(n), groups, np.arange(n + 1)), shape=(n, int(groups.max()) + 1))
+
+
+def components(L: Any) -> np.ndarray:
+    """The weak component of each node, numbered from 0."""
+    return connected_components(sp.csr_array(L), directed=False)[1]
+
+
+def consensus_basis(groups: np.ndarray, masses: np.ndarray) -> sp.csr_array:
+    """The M-orthonormal vectors that are constant on one group and zero elsewhere."""
+    return sp.csr_array(indicator(groups) @ sp.diags_array(np.bincount(groups, masses) ** -0.5))
+
+
+def spectrum(L: Any, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nonzero eigenvalues of M⁻¹L, ascending, and their M-orthonormal eigenvectors. Dense."""
+    root = np.sqrt(masses)
+    symmetric = dense(L) / root / root[:, None]
+    groups = components(L)
+    # Lift the consensus modes to the top, where they cannot mix with slow ones.
+    null = consensus_basis(groups, masses).toarray() * root[:, None]
+    symmetric += 3 * (symmetric.diagonal().max() or 1.0) * null @ null.T
+    values, vectors = scipy.linalg.eigh(symmetric, driver="evd", overwrite_a=True)
+    count = len(masses) - null.shape[1]
+    return resolve_slow_modes(L, values[:count], vectors[:, :count] / root[:, None])
+
+
+def resolve_slow_modes(L: Any, values: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Restore, in place, the relative accuracy of small eigenvalues, from differences across edges."""
+    count = len(values)
+    while count and (slow := int(np.sum(values[:count] < _RESOLVED * values[count - 1]))) and slow < count:
+        across = Edges.of(L).gradient() @ vectors[:, :slow]
+        values[:slow], rotation = np.linalg.eigh(across.T @ across)
+        vectors[:, :slow] = vectors[:, :slow] @ rotation
+        count = slow
+    return values, vectors
