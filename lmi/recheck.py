@@ -20,7 +20,9 @@ def semidefinite_margin(matrix: np.ndarray, scale: float) -> float:
 
 def variables(program: Program) -> dict[str, Any]:
     parts = [c.matrix if isinstance(c, Semidefinite) else c for c in program.constraints.values()]
-    return {v.name(): v for p in [program.objective, *parts] if hasattr(p, "variables") for v in p.variables()}
+    return {
+        v.name(): v for p in [program.objective, *parts] if hasattr(p, "variables") for v in p.variables()
+    }
 
 
 def check(problem: Problem | Program, values: Mapping[str, Any]) -> dict[str, float]:

@@ -38,7 +38,15 @@ def solve(
         if passed or route:
             status, seconds = "solved" if passed else "unverified", time.perf_counter() - started
             return Solution(
-                name, tried, status, seconds, answer.values, answer.objective, margins, answer.history, answer.steps
+                name,
+                tried,
+                status,
+                seconds,
+                answer.values,
+                answer.objective,
+                margins,
+                answer.history,
+                answer.steps,
             )
     program = problem.declare() if isinstance(problem, Problem) else problem
     return _solve_generic(name, program, solver or "clarabel", time_limit, started)

@@ -96,7 +96,7 @@ class EdgeWeighting(lmi.Problem):
         unit = np.exp(np.mean(np.log(mu)))
         A = scipy.linalg.block_diag(-np.diag(rates) / unit, np.zeros((len(mu), len(mu))))
         edge_vectors = (error.edges.gradient() @ V).T / np.sqrt(unit)
-        return A, B * np.sqrt(len(B)) / np.linalg.norm(B) * _INPUT_SIZE, fewer_rows(C) / np.linalg.norm(C, 2), edge_vectors
+        return A, B * np.sqrt(len(B)) / np.linalg.norm(B), fewer_rows(C) / np.linalg.norm(C, 2), edge_vectors
 
     def _dominant_modes(self) -> tuple[np.ndarray, np.ndarray]:
         """A Galerkin projection of the full model on the leading vectors of both of its Gramians."""
@@ -158,5 +158,3 @@ class EdgeWeighting(lmi.Problem):
         weights = self.error.edges.weights * run.point["ratio"]
         margins = {"positive": float(run.point["ratio"].min(initial=1.0))}
         return lmi.Answer({"w": weights}, run.history[-1], margins, run.history, run.solves)
-
-_INPUT_SIZE = 1.0

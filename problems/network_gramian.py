@@ -1,6 +1,6 @@
 """The pseudo Gramian of an undirected network, in modal coordinates."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 import lmi
 from problems.gramians import Gramian
+from problems.numerics.blocks import INTEGRATOR, Matrices
 from problems.numerics.dense import dense
 from problems.numerics.graph import spectrum
 
@@ -23,6 +24,10 @@ class NetworkGramian(lmi.Problem):
     L: Any
     masses: np.ndarray
     F: Any
+    H: Any = None
+    agent: Matrices = INTEGRATOR
+    accuracy: float = 1e-5
+    progress: Callable[[str], None] | None = None
 
     def declare(self) -> lmi.Program:
         eigenvalues, V = spectrum(self.L, self.masses)

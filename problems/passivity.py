@@ -34,4 +34,6 @@ class Passivity(lmi.Problem):
         dissipation = lmi.semidefinite_margin(-A - A.T, norm2(A))
         if not np.array_equal(B, C.T) or dissipation < -1e-14:
             raise lmi.RouteNotApplicable("K = I is not a storage matrix of this agent")
-        return lmi.Answer({"K": np.eye(len(A))}, 0.0, {"storage": 1.0, "dissipation": dissipation, "ports": 0.0})
+        return lmi.Answer(
+            {"K": np.eye(len(A))}, 0.0, {"storage": 1.0, "dissipation": dissipation, "ports": 0.0}
+        )

@@ -23,7 +23,9 @@ def search_peak(gain: Gain, poles: np.ndarray) -> float:
     return _climb(gain, np.r_[0.0, np.logspace(low, high, int(3 * (high - low)) + 2), resonant.imag])
 
 
-def raise_to_norm(gain: Gain, peak: float, A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray) -> float:
+def raise_to_norm(
+    gain: Gain, peak: float, A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray
+) -> float:
     """Raise a value that the gain attains until no frequency exceeds it."""
     peak = max(peak, norm2(D))
     while peak > 0 and len(A):

@@ -73,8 +73,12 @@ class WeightedError:
         else:
             gaps = mu - mu[:, None]
             close = np.abs(gaps) <= _STEP * mu
-            fall = (self._kernel(own, mu * (1 - _STEP)) - self._kernel(own, mu * (1 + _STEP))) / (2 * _STEP * mu)
-            apart = ((outputs * kernel).T @ inputs - outputs.T @ (inputs * kernel)) / np.where(close, 1.0, gaps)
+            fall = (self._kernel(own, mu * (1 - _STEP)) - self._kernel(own, mu * (1 + _STEP))) / (
+                2 * _STEP * mu
+            )
+            apart = ((outputs * kernel).T @ inputs - outputs.T @ (inputs * kernel)) / np.where(
+                close, 1.0, gaps
+            )
             sensitivity = np.where(close, (outputs * fall).T @ inputs, apart)
         by_node = V @ sensitivity @ V.T
         a, b = self.edges.tails, self.edges.heads

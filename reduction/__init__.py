@@ -1,0 +1,34 @@
+"""Reduce a large network system to a small network, with a certificate of the error."""
+
+import importlib
+from typing import Any
+
+# Imported on first use, so that the command's help does not wait for SciPy.
+_HOMES = {
+    "Agent": "networks.agent",
+    "Network": "networks.network",
+    "Partition": "networks.partition",
+    "InputError": "errors",
+    "NotApplicable": "errors",
+    "CheckFailed": "errors",
+    "load": "files.loading",
+    "reduce": "pipeline",
+    "Result": "result",
+    "verify": "analysis.certificate",
+    "h2_norm": "analysis.norms",
+    "hinf_norm": "analysis.norms",
+    "dissimilarity": "analysis.dissimilarity",
+    "is_semistable": "analysis.stability",
+    "synchronizes": "analysis.stability",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Gramians, norms and the certificate."""

@@ -1,0 +1,61 @@
+"""The consensus modes, which no coupling damps, and whether those of two networks cancel."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from problems.numerics.blocks import Blocks
+from problems.numerics.dense import split_stable
+from problems.numerics.graph import consensus_basis
+from reduction.analysis.modal_system import Term
+from reduction.networks.agent import Agent
+from reduction.networks.network import Network
+
+
+def consensus_ports(network: Network) -> tuple[sp.csr_array, sp.csr_array]:
+    """(f, h) of the consensus modes, one for each component."""
+    basis = consensus_basis(network.components, network.masses)
+    return sp.csr_array(basis.T @ network.F), sp.csr_array(network.H @ basis)
+
+
+def consensus_cancels(full: Network, reduced: Network | None = None) -> bool:
+    """Whether the consensus part of `full`, less that of `reduced`, has no undamped motion at the outputs."""
+    networks = [full] if reduced is None else [full, reduced]
+    rng = np.random.default_rng(0)
+    probe = rng.standard_normal((full.F.shape[1], 2))
+    speed = max(np.abs(network.agent.A).max() for network in networks) or 1.0
+    for s in speed * np.array([0.37 + 0.11j, 0.83 + 1.9j, 0.013 + 0.007j]):
+        difference, size = np.zeros(1), 0.0
+        for sign, network in zip((1, -1), networks, strict=False):
+            f, h = consensus_ports(network)
+            undamped = _agent_parts(network.agent)[1].response(s)[0]
+            difference = difference + sign * np.multiply.outer(h @ (f @ probe), undamped)
+            basis = consensus_basis(network.components, network.masses)
+            terms = abs(network.H) @ (basis @ (basis.T @ (abs(network.F) @ np.abs(probe))))
+            size += float(np.linalg.norm(terms) * np.linalg.norm(undamped))
+        if np.linalg.norm(difference) > 1e-9 * size:
+            return False
+    return True
+
+
+def consensus_matches(full: Network, reduced: Network) -> bool:
+    """Whether both have the very same consensus part, damped or not."""
+    if full.agent != reduced.agent:
+        return False
+    if full.agent.is_integrator:
+        return consensus_cancels(full, reduced)
+    return consensus_cancels(full.replace(agent=None), reduced.replace(agent=None))
+
+
+def damped_consensus(agent: Agent, f: np.ndarray, h: np.ndarray) -> Term:
+    """The part of the consensus modes that the agent damps by itself."""
+    part = _agent_parts(agent)[0]
+    return Term(Blocks(np.repeat(part.A, len(f), axis=0), part.B, part.C), f, h)
+
+
+def _agent_parts(agent: Agent) -> tuple[Blocks, Blocks]:
+    # Rounding moves a double pole on the axis by about the square root of the precision.
+    split = split_stable(agent.A, margin=1e-9 * np.abs(agent.A).max())
+    return (
+        Blocks(split.stable[None], split.W.T @ agent.B, agent.C @ split.V),
+        Blocks(split.rest[None], split.W0.T @ agent.B, agent.C @ split.V0),
+    )

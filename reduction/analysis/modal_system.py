@@ -1,0 +1,159 @@
+"""A stable system as a sum over modes, and its norms. No Kronecker matrix of a network is formed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse.linalg import LinearOperator, svds
+
+from problems.numerics.blocks import Blocks
+from problems.numerics.dense import EPS, fewer_rows, norm2, square_root
+from problems.numerics.peak_gain import raise_to_norm, search_peak
+
+MOST_BALANCED_STATES = 2500
+_MOST_HAMILTONIAN_STATES = 700
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """Σₖ h[:, k] f[k] ⊗ (block k)."""
+
+    blocks: Blocks
+    f: np.ndarray
+    h: np.ndarray
+
+    @property
+    def states(self) -> int:
+        return len(self.blocks) * self.blocks.order
+
+    def dual(self) -> "Term":
+        return Term(self.blocks.dual(), self.h.T, self.f.T)
+
+    def cross_gramian(self, other: "Term") -> np.ndarray:
+        pairs = self.blocks.cross_gramians(other.blocks) * (self.f @ other.f.T)[:, :, None, None]
+        return pairs.transpose(0, 2, 1, 3).reshape(self.states, other.states)
+
+
+class ModalSystem:
+    """A sum of terms with the same inputs and outputs."""
+
+    def __init__(self, *terms: Term) -> None:
+        self.terms = [term for term in terms if term.states and term.f.size and term.h.size]
+        self.states = sum(term.states for term in self.terms)
+
+    def response(self, s: complex) -> np.ndarray:
+        """The transfer matrix at s."""
+        if not self.terms:
+            return np.zeros((0, 0))
+        parts = (
+            np.tensordot(t.h, t.blocks.response(s)[:, :, None, :] * t.f[:, None, :, None], 1)
+            for t in self.terms
+        )
+        total = np.asarray(sum(parts))
+        return total.reshape(total.shape[0] * total.shape[1], -1)
+
+    def h2_norm(self) -> float:
+        parts = [
+            (a.h.T @ b.h) * (a.f @ b.f.T) * a.blocks.inner_products(b.blocks)
+            for a in self.terms
+            for b in self.terms
+        ]
+        square = sum(part.sum() for part in parts)
+        if square >= 1e-7 * sum(np.abs(part).sum() for part in parts):
+            return float(np.sqrt(square))
+        return self._h2_norm_without_squaring()
+
+    def _h2_norm_without_squaring(self) -> float:
+        """The norm of CZ for a Gramian factor Z, by ADI at the poles: what cancels, cancels before squaring."""
+        left = [(t.f[:, None, :, None] * t.blocks.B[:, None, :]).astype(complex) for t in self.terms]
+        reach = [np.linalg.norm(t.h, axis=0) / np.sqrt(-t.blocks.poles.real.max(axis=1)) for t in self.terms]
+        square, first = 0.0, 0.0
+        for _ in range(self.states):
+            sizes = [
+                np.sqrt(np.sum(np.abs(W) ** 2, axis=(1, 2, 3))) * r for W, r in zip(left, reach, strict=True)
+            ]
+            worst = int(np.argmax([size.max() for size in sizes]))
+            first = first or sizes[worst].max()
+            if sizes[worst].max() <= 100 * EPS * first:
+                break
+            for shift in -self.terms[worst].blocks.poles[np.argmax(sizes[worst])].conj():
+                output = []
+                for term, W in zip(self.terms, left, strict=True):
+                    resolvent = np.linalg.inv(shift * np.eye(term.blocks.order) - term.blocks.A)
+                    column = resolvent @ W.reshape(*W.shape[:2], -1)
+                    W -= 2 * shift.real * column.reshape(W.shape)
+                    output.append(np.tensordot(term.h, term.blocks.C @ column, 1))
+                square += 2 * shift.real * np.sum(np.abs(sum(output)) ** 2)
+        return float(np.sqrt(square))
+
+    def gain(self, frequency: float) -> float:
+        """The largest singular value at a frequency."""
+        if not self.terms:
+            return 0.0
+        q, p, m = len(self.terms[0].h), self.terms[0].f.shape[1], len(self.terms[0].blocks.C)
+        if min(p, q) * m <= 60:
+            return norm2(self.response(1j * frequency))
+        parts = [(t.h, t.blocks.response(1j * frequency), t.f) for t in self.terms]
+        adjoint = [(f.T, g.conj().transpose(0, 2, 1), h.T) for h, g, f in parts]
+
+        def apply(factors: list[tuple[np.ndarray, np.ndarray, np.ndarray]], x: np.ndarray) -> np.ndarray:
+            # Real views keep the large real factors from being copied to complex ones.
+            pairs = np.ascontiguousarray(x, dtype=complex).reshape(-1, m).view(float)
+            total = sum(
+                h @ (g @ (f @ pairs).view(complex)[:, :, None])[:, :, 0].view(float) for h, g, f in factors
+            )
+            return np.asarray(total).view(complex).ravel()
+
+        start = np.random.default_rng(0).standard_normal(p * m)
+        if not apply(parts, start).any():
+            return 0.0
+        operator = LinearOperator(
+            (q * m, p * m), lambda x: apply(parts, x), lambda y: apply(adjoint, y), dtype=complex
+        )
+        return float(svds(operator, k=1, tol=1e-4, return_singular_vectors=False, rng=0)[0])
+
+    def hinf_norm(self) -> tuple[float, bool]:
+        """The norm, and whether level sets confirmed it. If not, it is the highest local peak found."""
+        if not self.terms:
+            return 0.0, True
+        small = self._compressed()
+        peak = search_peak(small.gain, np.concatenate([t.blocks.poles.ravel() for t in self.terms]))
+        width = min(len(small.terms[0].h), small.terms[0].f.shape[1])
+        if self.states > (MOST_BALANCED_STATES if width <= 20 else _MOST_HAMILTONIAN_STATES):
+            return peak, False
+        A, B, C = small.state_space()
+        if self.states > 200 and width <= 20:
+            # The truncated model only proposes frequencies; the gains are those of the whole one.
+            X, Y, (U, hankel, Vt) = small._balancing
+            order = int(np.sum(hankel > max(1e-9 * peak, EPS * hankel.max(initial=0.0))))
+            V, W = X @ Vt[:order].T / np.sqrt(hankel[:order]), Y @ U[:, :order] / np.sqrt(hankel[:order])
+            A, B, C = W.T @ A @ V, W.T @ B, C @ V
+        if len(A) > _MOST_HAMILTONIAN_STATES:
+            return peak, False
+        return raise_to_norm(small.gain, peak, A, B, C, np.zeros((len(C), B.shape[1]))), True
+
+    def hankel_values(self) -> np.ndarray:
+        return self._balancing[2][1] if self.terms else np.zeros(0)
+
+    def state_space(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return (
+            scipy.linalg.block_diag(*(block for term in self.terms for block in term.blocks.A)),
+            np.vstack([np.kron(term.f, term.blocks.B) for term in self.terms]),
+            np.hstack([np.kron(term.h, term.blocks.C) for term in self.terms]),
+        )
+
+    @cached_property
+    def _balancing(self) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        X, Y = (
+            square_root(np.block([[a.cross_gramian(b) for b in terms] for a in terms]), cut=EPS)
+            for terms in (self.terms, [term.dual() for term in self.terms])
+        )
+        return X, Y, np.linalg.svd(Y.T @ X, full_matrices=False)
+
+    def _compressed(self) -> "ModalSystem":
+        """The same singular values, with no more inputs or outputs than modes."""
+        ends = np.cumsum([len(term.blocks) for term in self.terms])[:-1]
+        f = np.split(fewer_rows(np.vstack([term.f for term in self.terms]).T).T, ends)
+        h = np.split(fewer_rows(np.hstack([term.h for term in self.terms])), ends, axis=1)
+        return ModalSystem(*map(Term, (term.blocks for term in self.terms), f, h))

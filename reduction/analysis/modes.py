@@ -1,0 +1,176 @@
+"""A network in modal coordinates, without its consensus modes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+import lmi
+from problems.network_gramian import NetworkGramian
+from problems.numerics.blocks import Blocks
+from problems.numerics.dense import EPS, dense, fewer_rows, square_root
+from problems.numerics.graph import Edges, spectrum
+from problems.numerics.weighted_error import WeightedError
+from problems.partition_gain import norm_bound
+from reduction.analysis.modal_system import ModalSystem, Term
+from reduction.errors import CheckFailed, NotApplicable
+from reduction.networks.network import Network
+
+DENSE_LIMIT = 3000
+_ALWAYS_DENSE_STATES = 500
+_FEW_PORTS = 12
+_ENTRIES_AT_ONCE = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """M-orthonormal vectors `basis` with `eigenvalues`, and the modal inputs f = basisᵀF.
+
+    On the dense route these are all the modes. On the Krylov route they are Ritz pairs, and `residual` maps
+    the modal state to a signal that is, at every frequency, at least as large as the M-norm of the state's
+    error. With `probes`, F stands for F·probes and every figure is an estimate.
+    """
+
+    network: Network
+    eigenvalues: np.ndarray
+    basis: np.ndarray
+    f: np.ndarray
+    residual: np.ndarray | None = None
+    probes: np.ndarray | None = None
+
+    @classmethod
+    def exact(cls, network: Network) -> "Modes":
+        """All the modes, by a dense eigenvalue decomposition."""
+        eigenvalues, V = spectrum(network.L, network.masses)
+        return cls(network, eigenvalues, V, (network.F.T @ V).T)
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return Blocks.coupled(self.network.agent.matrices, self.eigenvalues)
+
+    @cached_property
+    def kernel(self) -> np.ndarray:
+        """The H2 inner products of the modes: 1/(λᵢ + λⱼ) for single integrators."""
+        return self.blocks.inner_products(self.blocks)
+
+    @cached_property
+    def input_gram(self) -> np.ndarray:
+        return self.f @ self.f.T
+
+    @cached_property
+    def output_gram(self) -> np.ndarray:
+        h = self.compact_outputs
+        return h.T @ h
+
+    @cached_property
+    def compact_outputs(self) -> np.ndarray:
+        """h = H·basis, rotated to few rows."""
+        return joint_outputs(self.network.H, self.basis, sp.csr_array((self.network.H.shape[0], 0)))[0]
+
+    @cached_property
+    def system(self) -> ModalSystem:
+        """The non-consensus part, up to a rotation of its outputs."""
+        return self.seen_through(self.compact_outputs)
+
+    @cached_property
+    def norm(self) -> float:
+        """The H2 norm of the non-consensus part."""
+        return self.system.h2_norm()
+
+    @cached_property
+    def state_accuracy(self) -> float:
+        """A bound on the M-weighted H2 distance between these modes' state and the network's."""
+        rounding = 1e-11 * np.sqrt(np.sum(self.input_gram.diagonal() * self.kernel.diagonal()))
+        return float(
+            rounding + (0.0 if self.residual is None else self.seen_through(self.residual).h2_norm())
+        )
+
+    @cached_property
+    def output_scale(self) -> float:
+        """A bound on ‖HM^−½‖."""
+        return norm_bound(self.network.H @ sp.diags_array(self.network.masses**-0.5))
+
+    def seen_through(self, h: np.ndarray) -> ModalSystem:
+        return ModalSystem(Term(self.blocks, self.f, h))
+
+    def factor(self, observability: bool = False) -> np.ndarray:
+        """X with XXᵀ the modal Gramian. Row i of basis·X is node i's point."""
+        return square_root((self.output_gram if observability else self.input_gram) * self.kernel, cut=EPS)
+
+    def probed(self, F: Any) -> np.ndarray:
+        """Another network's inputs, under the same sketch."""
+        return dense(F if self.probes is None else F @ self.probes)
+
+    def weighted_error(self, reduced: Network) -> WeightedError:
+        """The error of a clustered network, as a function of its weights."""
+        F = self.probed(reduced.F)
+        return WeightedError(
+            self.eigenvalues,
+            self.norm**2,
+            self.f @ F.T,
+            ((reduced.H.T @ self.network.H) @ self.basis).T,
+            F @ F.T,
+            dense(reduced.H.T @ reduced.H),
+            reduced.masses,
+            Edges.of(reduced.L),
+            reduced.agent.matrices,
+        )
+
+
+def joint_outputs(H: Any, basis: np.ndarray, other: Any) -> tuple[np.ndarray, np.ndarray]:
+    """H·basis and the sparse `other`, both rotated alike to few rows."""
+    k, width = basis.shape[1], basis.shape[1] + other.shape[1]
+    if H.shape[0] * width <= _ENTRIES_AT_ONCE or H.shape[0] <= 2 * width:
+        joint = fewer_rows(np.hstack([H @ basis, dense(other)]))
+    else:
+        gram, height = np.zeros((k, k)), _ENTRIES_AT_ONCE // max(k, 1)
+        for first in range(0, H.shape[0], height):
+            rows = H[first : first + height] @ basis
+            gram += rows.T @ rows
+        cross = (other.T @ H) @ basis
+        gram = np.block([[gram, cross.T], [cross, dense(other.T @ other)]])
+        size = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
+        joint = square_root(gram / size / size[:, None], cut=EPS).T * size
+    return joint[:, :k], joint[:, k:]
+
+
+def find_modes(
+    network: Network,
+    solve: Callable[..., lmi.Solution] = lmi.solve,
+    seed: int = 0,
+    progress: Callable[[str], None] | None = None,
+) -> Modes:
+    """The modes of an undirected network, by the route that suits its size."""
+    if network.directed:
+        raise NotApplicable("this needs an undirected network; --undirected drops the directions")
+    n, p = network.F.shape
+    few = p <= _FEW_PORTS
+    large = n > DENSE_LIMIT or (few and n * network.agent.order > _ALWAYS_DENSE_STATES and n > 200)
+    if large and not network.agent.is_passive:
+        if n > DENSE_LIMIT:
+            raise NotApplicable(
+                f"past {DENSE_LIMIT} nodes the agent must be passive, and no storage matrix was found for it"
+            )
+        large = False
+    probes = None
+    if large and p > (40 if n < 100_000 else _FEW_PORTS):
+        count = int(np.clip(1_500_000 // n, 4, 24))
+        probes = np.random.default_rng(seed).standard_normal((p, count)) / np.sqrt(count)
+    F = network.F if probes is None else network.F @ probes
+    problem = NetworkGramian(
+        network.L,
+        network.masses,
+        F,
+        H=network.H,
+        agent=network.agent.matrices,
+        accuracy=1e-5 if probes is None else 3e-3,
+        progress=progress,
+    )
+    solution = solve(problem, route="krylov" if large else "modal")
+    if not solution.solved:
+        raise CheckFailed(f"the network's Gramian failed its recheck: {dict(solution.margins)}")
+    V = solution["basis"]
+    return Modes(network, solution["eigenvalues"], V, (F.T @ V).T, solution.candidate.get("residual"), probes)

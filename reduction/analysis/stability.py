@@ -1,0 +1,39 @@
+"""Semistability and synchronization."""
+
+from typing import Any
+
+from problems.numerics import dense
+from problems.numerics.blocks import Blocks
+from problems.numerics.graph import spectrum
+from reduction.analysis.modes import DENSE_LIMIT
+from reduction.errors import NotApplicable
+from reduction.networks.arrays import real_array
+from reduction.networks.network import Network
+
+
+def synchronizes(network: Network) -> bool:
+    """Whether the nodes of each component converge to one another: A − λBC is Hurwitz for every λ > 0."""
+    if network.directed:
+        raise NotApplicable("the synchronization test needs an undirected network")
+    if network.agent.is_integrator:
+        return True
+    if network.nodes <= DENSE_LIMIT:
+        gains = spectrum(network.L, network.masses)[0]
+    elif network.agent.is_passive:
+        # A passive agent is stabilised by every positive gain or by none.
+        gains = (network.L.diagonal() / network.masses).mean(keepdims=True)
+    else:
+        raise NotApplicable(f"past {DENSE_LIMIT} nodes the synchronization test needs a passive agent")
+    return bool(Blocks.coupled(network.agent.matrices, gains).decaying.all())
+
+
+def is_semistable(system: Any) -> bool:
+    """Whether every free motion has a limit, for a Network or for the matrix A of ẋ = Ax."""
+    if not isinstance(system, Network):
+        return dense.is_semistable(real_array("A", system))
+    if not dense.is_semistable(system.agent.A):
+        return False
+    if synchronizes(system):
+        return True
+    gains = spectrum(system.L, system.masses)[0]
+    return all(map(dense.is_semistable, Blocks.coupled(system.agent.matrices, gains).A))

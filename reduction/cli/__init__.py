@@ -1,0 +1,40 @@
+"""The `netred` command. Modules here import the numerics inside their functions, to keep help fast."""
+
+import importlib
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+
+import typer
+
+from reduction.cli import commands
+from reduction.errors import InputError
+
+
+def application() -> typer.Typer:
+    app = typer.Typer(
+        help="Reduce a large network to a small one, with a certificate of the error.",
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit 0 on success, 1 when a computation or a check fails, and 2 on bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(f"netred: warning: {message}", file=sys.stderr)
+        try:
+            application()(args=arguments, prog_name="netred")
+        except (ValueError, OSError, RuntimeError, ArithmeticError, MemoryError) as error:
+            print(f"netred: {error or type(error).__name__}", file=sys.stderr)
+            bad_input = isinstance(error, InputError | OSError | ValueError)
+            sys.exit(2 if bad_input and type(error).__name__ != "LinAlgError" else 1)

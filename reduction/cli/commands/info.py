@@ -1,0 +1,30 @@
+from reduction.cli import common
+
+
+def command(
+    source: common.Source,
+    inputs: common.Inputs = None,
+    outputs: common.Outputs = None,
+    agent: common.AgentFile = None,
+    directed: common.Directed = None,
+    largest: common.Largest = False,
+    as_json: common.Json = False,
+) -> None:
+    """Show what was read."""
+    from reduction.views.summary import table
+
+    network = common.load_source(source, inputs, outputs, agent, directed, largest)
+    facts = {
+        "nodes": network.nodes,
+        "edges": network.edge_count,
+        "components": network.component_count,
+        "directed": network.directed,
+        "total_weight": float(network.L.diagonal().sum()) / (1 if network.directed else 2),
+        "inputs": network.F.shape[1],
+        "outputs": network.H.shape[0],
+        "agent_order": network.agent.order,
+    }
+    if as_json:
+        common.print_json(facts)
+    else:
+        print(table([[name.replace("_", " "), str(value)] for name, value in facts.items()]))

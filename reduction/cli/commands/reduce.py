@@ -1,0 +1,91 @@
+import json
+from typing import Annotated, Any
+
+import typer
+
+from reduction.cli import common
+from reduction.errors import InputError
+
+
+def command(
+    source: common.Source,
+    nodes: Annotated[int | None, typer.Option(metavar="R", help="Nodes of the reduced network.")] = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help="See `netred methods`.")] = "auto",
+    weights: Annotated[
+        str | None,
+        typer.Option(metavar="ROUTE", help="projection, gradient, convex-concave or cross-iteration."),
+    ] = None,
+    agent_order: Annotated[int | None, typer.Option(metavar="K", help="States of the reduced agent.")] = None,
+    tolerance: Annotated[float | None, typer.Option(metavar="E", help="Relative H2 error to reach.")] = None,
+    inputs: common.Inputs = None,
+    outputs: common.Outputs = None,
+    agent: common.AgentFile = None,
+    directed: common.Directed = None,
+    largest: common.Largest = False,
+    partition: Annotated[str | None, typer.Option(metavar="FILE", help="Your own cells.")] = None,
+    linkage: Annotated[str | None, typer.Option(help="hierarchical: average, single or complete.")] = None,
+    connected: Annotated[
+        bool, typer.Option("--connected", help="Make each cell a connected subgraph.")
+    ] = False,
+    alone: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Nodes that stay alone in their cells.")
+    ] = None,
+    keep: Annotated[str | None, typer.Option(metavar="A,B", help="kron: the nodes to keep.")] = None,
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Any other option of the method.")
+    ] = None,
+    certify: Annotated[bool, typer.Option("--certify", help="Add the costly floor and bounds.")] = False,
+    solver: common.Solver = None,
+    time_limit: common.TimeLimit = None,
+    seed: common.Seed = 0,
+    out: Annotated[str | None, typer.Option(metavar="FILE", help="Write the reduced model here.")] = None,
+    as_json: common.Json = False,
+) -> None:
+    """Reduce a network and print its certificate."""
+    from reduction.files.atomic import check_writable
+    from reduction.files.loading import load_partition
+    from reduction.pipeline import reduce
+
+    named = {
+        "linkage": linkage,
+        "connected": connected,
+        "alone": common.labels(alone),
+        "keep": common.labels(keep),
+    }
+    options = {name: value for name, value in named.items() if value} | dict(map(_parse, option or []))
+    if out is not None:
+        check_writable(out)
+    with common.progress() as progress:
+        network = common.load_source(source, inputs, outputs, agent, directed, largest)
+        result = reduce(
+            network,
+            nodes,
+            method,
+            weights=weights,
+            tolerance=tolerance,
+            partition=None if partition is None else load_partition(partition, network),
+            agent_order=agent_order,
+            certify=certify,
+            solver=solver,
+            time_limit=time_limit,
+            seed=seed,
+            progress=progress,
+            **options,
+        )
+        if out is not None:
+            result.save(out)
+    if as_json:
+        common.print_json(result.report())
+    else:
+        print(result)
+
+
+def _parse(option: str) -> tuple[str, Any]:
+    """A value is JSON if it parses as JSON, and text otherwise."""
+    name, equals, value = option.partition("=")
+    if not equals:
+        raise InputError(f"--option takes NAME=VALUE, not {option!r}")
+    try:
+        return name.replace("-", "_"), json.loads(value)
+    except ValueError:
+        return name.replace("-", "_"), value

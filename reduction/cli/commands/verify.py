@@ -1,0 +1,33 @@
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from reduction.cli import common
+
+
+def command(
+    source: common.Source,
+    reduced: Annotated[str, typer.Argument(help="The reduced model's file.")],
+    inputs: common.Inputs = None,
+    outputs: common.Outputs = None,
+    agent: common.AgentFile = None,
+    directed: common.Directed = None,
+    largest: common.Largest = False,
+    as_json: common.Json = False,
+) -> None:
+    """Recompute the errors from the two models alone."""
+    from reduction.analysis.certificate import verify
+    from reduction.files.loading import load
+    from reduction.result import REPORT_FORMAT, plain
+    from reduction.views.summary import figures
+
+    small = load(reduced)
+    certificate = verify(common.load_source(source, inputs, outputs, agent, directed, largest), small)
+    report = plain({"format": REPORT_FORMAT, **asdict(certificate)})
+    if as_json:
+        common.print_json(report)
+    else:
+        print(figures(report))
+    if certificate.h2.error is None:
+        raise typer.Exit(1)

@@ -1,0 +1,95 @@
+"""The default: cluster several kinds of points from several starts, tune each, and keep the best."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from reduction.analysis.modes import Modes
+from reduction.methods.job import Job, Method, Outcome
+from reduction.methods.points import kmeans, leading
+from reduction.methods.projection_errors import squared_errors
+from reduction.methods.weights import tune
+from reduction.networks.partition import renumbered
+
+_SEARCHED_NODES = 24  # up to here, single-node moves on the true error are affordable
+
+
+def run(job: Job, nodes: int) -> Outcome:
+    network, modes = job.network, job.modes
+    if nodes in (network.nodes, network.component_count):
+        return job.clustered(np.arange(nodes) if nodes == network.nodes else network.components)
+    # Effort depends on size alone, never on the clock, so every run gives the same answer.
+    starts = int(np.clip(min(40_000 // network.nodes, 400 // nodes), 2 if network.nodes < 80_000 else 1, 12))
+    if not network.agent.is_integrator:
+        starts = min(starts, 3)
+    candidates = []
+    for points, weights in _point_sets(modes, nodes):
+        for start in range(starts):
+            job.progress(f"k-means, start {len(candidates) + 1}")
+            candidates.append(kmeans(points, weights, network.components, nodes, job.seed + start))
+    if network.nodes <= _SEARCHED_NODES:
+        job.progress("single-node moves")
+        rng = np.random.default_rng(job.seed)
+        candidates += [
+            kmeans(rng.random((network.nodes, 4)), network.masses, network.components, nodes, job.seed)
+            for _ in range(starts)
+        ]
+        candidates += [_descend(modes, cells) for cells in _distinct(candidates)]
+    outcomes = [job.clustered(cells) for cells in _distinct(candidates)]
+
+    def error(outcome: Outcome) -> float:
+        weighted = modes.weighted_error(outcome.network)
+        return weighted.value(weighted.edges.weights)
+
+    if job.weights == "projection":
+        return min(outcomes, key=error)
+    # Rank by a short gradient run, whichever route then tunes the winner.
+    trial = replace(job, weights="gradient", solves=[])
+    trial.modes = modes
+    ranked = sorted(
+        ((tune(trial, each, rounds=1), each) for each in outcomes), key=lambda pair: error(pair[0])
+    )
+    if job.weights != "gradient":
+        return ranked[0][1]
+    return min((tune(job, tuned, rounds=8) for tuned, _ in ranked[: 1 + starts // 4]), key=error)
+
+
+def _point_sets(modes: Modes, cells: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The Gramian's points and, unless every node is measured, points that know the outputs too."""
+    network, X = modes.network, modes.factor()
+    seen = (network.H**2).sum(axis=0)
+    if network.H.nnz == network.nodes == network.H.shape[0] and seen.min() > 0:
+        yield modes.basis @ leading(X, cells), seen
+        if np.ptp(seen / network.masses) == 0:
+            return
+    yield modes.basis @ leading(X, cells), network.masses
+    Y = modes.factor(observability=True)
+    U, hankel, Vt = np.linalg.svd(Y.T @ X, full_matrices=False)
+    if hankel.any():
+        for halves in ((X @ Vt.T * np.sqrt(hankel), Y @ U * np.sqrt(hankel)), (X, Y)):
+            joined = np.hstack([leading(half, cells) / np.linalg.norm(half) for half in halves])
+            yield modes.basis @ joined, network.masses
+
+
+def _distinct(candidates: list[np.ndarray]) -> list[np.ndarray]:
+    return list({cells.tobytes(): cells for cells in candidates}.values())
+
+
+def _descend(modes: Modes, cells: np.ndarray) -> np.ndarray:
+    """Move the one node that lowers the true error most, until none does."""
+    groups = modes.network.components
+    while True:
+        sizes, group_of_cell = np.bincount(cells), groups[np.unique(cells, return_index=True)[1]]
+        allowed = (sizes[cells, None] > 1) & (groups[:, None] == group_of_cell)
+        allowed[np.arange(len(cells)), cells] = False
+        node, target = np.nonzero(allowed)
+        trials = np.tile(cells, (len(node) + 1, 1))
+        trials[np.arange(1, len(trials)), node] = target
+        errors = squared_errors(modes, trials)
+        if not errors.min() < errors[0] - 1e-12 * modes.norm**2:
+            return renumbered(cells)
+        cells = trials[np.argmin(errors)]
+
+
+METHOD = Method(run, "k-means from several starts and tuned weights; keeps the lowest true error")

@@ -1,0 +1,137 @@
+"""k-means on the nodes' points, with no cell across two groups."""
+
+import heapq
+import warnings
+
+import numpy as np
+from scipy.cluster.vq import kmeans2, vq
+
+from problems.numerics.graph import indicator
+from reduction.networks.partition import renumbered
+
+_SAMPLE = 12_000
+_LIBRARY_IMPORT_PAYS = 2000  # scikit-learn is faster, but takes a second to import
+
+
+def leading(factor: np.ndarray, cells: int) -> np.ndarray:
+    """The columns of a Gramian factor, strongest first, that matter for this many cells."""
+    energy = np.cumsum(np.sum(factor**2, axis=0)[::-1])[::-1]
+    return factor[:, : min(int(np.sum(energy > 1e-6 * energy.max(initial=0.0))), 2 * cells + 20)]
+
+
+def kmeans(points: np.ndarray, weights: np.ndarray, groups: np.ndarray, cells: int, seed: int) -> np.ndarray:
+    """Exactly `cells` cells: k-means within each group, then single-node moves."""
+    assignment, used = np.zeros(len(points), dtype=int), 0
+    members = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
+    parts = [points] if len(members) == 1 else [points[nodes] for nodes in members]
+    for nodes, part, count in zip(members, parts, _shares(parts, cells), strict=True):
+        assignment[nodes] = used + _kmeans_in_group(part, weights[nodes], count, seed)
+        used += count
+    return renumbered(assignment)
+
+
+def scatter(points: np.ndarray, weights: np.ndarray, cells: np.ndarray) -> float:
+    """The k-means objective."""
+    return float(weights @ np.sum((points - _centres(points, weights, cells)[cells]) ** 2, axis=1))
+
+
+def _shares(parts: list[np.ndarray], cells: int) -> list[int]:
+    """Give each next cell to the group that gains most, were its scatter to fall as 1/cells."""
+    if len(parts) == 1:
+        return [cells]
+    shares = [1] * len(parts)
+    queue = [(-len(part) * part.var(axis=0).sum() / 2, g) for g, part in enumerate(parts) if len(part) > 1]
+    heapq.heapify(queue)
+    for _ in range(cells - len(parts)):
+        gain, g = heapq.heappop(queue)
+        shares[g] += 1
+        if shares[g] < len(parts[g]):
+            heapq.heappush(queue, (gain * (shares[g] - 1) / (shares[g] + 1), g))
+    return shares
+
+
+def _kmeans_in_group(points: np.ndarray, weights: np.ndarray, count: int, seed: int) -> np.ndarray:
+    n, rng = len(points), np.random.default_rng(seed)
+    if count == 1 or not points.any():
+        return np.minimum(np.arange(n), count - 1)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # about empty cells, which are filled below
+        if n < _LIBRARY_IMPORT_PAYS:
+            distinct = min(count, len(np.unique(points, axis=0)))
+            cells = kmeans2(points, distinct, iter=10, minit="++", rng=rng)[1]
+        else:
+            cells = _sampled_kmeans(points, weights, count, rng)
+    cells = _fill_empty(points, weights, renumbered(cells), count)
+    return _move_single_nodes(points, weights, cells) if n <= _SAMPLE else cells
+
+
+def _sampled_kmeans(
+    points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Fit on an importance sample: the few nodes near an input lie far out, and must all be seen."""
+    from sklearn.cluster import KMeans
+
+    def fit(chance: np.ndarray, start: str | np.ndarray) -> np.ndarray:
+        chosen = np.flatnonzero(rng.random(len(points)) < chance)
+        model = KMeans(count, init=start, n_init=1, max_iter=40, random_state=int(rng.integers(2**31)))
+        return model.fit(points[chosen], sample_weight=(weights / chance)[chosen]).cluster_centers_
+
+    def chances(cost: np.ndarray) -> np.ndarray:
+        size = max(_SAMPLE, 20 * count)
+        return np.minimum(1.0, size / 2 * (cost / (cost.sum() or 1.0) + 1 / len(cost)))
+
+    if len(points) <= _SAMPLE:
+        return vq(points, fit(np.ones(len(points)), "k-means++"), check_finite=False)[0]
+    centres = fit(chances(weights * np.einsum("ij,ij->i", points, points)), "k-means++")
+    centres = fit(chances(weights * _nearest(points, centres)[1] ** 2), centres)
+    return _nearest(points, centres)[0]
+
+
+def _nearest(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In slices, as the table of all distances would be n × r and dense."""
+    found = [vq(points[i : i + 10_000], centres, check_finite=False) for i in range(0, len(points), 10_000)]
+    return np.concatenate([cells for cells, _ in found]), np.concatenate([far for _, far in found])
+
+
+def _centres(points: np.ndarray, weights: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    weighted = indicator(cells).T * weights
+    return (weighted @ points) / weighted.sum(axis=1)[:, None]
+
+
+def _fill_empty(points: np.ndarray, weights: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:
+    while cells.max() + 1 < count:
+        cost = weights * np.sum((points - _centres(points, weights, cells)[cells]) ** 2, axis=1)
+        cells[np.argmax(np.where(np.bincount(cells)[cells] > 1, cost, -1.0))] = cells.max() + 1
+    return cells
+
+
+def _move_single_nodes(points: np.ndarray, weights: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Hartigan's rule, which counts the shift of both centres and so escapes Lloyd's fixed points."""
+    rows, squares = np.arange(len(points)), np.sum(points**2, axis=1)
+    for _ in range(20):
+        centres, mass, sizes = (
+            _centres(points, weights, cells),
+            np.bincount(cells, weights),
+            np.bincount(cells),
+        )
+        distance = squares[:, None] - 2 * points @ centres.T + np.sum(centres**2, axis=1)
+        saved = distance[rows, cells] * mass[cells] / np.maximum(mass[cells] - weights, 1e-12 * weights)
+        distance *= mass / (mass + weights[:, None])
+        distance[rows, cells] = np.inf
+        moved = 0
+        for node in np.flatnonzero((distance.min(axis=1) < saved) & (sizes[cells] > 1)):
+            old, weight, offset = cells[node], weights[node], points[node] - centres
+            if sizes[old] == 1:
+                continue
+            step = np.where(np.arange(len(mass)) == old, -weight, weight)
+            cost = np.einsum("ij,ij->i", offset, offset) * mass / np.maximum(mass + step, 1e-12 * weight)
+            new = int(np.argmin(cost))
+            if cost[new] < cost[old] * (1 - 1e-9):
+                for cell in (old, new):
+                    mass[cell] += step[cell]
+                    centres[cell] += offset[cell] * step[cell] / mass[cell]
+                    sizes[cell] += 1 if cell == new else -1
+                cells[node], moved = new, moved + 1
+        if not moved:
+            break
+    return cells

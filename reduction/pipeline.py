@@ -1,0 +1,194 @@
+"""From a request to a certified result."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from reduction.analysis.certificate import Certificate, h2_error, measure, projection_bound
+from reduction.analysis.modes import Modes, find_modes
+from reduction.errors import InputError, NotApplicable
+from reduction.methods import find_method
+from reduction.methods.job import Job, Method, Outcome
+from reduction.methods.weights import ROUTES, tune
+from reduction.networks.network import Network
+from reduction.networks.partition import Partition
+from reduction.result import Result
+
+_MOST_CELLS = 1000
+
+
+def reduce(
+    network: Network,
+    nodes: int | None = None,
+    method: str = "auto",
+    *,
+    weights: str | None = None,
+    tolerance: float | None = None,
+    partition: Any = None,
+    agent_order: int | None = None,
+    certify: bool = False,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    progress: Callable[[str], None] | None = None,
+    **options: Any,
+) -> Result:
+    """Reduce a network to `nodes` nodes, to a relative H2 error `tolerance`, or on a given `partition`.
+
+    `weights` is the route for the reduced edge weights: `auto` tunes by "gradient", other methods keep the
+    "projection". `agent_order` reduces the agents too, and `certify` adds the costly figures. `solver` solves
+    every matrix inequality in place of its structured route, and `time_limit` caps solvers and tuning, in
+    seconds. `progress` is told each stage. Further keywords are the method's own options.
+    """
+    if not isinstance(network, Network):
+        raise InputError("reduce needs a Network; build one with Network(L) or load(path)")
+    chosen = find_method(method)
+    weights = weights or ("gradient" if method == "auto" else "projection")
+    job = Job(network, weights, agent_order, solver, time_limit, seed, progress or (lambda stage: None))
+    if unknown := sorted(set(options) - set(chosen.options)):
+        raise InputError(
+            f"{method} has no option {unknown[0]!r}; it has: {', '.join(chosen.options) or 'none'}"
+        )
+    if partition is not None:
+        partition = _checked_partition(network, partition, nodes, method, tolerance)
+        nodes = partition.size
+    _check_request(job, chosen, nodes, tolerance)
+
+    def attempt(size: int | None) -> Outcome:
+        outcome = job.clustered(partition.assignment) if partition else chosen.run(job, size, **options)
+        return tune(job, outcome) if chosen.clusters and not outcome.tuned else outcome
+
+    # The dense matrices here are small, and BLAS threads only get in each other's way on them.
+    with threadpool_limits(1, "blas"):
+        outcome = attempt(nodes) if tolerance is None else _fewest_nodes(job, attempt, tolerance, nodes)
+        job.progress("certificate")
+        certificate = _certificate(job, chosen, outcome)
+    return Result(
+        method,
+        network,
+        outcome.network,
+        outcome.partition,
+        certificate.h2,
+        certificate.hinf,
+        certificate.synchronizes,
+        tuple(job.solves),
+        tuple(dict.fromkeys([*certificate.notes, *job.notes])),
+        outcome.details,
+        time.perf_counter() - job.started,
+    )
+
+
+def _check_request(job: Job, method: Method, nodes: int | None, tolerance: float | None) -> None:
+    network = job.network
+    if network.directed:
+        raise NotApplicable("the network is directed, and the methods need an undirected one (--undirected)")
+    for name, count, least in (
+        ("nodes", nodes, 1),
+        ("agent_order", job.agent_order, 1),
+        ("seed", job.seed, 0),
+    ):
+        if count is not None and (not isinstance(count, Integral) or count < least):
+            raise InputError(f"{name} must be a whole number, at least {least}, not {count!r}")
+    for name, value in (("tolerance", tolerance), ("time_limit", job.time_limit)):
+        if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
+            raise InputError(f"{name} must be a positive number, not {value!r}")
+    if job.weights not in ROUTES:
+        raise InputError(f"unknown weights route {job.weights!r}; choose from {', '.join(ROUTES)}")
+    if job.weights not in ("projection", "gradient") and not network.agent.is_integrator:
+        raise NotApplicable(f"{job.weights} weights are for single integrators; gradient serves agents")
+    if job.agent_order is not None and job.agent_order > network.agent.order:
+        raise InputError(f"cannot reduce agents of order {network.agent.order} to order {job.agent_order}")
+    if nodes is None:
+        if method.needs_nodes and tolerance is None:
+            raise InputError("say how far to reduce: give --nodes, --tolerance or --partition")
+    elif nodes > network.nodes:
+        raise InputError(f"cannot make {nodes} cells from {network.nodes} nodes; ask for fewer")
+    elif nodes > _MOST_CELLS and method.clusters:
+        raise NotApplicable(f"the reduced model is handled densely, so it has at most {_MOST_CELLS} nodes")
+    elif nodes < network.component_count:
+        raise InputError(
+            f"the network has {network.component_count} components and each needs a cell of its own; "
+            "ask for at least that many nodes, or use --largest-component"
+        )
+    if network.component_count > 1:
+        job.notes.append(
+            f"Each of the {network.component_count} components synchronizes to its own consensus."
+        )
+
+
+def _checked_partition(
+    network: Network, cells: Any, nodes: int | None, method: str, tolerance: float | None
+) -> Partition:
+    if method != "auto" or tolerance is not None:
+        raise InputError("a given partition leaves nothing for a method or a tolerance to choose; drop one")
+    partition = Partition.of(network, cells)
+    if nodes not in (None, partition.size):
+        raise InputError(f"the partition has {partition.size} cells, not {nodes}; drop --nodes")
+    if len(np.unique(partition.assignment * network.component_count + network.components)) > partition.size:
+        raise InputError(
+            "a cell of the partition spans two components, whose consensus values differ; split it"
+        )
+    return partition
+
+
+def _fewest_nodes(job: Job, attempt: Callable[[int], Outcome], tolerance: float, most: int | None) -> Outcome:
+    """Double the size until the error is met, bisect, then look just below: the error is not monotone."""
+    least = job.network.component_count
+    most = most or max(least, min(job.network.nodes - 1, _MOST_CELLS // 2))
+    tried: dict[int, tuple[float, Outcome]] = {}
+
+    def meets(size: int) -> bool:
+        if size not in tried:
+            outcome = attempt(size)
+            tried[size] = h2_error(job.modes, outcome.network) / (job.modes.norm or 1.0), outcome
+            job.progress(f"{size} nodes: relative error {tried[size][0]:.3g}")
+        return tried[size][0] <= tolerance
+
+    low, high = least - 1, least
+    while not meets(high):
+        if high == most:
+            best = min(tried, key=lambda size: tried[size][0])
+            raise NotApplicable(
+                f"no model of up to {most} nodes was found with a relative error of {tolerance:g}; "
+                f"the best error reached is {tried[best][0]:.4g}, with {best} nodes. Raise the tolerance"
+            )
+        low, high = high, min(2 * high, most)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if meets(middle) else (middle, high)
+    while smaller := [size for size in (high - 2, high - 1) if size >= least and meets(size)]:
+        high = smaller[0]
+    return tried[high][1]
+
+
+def _judging_modes(job: Job) -> Modes:
+    """A model fitted to one sketch looks too good on it, so fresh probes judge it."""
+    if job.modes.probes is None:
+        return job.modes
+    del job.modes
+    return find_modes(job.network, job.solve, job.seed + 1, job.progress)
+
+
+def _certificate(job: Job, method: Method, outcome: Outcome) -> Certificate:
+    modes = _judging_modes(job)
+    found = measure(modes, outcome.network)
+    if found.h2.error is None or found.h2.accuracy is None:
+        return found
+    bound = outcome.h2_bound
+    if bound is None and method.clusters and outcome.partition:
+        bound = projection_bound(modes, outcome.partition.assignment, job.solve)
+    if bound is None:
+        bound = found.h2.error * (1 + 1e-7) + found.h2.accuracy
+        job.notes.append(
+            "No inequality gives an H2 bound here; the bound is the computed error plus its accuracy."
+        )
+    if outcome.hinf_bound is None:
+        job.notes.append("This method gives no H∞ bound.")
+    return replace(
+        found, h2=replace(found.h2, bound=bound), hinf=replace(found.hinf, bound=outcome.hinf_bound)
+    )

@@ -1,0 +1,46 @@
+"""A report as text."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+
+def number(value: float | None) -> str:
+    return "-" if value is None else f"{value:.6g}"
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def figures(report: Mapping[str, Any]) -> str:
+    """The errors between their floors and bounds, and the notes."""
+    h2, rows = report["h2"], [["", "floor", "error", "bound", ""]]
+    for name, norm in (("H2", h2), ("Hinf", report["hinf"])):
+        values = [number(norm[key]) for key in ("floor", "error", "bound")]
+        rows.append([name, *values, "(estimate)" if norm["estimate"] else ""])
+    lines = [table(rows), ""]
+    if h2["relative_error"] is not None:
+        lines.append(f"Relative H2 error: {h2['relative_error']:.6g} (of the norm {h2['norm']:.6g})")
+    if h2["best_possible"]:
+        excess = 100 * (h2["error"] / h2["best_possible"] - 1)
+        lines.append(
+            f"No clustering of this size has an H2 error below {h2['best_possible']:.6g}: "
+            f"this model is within {excess:.1f}% of the best possible."
+        )
+    lines.append(f"Synchronizes: {'yes' if report['synchronizes'] else 'no'}")
+    return "\n".join([*lines, *(f"Note: {note}" for note in report["notes"])])
+
+
+def summary(report: Mapping[str, Any]) -> str:
+    title = f"{report['nodes']} nodes -> {report['reduced_nodes']}"
+    if report["agent_order"] > 1:
+        title += f", agents of order {report['agent_order']} -> {report['reduced_agent_order']}"
+    counts = Counter(
+        f"{solve['problem']} ({solve['route']}, {solve['status']})" for solve in report["solves"]
+    )
+    solves = ", ".join(name + (f" x{count}" if count > 1 else "") for name, count in counts.items())
+    return (
+        f"{title}, by {report['method']} in {report['seconds']:.2f} s\n\n{figures(report)}\nSolves: {solves}"
+    )
