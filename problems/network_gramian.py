@@ -11,6 +11,7 @@ from problems.gramians import Gramian
 from problems.numerics.blocks import INTEGRATOR, Matrices
 from problems.numerics.dense import dense
 from problems.numerics.graph import spectrum
+from problems.numerics.krylov import project
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,9 @@ class NetworkGramian(lmi.Problem):
     """The pseudo Gramian of Mẋ = −Lx + Fu.
 
     A route returns M-orthonormal vectors `basis` and their `eigenvalues`. With f = basisᵀF, the Gramian in
-    that basis is P = ffᵀ/(λᵢ + λⱼ).
+    that basis is P = ffᵀ/(λᵢ + λⱼ). The "modal" route is dense and exact. The "krylov" route is sparse: it aims
+    at a relative H2 `accuracy` of the outputs H with the passive `agent`, and also returns the `residual` map
+    that bounds its error, and the `accuracy` reached for the state.
     """
 
     L: Any
@@ -34,13 +37,23 @@ class NetworkGramian(lmi.Problem):
         return Gramian(-np.diag(eigenvalues), dense(self.F.T @ V).T).declare()
 
     def routes(self) -> Mapping[str, lmi.Route]:
-        return {"modal": self._by_modes}
+        return {"modal": self._by_modes, "krylov": self._by_krylov}
 
     def _by_modes(self) -> lmi.Answer:
         eigenvalues, V = spectrum(self.L, self.masses)
-        f = dense(self.F.T @ V).T
-        P = (f @ f.T) / (eigenvalues[:, None] + eigenvalues)
         weighted = self.masses[:, None] * V * eigenvalues
         residual = np.linalg.norm(self.L @ V - weighted) / (np.linalg.norm(weighted) or 1.0)
-        values = {"eigenvalues": eigenvalues, "basis": V, "P": P}
-        return lmi.Answer(values, float(np.trace(P)), {"eigenvectors": -float(residual)})
+        return self._answer(eigenvalues, V, {"eigenvectors": -float(residual)})
+
+    def _by_krylov(self) -> lmi.Answer:
+        progress = self.progress or (lambda stage: None)
+        found = project(self.L, self.masses, self.F, self.H, self.agent, self.accuracy, progress)
+        # A shortfall is reported and widens the certificate; a gross one is a failure.
+        margins = {"accuracy": 1 - found.state_error / max(1e-3, 10 * self.accuracy)}
+        extra = {"residual": found.residual, "accuracy": found.state_error}
+        return self._answer(found.eigenvalues, found.basis, margins, **extra)
+
+    def _answer(self, eigenvalues: np.ndarray, V: np.ndarray, margins: dict[str, float], **extra: Any) -> lmi.Answer:
+        f = dense(self.F.T @ V).T
+        P = (f @ f.T) / (eigenvalues[:, None] + eigenvalues)
+        return lmi.Answer({"eigenvalues": eigenvalues, "basis": V, "P": P, **extra}, float(np.trace(P)), margins)

@@ -12,16 +12,10 @@ import scipy.sparse as sp
 import lmi
 from problems.norms import BoundedReal
 from problems.numerics.blocks import INTEGRATOR, Blocks, Matrices
-from problems.numerics.dense import EPS, dense, square_root
+from problems.numerics.dense import EPS, dense, norm_bound, square_root
 from problems.numerics.graph import consensus_basis, indicator, spectrum
 
 _FEW_OUTPUTS = 40
-
-
-def norm_bound(matrix: Any) -> float:
-    """An upper bound on the spectral norm of a sparse matrix; exact for a scaled selection of rows."""
-    size = abs(matrix)
-    return float(np.sqrt((size.T @ (size @ np.ones(size.shape[1]))).max(initial=0.0)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,12 @@ def norm2(matrix: np.ndarray) -> float:
     return float(np.linalg.norm(matrix, 2)) if matrix.size else 0.0
 
 
+def norm_bound(matrix: Any) -> float:
+    """An upper bound on the spectral norm of a sparse matrix; exact for a scaled selection of rows."""
+    size = abs(matrix)
+    return float(np.sqrt((size.T @ (size @ np.ones(size.shape[1]))).max(initial=0.0)))
+
+
 def square_root(gram: np.ndarray, cut: float = 0.0) -> np.ndarray:
     """X with XXᵀ = gram, strongest column first, without eigenvalues below `cut` times the largest."""
     values, vectors = np.linalg.eigh(gram)

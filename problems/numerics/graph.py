@@ -66,6 +66,15 @@ def consensus_basis(groups: np.ndarray, masses: np.ndarray) -> sp.csr_array:
     return sp.csr_array(indicator(groups) @ sp.diags_array(np.bincount(groups, masses) ** -0.5))
 
 
+def gram_of_product(matrix: Any, basis: np.ndarray) -> np.ndarray:
+    """XᵀX for X = matrix·basis, in slices of the sparse matrix's rows."""
+    gram, basis = np.zeros((basis.shape[1],) * 2), np.ascontiguousarray(basis)
+    for first in range(0, matrix.shape[0], 8192):
+        rows = matrix[first : first + 8192] @ basis
+        gram += rows.T @ rows
+    return gram
+
+
 def spectrum(L: Any, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The nonzero eigenvalues of M⁻¹L, ascending, and their M-orthonormal eigenvectors. Dense."""
     root = np.sqrt(masses)
@@ -83,8 +92,8 @@ def resolve_slow_modes(L: Any, values: np.ndarray, vectors: np.ndarray) -> tuple
     """Restore, in place, the relative accuracy of small eigenvalues, from differences across edges."""
     count = len(values)
     while count and (slow := int(np.sum(values[:count] < _RESOLVED * values[count - 1]))) and slow < count:
-        across = Edges.of(L).gradient() @ vectors[:, :slow]
-        values[:slow], rotation = np.linalg.eigh(across.T @ across)
+        gram = gram_of_product(Edges.of(L).gradient(), vectors[:, :slow])
+        values[:slow], rotation = np.linalg.eigh(gram)
         vectors[:, :slow] = vectors[:, :slow] @ rotation
         count = slow
     return values, vectors

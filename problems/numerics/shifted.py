@@ -1,18 +1,108 @@
-"""Sparse solves with σM + L."""
+"""Sparse solves with grounded and shifted Laplacians, by the means that suits the graph."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import qdldl
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.linalg import cg, splu
 
 Solver = Callable[[np.ndarray], np.ndarray]
 
 
-def positive_definite_solver(matrix: Any) -> Solver:
+def choose_solver(matrix: Any) -> str:
+    """ "ldl" for graphs with little fill, "supernodal" for planar-like meshes, "multigrid" for the rest.
+
+    Fill is judged by the widest breadth-first level of the graph's core, which separates it.
+    """
+    n = matrix.shape[0]
+    if n <= 3000:
+        return "ldl"
+    graph = sp.csr_array(matrix != 0, dtype=np.float32)
+    hubs = np.diff(graph.indptr) > 10 * np.sqrt(n)
+    core = _without_cheap_nodes(graph[~hubs][:, ~hubs] if hubs.any() else graph)
+    if core.shape[0] <= 1500:
+        return "ldl"
+    groups = connected_components(core, directed=False)[1]
+    start = int(np.argmax(groups == np.argmax(np.bincount(groups))))
+    for _ in range(2):
+        levels = np.nan_to_num(dijkstra(core, indices=start, unweighted=True), posinf=0).astype(int)
+        start = int(np.argmax(levels))
+    width = int(np.bincount(levels)[1:].max(initial=0))
+    if width > 1200 and width**2 > 10 * n:
+        return "multigrid"
+    # SuperLU's ordering takes quadratic time on hubs.
+    return "ldl" if hubs.any() or core.shape[0] < max(20_000, n // 4) else "supernodal"
+
+
+def positive_definite_solver(matrix: Any, kind: str | None = None) -> Solver:
     """Prepare to solve with a sparse grounded or shifted Laplacian, for a dense block of right-hand sides."""
-    factors = splu(
-        sp.csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-    )
-    return factors.solve
+    kind, matrix = kind or choose_solver(matrix), sp.csc_matrix(matrix)
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    if kind == "supernodal":
+        options = {"SymmetricMode": True}
+        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, panel_size=6, options=options).solve
+    one = qdldl.Solver(matrix).solve if kind == "ldl" else _multigrid(matrix.T)
+
+    def solve(block: np.ndarray) -> np.ndarray:
+        if block.ndim == 1:
+            return one(block)
+        return np.array([one(np.ascontiguousarray(column)) for column in block.T]).reshape(block.T.shape).T
+
+    return solve
+
+
+def grounded_solver(L: Any, groups: np.ndarray, kind: str | None = None) -> Solver:
+    """Solves Lx = b for b that sums to zero on each component; x is free up to a constant on each."""
+    degrees = L.diagonal()
+    order = np.lexsort((-degrees, groups))
+    anchors = order[np.unique(groups[order], return_index=True)[1]]
+    ground = np.zeros(len(groups))
+    ground[anchors] = np.where(degrees[anchors] > 0, degrees[anchors], 1.0)
+    return positive_definite_solver(L + sp.diags_array(ground), kind)
+
+
+def _without_cheap_nodes(graph: sp.csr_array) -> sp.csr_array:
+    """Eliminate, in rounds, nodes with at most three neighbours: they cause no net fill."""
+    rng = np.random.default_rng(0)
+    while (n := graph.shape[0]) > 1500:
+        rank = np.where(np.diff(graph.indptr) <= 4, 1 + rng.random(n), 0.0)
+        chosen = (rank > 0) & (rank >= np.maximum.reduceat(rank[graph.indices], graph.indptr[:-1]))
+        if chosen.sum() < 0.06 * n:
+            break
+        rows = graph[~chosen]
+        across = rows[:, chosen]
+        graph = sp.csr_array(rows[:, ~chosen] + across @ across.T)
+        graph.data[:] = 1
+    return graph
+
+
+def _multigrid(matrix: sp.csr_matrix) -> Solver:
+    """Conjugate gradients. Expanders need only the diagonal; others get a multigrid preconditioner."""
+    preconditioners = [sp.diags_array(1 / matrix.diagonal())]
+
+    def solve(column: np.ndarray) -> np.ndarray:
+        guess = None
+        if len(preconditioners) == 1:
+            guess, failed = cg(matrix, column, rtol=1e-11, maxiter=120, M=preconditioners[0])
+            if not failed:
+                return guess
+            import pyamg
+
+            levels = pyamg.smoothed_aggregation_solver(
+                matrix,
+                strength=("symmetric", {"theta": 0.02}),
+                # Smoothing the aggregates of a graph with hubs makes the coarse levels dense.
+                smooth=("jacobi", {"weighting": "local"}) if np.diff(matrix.indptr).max() <= 30 else None,
+                max_coarse=500,
+                coarse_solver="splu",
+            )
+            preconditioners.append(levels.aspreconditioner())
+        solution, failed = cg(matrix, column, guess, rtol=1e-11, maxiter=3000, M=preconditioners[1])
+        if failed:
+            raise ArithmeticError("the iterative solver did not converge, and a factorisation would not fit")
+        return solution
+
+    return solve

@@ -11,10 +11,9 @@ import scipy.sparse as sp
 import lmi
 from problems.network_gramian import NetworkGramian
 from problems.numerics.blocks import Blocks
-from problems.numerics.dense import EPS, dense, fewer_rows, square_root
-from problems.numerics.graph import Edges, spectrum
+from problems.numerics.dense import EPS, dense, fewer_rows, norm_bound, square_root
+from problems.numerics.graph import Edges, gram_of_product, spectrum
 from problems.numerics.weighted_error import WeightedError
-from problems.partition_gain import norm_bound
 from reduction.analysis.modal_system import ModalSystem, Term
 from reduction.errors import CheckFailed, NotApplicable
 from reduction.networks.network import Network
@@ -126,10 +125,7 @@ def joint_outputs(H: Any, basis: np.ndarray, other: Any) -> tuple[np.ndarray, np
     if H.shape[0] * width <= _ENTRIES_AT_ONCE or H.shape[0] <= 2 * width:
         joint = fewer_rows(np.hstack([H @ basis, dense(other)]))
     else:
-        gram, height = np.zeros((k, k)), _ENTRIES_AT_ONCE // max(k, 1)
-        for first in range(0, H.shape[0], height):
-            rows = H[first : first + height] @ basis
-            gram += rows.T @ rows
+        gram = gram_of_product(H, basis)
         cross = (other.T @ H) @ basis
         gram = np.block([[gram, cross.T], [cross, dense(other.T @ other)]])
         size = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
@@ -166,7 +162,7 @@ def find_modes(
         F,
         H=network.H,
         agent=network.agent.matrices,
-        accuracy=1e-5 if probes is None else 3e-3,
+        accuracy=3e-3 if probes is not None else 1e-7 if n <= DENSE_LIMIT else 2e-5,
         progress=progress,
     )
     solution = solve(problem, route="krylov" if large else "modal")
