@@ -1,16 +1,15 @@
 """k-means on the nodes' points, with no cell across two groups."""
 
 import heapq
-import warnings
 
 import numpy as np
-from scipy.cluster.vq import kmeans2, vq
+from scipy.cluster.vq import vq
+from scipy.spatial.distance import cdist
 
 from problems.numerics.graph import indicator
 from reduction.networks.partition import renumbered
 
-_SAMPLE = 12_000
-_LIBRARY_IMPORT_PAYS = 2000  # scikit-learn is faster, but takes a second to import
+_SAMPLE = 8000
 
 
 def leading(factor: np.ndarray, cells: int) -> np.ndarray:
@@ -54,37 +53,63 @@ def _kmeans_in_group(points: np.ndarray, weights: np.ndarray, count: int, seed: 
     n, rng = len(points), np.random.default_rng(seed)
     if count == 1 or not points.any():
         return np.minimum(np.arange(n), count - 1)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # about empty cells, which are filled below
-        if n < _LIBRARY_IMPORT_PAYS:
-            distinct = min(count, len(np.unique(points, axis=0)))
-            cells = kmeans2(points, distinct, iter=10, minit="++", rng=rng)[1]
-        else:
-            cells = _sampled_kmeans(points, weights, count, rng)
-    cells = _fill_empty(points, weights, renumbered(cells), count)
-    return _move_single_nodes(points, weights, cells) if n <= _SAMPLE else cells
+    size = max(_SAMPLE, 5 * count)
+    if n <= size:
+        return _fit(points, weights, count, rng)
+    # Fit on an importance sample: the few nodes near an input lie far out, and must all be seen.
+    cost = weights * np.einsum("ij,ij->i", points, points)
+    chance = np.full(n, size / 3 / n)
+    for _ in range(2):
+        chance += size / 3 * cost / (cost.sum() or 1.0)
+        chosen = np.flatnonzero(rng.random(n) < chance)
+        sample, share = points[chosen], weights[chosen] / np.minimum(chance[chosen], 1.0)
+        centres = _centres(sample, share, _fit(sample, share, min(count, len(sample)), rng))
+        cells, distance = _nearest(points, centres)
+        cost = weights * distance**2
+    for _ in range(min(10, 1_000_000 // n)):
+        cells = _nearest(points, _centres(points, weights, renumbered(cells)))[0]
+    return _fill_empty(points, weights, renumbered(cells), count)
 
 
-def _sampled_kmeans(
-    points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Fit on an importance sample: the few nodes near an input lie far out, and must all be seen."""
-    from sklearn.cluster import KMeans
+def _fit(points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Seed too many cells, merge them by Ward's rule and move single nodes: better optima than Lloyd's alone."""
+    seeds = min(len(points), count * (int(rng.integers(2, 5)) if count <= 300 else 1))
+    cells = _nearest(points, _spread_seeds(points, weights, seeds, rng))[0]
+    for _ in range(2):
+        cells = _nearest(points, _centres(points, weights, renumbered(cells)))[0]
+    cells = _merge_cheapest(points, weights, renumbered(cells), count)
+    for _ in range(5):
+        cells = renumbered(_nearest(points, _centres(points, weights, cells))[0])
+    cells = _fill_empty(points, weights, cells, count)
+    return _move_single_nodes(points, weights, cells) if count <= 300 else cells
 
-    def fit(chance: np.ndarray, start: str | np.ndarray) -> np.ndarray:
-        chosen = np.flatnonzero(rng.random(len(points)) < chance)
-        model = KMeans(count, init=start, n_init=1, max_iter=40, random_state=int(rng.integers(2**31)))
-        return model.fit(points[chosen], sample_weight=(weights / chance)[chosen]).cluster_centers_
 
-    def chances(cost: np.ndarray) -> np.ndarray:
-        size = max(_SAMPLE, 20 * count)
-        return np.minimum(1.0, size / 2 * (cost / (cost.sum() or 1.0) + 1 / len(cost)))
+def _spread_seeds(points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """k-means++ with weights. scikit-learn has it, but takes longer to import than a small reduction runs."""
+    squares, distance, chosen = np.einsum("ij,ij->i", points, points), np.full(len(points), np.inf), []
+    odds = np.cumsum(weights)
+    while len(chosen) < count and odds[-1] > 0:
+        chosen.append(np.searchsorted(odds, rng.random() * odds[-1]))
+        to_seed = squares - 2 * points @ points[chosen[-1]] + squares[chosen[-1]]
+        distance = np.clip(to_seed, 0, distance)
+        odds = np.cumsum(weights * distance)
+    return points[chosen]
 
-    if len(points) <= _SAMPLE:
-        return vq(points, fit(np.ones(len(points)), "k-means++"), check_finite=False)[0]
-    centres = fit(chances(weights * np.einsum("ij,ij->i", points, points)), "k-means++")
-    centres = fit(chances(weights * _nearest(points, centres)[1] ** 2), centres)
-    return _nearest(points, centres)[0]
+
+def _merge_cheapest(points: np.ndarray, weights: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:
+    centres, mass = _centres(points, weights, cells), np.bincount(cells, weights)
+    cost = cdist(centres, centres, "sqeuclidean") / (1 / mass + 1 / mass[:, None])
+    np.fill_diagonal(cost, np.inf)
+    target = np.arange(len(mass))
+    for _ in range(len(mass) - count):
+        a, b = np.unravel_index(np.argmin(cost), cost.shape)
+        centres[a] += (centres[b] - centres[a]) * mass[b] / (mass[a] + mass[b])
+        mass[a] += mass[b]
+        target[target == b] = a
+        cost[b] = cost[:, b] = np.inf
+        merged = np.sum((centres - centres[a]) ** 2, axis=1) / (1 / mass + 1 / mass[a])
+        cost[a] = cost[:, a] = np.where(np.isinf(cost[a]), np.inf, merged)
+    return renumbered(target[cells])
 
 
 def _nearest(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -108,7 +133,7 @@ def _fill_empty(points: np.ndarray, weights: np.ndarray, cells: np.ndarray, coun
 def _move_single_nodes(points: np.ndarray, weights: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """Hartigan's rule, which counts the shift of both centres and so escapes Lloyd's fixed points."""
     rows, squares = np.arange(len(points)), np.sum(points**2, axis=1)
-    for _ in range(20):
+    for _ in range(20 if len(points) <= 3000 else 5):
         centres, mass, sizes = (
             _centres(points, weights, cells),
             np.bincount(cells, weights),
