@@ -52,7 +52,13 @@ def run(job: Job, nodes: int) -> Outcome:
     )
     if job.weights != "gradient":
         return ranked[0][1]
-    return min((tune(job, tuned, rounds=8) for tuned, _ in ranked[: 1 + starts // 4]), key=error)
+    return min((_tune_further(job, tuned) for tuned, _ in ranked[: 1 + starts // 4]), key=error)
+
+
+def _tune_further(job: Job, first: Outcome) -> Outcome:
+    second = tune(job, first, rounds=8)
+    history = [*first.details.get("history", ()), *second.details.get("history", ())[1:]]
+    return replace(second, details={**second.details, "history": history})
 
 
 def _point_sets(modes: Modes, cells: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -33,14 +33,16 @@ def figures(report: Mapping[str, Any]) -> str:
     return "\n".join([*lines, *(f"Note: {note}" for note in report["notes"])])
 
 
-def summary(report: Mapping[str, Any]) -> str:
-    title = f"{report['nodes']} nodes -> {report['reduced_nodes']}"
+def title(report: Mapping[str, Any]) -> str:
+    sizes = f"{report['nodes']} nodes -> {report['reduced_nodes']}"
     if report["agent_order"] > 1:
-        title += f", agents of order {report['agent_order']} -> {report['reduced_agent_order']}"
+        sizes += f", agents of order {report['agent_order']} -> {report['reduced_agent_order']}"
+    return f"{sizes}, by {report['method']} in {report['seconds']:.2f} s"
+
+
+def summary(report: Mapping[str, Any]) -> str:
     counts = Counter(
         f"{solve['problem']} ({solve['route']}, {solve['status']})" for solve in report["solves"]
     )
     solves = ", ".join(name + (f" x{count}" if count > 1 else "") for name, count in counts.items())
-    return (
-        f"{title}, by {report['method']} in {report['seconds']:.2f} s\n\n{figures(report)}\nSolves: {solves}"
-    )
+    return f"{title(report)}\n\n{figures(report)}\nSolves: {solves}"

@@ -1,0 +1,53 @@
+"""Positions for drawing a graph of any size."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import dijkstra
+
+from problems.numerics.graph import components
+
+_SPRING_NODES = 200
+
+
+def positions(coupling: Any) -> np.ndarray:
+    """Pivot MDS (Brandes and Pich, 2006) on hop counts, relaxed by springs if small. Components are tiled."""
+    graph = sp.csr_array((coupling != 0) + (coupling != 0).T, dtype=float)
+    graph = sp.csr_array(graph - sp.diags_array(graph.diagonal()))
+    groups, points = components(graph), np.zeros((graph.shape[0], 2))
+    members = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
+    x = y = height = 0.0
+    for count, nodes in enumerate(sorted(members, key=len, reverse=True)):
+        side = np.sqrt(len(nodes) / len(points))
+        if x + side > 1.4:
+            x, y, height = 0.0, y + height, 0.0
+        if len(nodes) > 1:
+            own = _connected(graph[nodes][:, nodes], springs=count < 5)
+            points[nodes] = 0.9 * side * (own - own.min(axis=0)) / np.ptp(own, axis=0).max()
+        points[nodes] += (x, -y - side)
+        x, height = x + side, max(height, side)
+    return points
+
+
+def _connected(graph: sp.csr_array, springs: bool) -> np.ndarray:
+    n = graph.shape[0]
+    rows, nearest, pivot = [], np.full(n, np.inf), 0
+    for _ in range(min(n, 30 if n < 50_000 else 8)):
+        rows.append(dijkstra(graph, indices=pivot, unweighted=True))
+        nearest = np.minimum(nearest, rows[-1])
+        pivot = int(np.argmax(nearest))
+    squares = np.array(rows) ** 2
+    squares -= squares.mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    values, vectors = np.linalg.eigh(squares @ squares.T)
+    points = squares.T @ (vectors[:, :-3:-1] / np.maximum(values[:-3:-1], 1e-12) ** 0.25)
+    if not springs or not 3 < n <= _SPRING_NODES:
+        return points
+    import networkx as nx
+
+    start = points / np.abs(points).max() + 0.01 * np.random.default_rng(0).standard_normal(points.shape)
+    relaxed = nx.kamada_kawai_layout(
+        nx.from_scipy_sparse_array(graph), pos=dict(enumerate(start)), weight=None
+    )
+    return np.array([relaxed[node] for node in range(n)])

@@ -1,0 +1,182 @@
+"""Plots of a Result. Each draws on the Matplotlib axis `ax`, or on a new one, and returns it."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+from scipy.cluster import hierarchy
+
+from problems.numerics.graph import indicator
+from reduction.analysis.modes import Modes, find_modes
+from reduction.errors import NotApplicable
+from reduction.networks.network import Network
+from reduction.result import Result
+from reduction.views import responses
+from reduction.views.layout import positions
+
+__all__ = ["dendrogram", "error_against_size", "frequency_response", "hankel_values", "history", "network"]
+__all__ += ["time_response"]
+
+_MOST_DRAWN = 60_000
+
+
+def network(result: Result, ax: Axes | None = None) -> Axes:
+    """The network coloured by cell, beside its reduced graph."""
+    full, reduced = _coupling(result.original), _coupling(result.network)
+    ax, points, r = _axis(ax), positions(full), reduced.shape[0]
+    palette = colormaps["tab20"](np.r_[0:20:2, 1:20:2] if r <= 20 else np.arange(r) * 7 % 20)[:r]
+    if result.partition is None:
+        colours, sizes, centres = np.tile(palette[0], (len(points), 1)), np.ones(r), positions(reduced)
+        palette = np.tile(palette[0], (r, 1))
+    else:
+        cells = result.partition.assignment
+        colours, sizes = palette[cells], np.bincount(cells)
+        centres = positions(reduced) if r <= 200 else indicator(cells).T @ points / sizes[:, None]
+    centres = centres - centres.min(axis=0)
+    centres *= np.ptp(points, axis=0).max() / (centres.max() or 1.0)
+    centres += (points[:, 0].max() + 0.15, points[:, 1].mean() - centres[:, 1].mean())
+    _draw(ax, full, points, colours, np.full(len(points), np.clip(3000 / len(points), 0.6, 80)))
+    _draw(ax, reduced, centres, palette, np.clip(3000 / r, 10, 220) * (0.2 + np.sqrt(sizes / sizes.max())))
+    ax.set(title=f"{len(points)} nodes, and their reduction to {r}", aspect="equal")
+    ax.set_axis_off()
+    return ax
+
+
+def dendrogram(result: Result, ax: Axes | None = None) -> Axes:
+    """The last merges of the `hierarchical` method, with the cut."""
+    if "dendrogram" not in result.details:
+        raise NotApplicable("only the hierarchical method makes a dendrogram")
+    ax, merges, r = _axis(ax), np.asarray(result.details["dendrogram"]), result.network.nodes
+    labels = list(result.original.labels) if len(merges) + 1 == result.original.nodes else None
+    cut = merges[max(len(merges) - r, 0) : len(merges) - r + 2, 2].mean()
+    tree = hierarchy.dendrogram(merges, 40, "lastp", labels=labels, no_plot=True)
+    lines = [np.column_stack(link) for link in zip(tree["icoord"], tree["dcoord"], strict=True)]
+    ax.add_collection(LineCollection(lines, linewidths=1))
+    ax.set_xticks(
+        5 + 10 * np.arange(len(tree["ivl"])), tree["ivl"], rotation=90, fontsize=7, parse_math=False
+    )
+    ax.axhline(cut, color="grey", linestyle="--")
+    ax.autoscale()
+    ax.set(title="Dendrogram", xlabel="node, or (nodes in the branch)", ylabel="dissimilarity", ylim=0)
+    return ax
+
+
+def frequency_response(result: Result, ax: Axes | None = None) -> Axes:
+    """The largest singular value over frequency: full, reduced and error, without the consensus part."""
+    modes = _modes(result.original)
+    if modes.probes is not None:
+        raise NotApplicable("a sketch of the inputs gives no singular values; name few inputs")
+    systems, (slow, fast) = responses.three_systems(modes, result.network), responses.speeds(modes)
+    ax, frequencies = _axis(ax), np.geomspace(slow / 10, fast * 10, 150 if modes.f.size < 20_000 else 30)
+    for (name, system), style in zip(systems.items(), ("-", "--", "-"), strict=True):
+        gains = np.array([system.gain(frequency) for frequency in frequencies])
+        if gains.any():
+            ax.loglog(frequencies, gains, style, label=name)
+    ax.set(title="Frequency response", xlabel="frequency (rad/s)", ylabel="largest singular value")
+    ax.legend()
+    return ax
+
+
+def time_response(result: Result, ax: Axes | None = None, column: int = 0) -> Axes:
+    """The liveliest outputs after an impulse at the input `column` of F, without the consensus part."""
+    modes = _modes(result.original)
+    if modes.probes is not None:
+        raise NotApplicable("a sketch of the inputs gives no time response; name few inputs")
+    own = Modes(modes.network, modes.eigenvalues, modes.basis, modes.f[:, [column]])
+    (slow, fast), rows = responses.speeds(modes), responses.liveliest_outputs(own, 4)
+    ax, logarithmic = _axis(ax), modes.blocks.order == 1
+    times = np.geomspace(0.1 / fast, 5 / slow, 300) if logarithmic else np.linspace(0, 3 / slow, 600)
+    for name, style, source in (("full", "-", modes), ("reduced", "--", Modes.exact(result.network))):
+        for index, signal in enumerate(responses.impulse(source, rows, column, times)):
+            ax.plot(times, signal, style, color=f"C{index}", label=None if index else name)
+    ax.set(title=f"Impulse at input {column + 1}", xlabel="time (s)", ylabel="output less consensus")
+    ax.set_xscale("log" if logarithmic else "linear")
+    ax.legend()
+    return ax
+
+
+def error_against_size(results: Sequence[Result], ax: Axes | None = None) -> Axes:
+    """The H2 errors of several reductions, between their floors and bounds."""
+    ax, ordered = _axis(ax), sorted(results, key=lambda result: result.network.nodes)
+    sizes = [result.network.nodes for result in ordered]
+    curves = {name: [getattr(r.h2, name) or np.nan for r in ordered] for name in ("bound", "error", "floor")}
+    ax.fill_between(sizes, curves["floor"], curves["bound"], color="0.92")
+    for (name, values), style in zip(curves.items(), ("v:", "o-", "^:"), strict=True):
+        ax.semilogy(sizes, values, style, label=name)
+    ax.set(title="Error against size", xlabel="nodes", ylabel="H2 error")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend()
+    return ax
+
+
+def hankel_values(result: Result, ax: Axes | None = None) -> Axes:
+    """The Hankel singular values of the full model's non-consensus part, with the reduced order."""
+    modes = _modes(result.original)
+    if modes.probes is not None or not 0 < modes.system.states <= 1500:
+        raise NotApplicable("Hankel values need between 1 and 1500 modal states, and no sketch")
+    ax, values = _axis(ax), modes.system.hankel_values()
+    values = values[values > 1e-7 * values.max(initial=0.0)]
+    order = (result.network.nodes - result.network.component_count) * result.network.agent.order
+    ax.semilogy(np.arange(1, len(values) + 1), values, ".")
+    ax.axvline(order + 0.5, color="grey", linestyle="--", label="reduced order")
+    ax.set(title="Hankel singular values", xlabel="index")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend()
+    return ax
+
+
+def history(run: Any, ax: Axes | None = None) -> Axes:
+    """The cost after each step: of a Result's weight tuning, or of an `lmi` Solution or Iteration."""
+    costs = run.details.get("history", ()) if isinstance(run, Result) else run.history
+    if len(costs) < 2:
+        raise NotApplicable("there is no history: nothing was iterated")
+    ax = _axis(ax)
+    ax.plot(costs, "o-")
+    ax.set(title="Iteration", xlabel="round", ylabel="H2 error" if isinstance(run, Result) else "cost")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
+def _axis(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+@lru_cache(maxsize=1)
+def _undirected_modes(model: Network) -> Modes:
+    return find_modes(model)
+
+
+def _modes(model: Any) -> Modes:
+    if not isinstance(model, Network):
+        raise NotApplicable("this plot is for undirected networks of identical agents")
+    return _undirected_modes(model)
+
+
+def _coupling(model: Any) -> sp.csr_array:
+    for name in ("L", "A", "P"):
+        if hasattr(model, name):
+            return sp.csr_array(getattr(model, name))
+    raise NotApplicable("this model has no graph to draw")
+
+
+def _draw(
+    ax: Axes, coupling: sp.csr_array, points: np.ndarray, colours: np.ndarray, sizes: np.ndarray
+) -> None:
+    edges, many = sp.triu(abs(coupling) + abs(coupling).T, k=1, format="coo"), len(points) > 2000
+    # Past this many marks the picture is saturated, and an even sample looks the same.
+    some_edges, some = (slice(None, None, 1 + count // _MOST_DRAWN) for count in (edges.nnz, len(points)))
+    segments = np.stack([points[edges.row[some_edges]], points[edges.col[some_edges]]], axis=1)
+    ax.add_collection(
+        LineCollection(list(segments), colors="0.7", linewidths=0.2 if many else 0.7, rasterized=many)
+    )
+    ax.scatter(*points[some].T, s=sizes[some], c=colours[some], linewidths=0, zorder=2, rasterized=many)
