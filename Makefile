@@ -2,9 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 .PHONY: demo test lint bench
+.PRECIOUS: .venv/.%
 
 demo: .venv/.grids
-	$(BIN)/netred reduce case118 --nodes 10 --inputs 17,80
+	$(BIN)/netred reduce case118 --nodes 10 --inputs 17,80 --out reduced.mat --report report.html
 
 test: .venv/.test
 	$(BIN)/pytest -q -n 2
@@ -13,6 +14,9 @@ lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: .venv/.bench
+	$(BIN)/python benchmarks/scale.py
 
 # One stamp for each installed extra.
 .venv/.%: pyproject.toml

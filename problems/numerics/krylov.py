@@ -42,9 +42,9 @@ def project(
 ) -> Projection:
     """Ritz pairs whose output is within `accuracy` of the network's, relatively and in H2, if memory allows."""
     space = _Space(sp.csr_array(L), masses, dense(F), H)
-    steps = int(np.ceil(1.9 * np.log10(1 / accuracy)))
+    steps = int(np.ceil(2.9 * np.log10(1 / accuracy)))
     shifts = space.first_shifts()
-    space.grow(np.inf, steps - 2)
+    space.grow(np.inf, steps * 2 // 3)
     # The next matrix is factorised on another core while this one's solves run.
     helper = ThreadPoolExecutor(1)
     try:
@@ -87,7 +87,9 @@ class _Space:
         start = np.vstack([F.T, dense(H)]) if both else F.T
         fits = int(psutil.virtual_memory().total * 0.25 / (8 * n))
         if fits < 12 * len(start):
-            raise MemoryError(f"the Krylov space needs over {12 * len(start) * n * 32e-9:.0f} GB; use fewer inputs")
+            raise MemoryError(
+                f"the Krylov space needs over {12 * len(start) * n * 32e-9:.0f} GB; use fewer inputs"
+            )
         self.rows, self.size = np.empty((min(fits, _MOST_COLUMNS, n, 400 * len(start)), n)), 0
         self._append(start / self.root)
         self.width = len(self.last)
@@ -129,21 +131,34 @@ class _Space:
                 self._append(self._solver(shift)((self.last * self.root).T).T * self.root)
 
     def _deflate(self, block: np.ndarray) -> np.ndarray:
-        return block - (self.null @ (self.null.T @ block.T)).T
+        if self.null.shape[1] == 1:
+            return block - np.outer(block @ self.null.data, self.null.data)
+        return np.ascontiguousarray(block - (self.null @ (self.null.T @ block.T)).T)
 
     def _append(self, block: np.ndarray) -> None:
-        """Orthogonalise twice: once is not enough on real grids."""
-        lengths = np.linalg.norm(block, axis=1)
-        block, held = block[lengths > 0] / lengths[lengths > 0, None], self.rows[: self.size]
-        for cut in (1e-13, 0.1):
+        """Orthogonalise until a pass over all rows removes little: one pass is not enough on real grids.
+
+        The recurrence is short while the shift stays, so the first pass takes the latest rows only.
+        """
+        lengths = np.sqrt(np.einsum("ij,ij->i", block, block))
+        block, rows = block[lengths > 0] / lengths[lengths > 0, None], self.rows[: self.size]
+        for count, held in enumerate((rows[-2 * len(block) :], rows, rows, rows)):
             block = self._deflate(block)
-            block -= (block @ held.T) @ held
+            if len(block) <= 2:  # BLAS's matrix product is slow on so thin a block
+                for row in block:
+                    row -= (held @ row) @ held
+            else:
+                block -= (block @ held.T) @ held
             values, vectors = np.linalg.eigh(block @ block.T)
-            if values.size and values[0] > max(1e-8 * values[-1], cut**2):
+            if not values.size:
+                break
+            if values[0] > max(1e-8 * values[-1], 1e-26):
                 block = (vectors / np.sqrt(values)).T @ block
-            elif values.size:  # nearly dependent, which the Gram matrix cannot resolve
+            else:  # nearly dependent, which the Gram matrix cannot resolve
                 _, sizes, directions = np.linalg.svd(block, full_matrices=False)
-                block = directions[sizes > cut]
+                block = directions[sizes > 1e-13]
+            if count and values[0] > 0.25:
+                break
         self.last = block
         self.rows[self.size : self.size + len(block)] = block
         self.size += len(block)
@@ -200,13 +215,18 @@ class _Space:
         slowest, f = found.eigenvalues[0], found.basis.T @ self.F
         grid = np.geomspace(slowest, self.fastest, 40)
         errors = np.array(
-            [z * np.linalg.norm(found.residual @ (f / (1j * z + found.eigenvalues[:, None]))) ** 2 for z in grid]
+            [
+                z * np.linalg.norm(found.residual @ (f / (1j * z + found.eigenvalues[:, None]))) ** 2
+                for z in grid
+            ]
         )
         shifts: list[float] = []
         enough = 0.3 * errors.max() / found.shortfall**2
         while len(shifts) < 3 and errors.max() > enough:
             z = float(grid[np.argmax(errors)])
             near = [shift for shift in self.solvers if z / 8 < shift < 8 * z]
-            shifts.append(0.0 if z < 8 * slowest else np.inf if z > self.fastest / 8 else near[0] if near else z)
+            shifts.append(
+                0.0 if z < 8 * slowest else np.inf if z > self.fastest / 8 else near[0] if near else z
+            )
             errors[(grid > z / 30) & (grid < 30 * z)] = 0
         return sorted(set(shifts or [0.0]), reverse=True)

@@ -162,7 +162,7 @@ def find_modes(
         F,
         H=network.H,
         agent=network.agent.matrices,
-        accuracy=3e-3 if probes is not None else 1e-7 if n <= DENSE_LIMIT else 2e-5,
+        accuracy=3e-3 if probes is not None else 1e-7 if n <= DENSE_LIMIT else 4e-5,
         progress=progress,
     )
     solution = solve(problem, route="krylov" if large else "modal")

@@ -23,6 +23,8 @@ def figures(report: Mapping[str, Any]) -> str:
     lines = [table(rows), ""]
     if h2["relative_error"] is not None:
         lines.append(f"Relative H2 error: {h2['relative_error']:.6g} (of the norm {h2['norm']:.6g})")
+    if h2["accuracy"] and h2["accuracy"] > 1e-6 * h2["error"] and not h2["estimate"]:
+        lines.append(f"The H2 error is computed to within {h2['accuracy']:.2g}.")
     if h2["best_possible"]:
         excess = 100 * (h2["error"] / h2["best_possible"] - 1)
         lines.append(

@@ -1,0 +1,133 @@
+"""Speed, memory and quality on large networks, beside pyMOR and Slycot.
+
+python benchmarks/scale.py [gramians] [dense] [commands] [growth] [hard]
+"""
+
+import resource
+import subprocess
+import sys
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+from graphs import GRID_INPUTS, build
+
+import lmi
+from problems.network_gramian import NetworkGramian
+from reduction import reduce
+from reduction.analysis.modes import find_modes
+
+warnings.simplefilter("ignore")
+
+
+def timed(work, *arguments):
+    started = time.perf_counter()
+    return work(*arguments), time.perf_counter() - started
+
+
+def without_consensus(network):
+    """(A, B) of a unit-mass or reduced network, with the consensus mode unexcited and barely shifted."""
+    m, F = network.masses[:, None], network.F.toarray()
+    A = -sp.diags_array(1 / network.masses) @ network.L - 1e-13 * sp.eye_array(network.nodes)
+    return A, F / m - F.sum(axis=0) / m.sum()
+
+
+def pymor_factor(A, B):
+    from pymor.core.logger import set_log_levels
+    from pymor.models.iosys import LTIModel
+
+    set_log_levels({"pymor": "ERROR"})
+    return LTIModel.from_matrices(sp.csc_matrix(A), B, B.T).gramian("c_lr").to_numpy()
+
+
+def our_factor(network):
+    modes = find_modes(network)
+    return modes.basis @ modes.factor()
+
+
+def gramians():
+    """Both Gramians' traces are compared with a far more accurate one, to show that the accuracy is alike."""
+    print(
+        "| Network | netred | pyMOR | Ratio | Trace errors | Reduction to 100 | Relative error | Off pyMOR's by |"
+    )
+    print("|---" * 8 + "|")
+    pymor_factor(*without_consensus(build("case1354pegase")))  # imports and warms up
+    for name in ("case9241pegase", "case_ACTIVSg70k", "lattice-316"):
+        network = build(name)
+        A, B = without_consensus(network)
+        (ours, our_time), (theirs, their_time) = timed(our_factor, network), timed(pymor_factor, A, B)
+        exact = NetworkGramian(network.L, network.masses, network.F, accuracy=1e-7)
+        trace = lmi.solve(exact, route="krylov").objective
+        errors = ", ".join(f"{abs(np.sum(Z**2) / trace - 1):.0e}" for Z in (ours, theirs))
+        result, seconds = timed(reduce, network, 100)
+        a, b = without_consensus(result.network)
+        Z = pymor_factor(sp.block_diag([A, a]), np.vstack([B, b]))
+        error = np.linalg.norm(Z[: network.nodes] - result.network.H @ Z[network.nodes :])
+        print(
+            f"| {name} | {our_time:.2f} s | {their_time:.1f} s | {their_time / our_time:.1f} | {errors} "
+            f"| {seconds:.1f} s | {result.h2.relative_error:.4f} | {abs(result.h2.error / error - 1):.0e} |"
+        )
+
+
+def dense():
+    import control
+
+    network = build("case2869pegase")
+    A, B = without_consensus(network)
+    ours, our_time = min((timed(our_factor, network) for _ in range(3)), key=lambda run: run[1])
+    P, their_time = timed(lambda: control.lyap(A.toarray() - 1 / network.nodes, B @ B.T, method="slycot"))
+    difference = np.linalg.norm(P - ours @ ours.T) / np.linalg.norm(P)
+    print(
+        f"case2869pegase: netred {our_time:.3f} s, Slycot {their_time:.0f} s, ratio {their_time / our_time:.0f}; "
+        f"the Gramians differ by {difference:.0e}"
+    )
+
+
+def commands():
+    for line in (
+        "--help",
+        f"reduce case118 --nodes 10 --inputs {GRID_INPUTS['case118']}",
+        f"reduce case_ACTIVSg70k --nodes 100 --inputs {GRID_INPUTS['case_ACTIVSg70k']}",
+    ):
+        command = [Path(sys.executable).with_name("netred"), *line.split()]
+        runs = [
+            timed(lambda c: subprocess.run(c, check=True, capture_output=True), command)[1] for _ in range(2)
+        ]
+        print(f"netred {line}: {min(runs):.2f} s")
+
+
+def one_reduction(name):
+    network = build(name)
+    result, seconds = timed(reduce, network, 100)
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return (
+        f"| {name} | {network.nodes} | {seconds:.1f} s | {memory:.2f} GB | {result.h2.relative_error:.4f} "
+        f"| {result.h2.accuracy / result.h2.norm:.0e} |"
+    )
+
+
+def each_in_its_own_process(*names):
+    print("| Network | Nodes | Time | Memory | Relative error | Accuracy |\n" + "|---" * 6 + "|")
+    with ProcessPoolExecutor(1, get_context("forkserver"), max_tasks_per_child=1) as pool:
+        for row in pool.map(one_reduction, names):
+            print(row)
+
+
+def growth():
+    each_in_its_own_process("lattice-316", "lattice-1000")
+
+
+def hard():
+    each_in_its_own_process("stiff-316", "chain-100000", "hubs-100000", "cube-46", "expander-100000")
+
+
+if __name__ == "__main__":
+    sys.stdout.reconfigure(line_buffering=True)
+    parts = {part.__name__: part for part in (gramians, dense, commands, growth, hard)}
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()
+        print()
