@@ -3,15 +3,22 @@
 Importing this package does not import CVXPY, so that structured routes start fast.
 """
 
+from lmi.export import write_sdpa
+from lmi.families import Bisection, bisect, extremal
+from lmi.helpers import blocks, restrict, symmetric
 from lmi.iteration import Iteration, iterate
 from lmi.problem import Answer, Problem, Route, RouteNotApplicable
 from lmi.program import Program, feasible, maximize, minimize, nsd, psd
 from lmi.recheck import check, semidefinite_margin
-from lmi.solution import Solution, SolveError
+from lmi.sdpa import read_sdpa
+from lmi.solution import Attempt, Solution, SolveError, TooLarge
+from lmi.solvers.catalogue import known_solvers, require_solver
 from lmi.solving import solve
 
 __all__ = [
     "Answer",
+    "Attempt",
+    "Bisection",
     "Iteration",
     "Problem",
     "Program",
@@ -19,13 +26,23 @@ __all__ = [
     "RouteNotApplicable",
     "Solution",
     "SolveError",
+    "TooLarge",
+    "bisect",
+    "blocks",
     "check",
+    "extremal",
     "feasible",
     "iterate",
+    "known_solvers",
     "maximize",
     "minimize",
     "nsd",
     "psd",
+    "read_sdpa",
+    "require_solver",
+    "restrict",
     "semidefinite_margin",
     "solve",
+    "symmetric",
+    "write_sdpa",
 ]

@@ -6,6 +6,7 @@ from typing import Any
 
 from lmi.program import Program
 from lmi.solution import Solution
+from lmi.tables import html_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,3 +42,11 @@ class Problem:
     def routes(self) -> Mapping[str, Route]:
         """Structured ways to the answer by name, the preferred one first."""
         return {}
+
+    def _repr_html_(self) -> str:
+        """The statement and the data's shapes. The declaration may be too large to build for display."""
+        rows = [[type(self).__name__, (type(self).__doc__ or "").strip().split("\n")[0]]]
+        for name, value in vars(self).items():
+            if not name.startswith("_"):
+                rows.append([name, " × ".join(map(str, getattr(value, "shape", ()))) or repr(value)[:80]])
+        return html_table([*rows, ["routes", ", ".join([*self.routes(), "any solver"])]])

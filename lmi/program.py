@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from lmi.tables import html_table
+
 
 @dataclass(frozen=True, eq=False)
 class Semidefinite:
@@ -20,6 +22,20 @@ class Program:
     objective: Any
     sense: int
     constraints: Mapping[str, Any]
+
+    def _repr_html_(self) -> str:
+        from lmi.declaration import Declaration
+
+        declared = Declaration(self)
+        goal = "minimize" if self.sense > 0 else "maximize"
+        names = ", ".join(
+            f"{name} {variable.shape or ''}".strip() for name, variable in declared.variables.items()
+        )
+        rows = [["find a point" if declared.objective.is_constant() else goal, "over", names]]
+        rows += [
+            [name, c.kind, " × ".join(map(str, c.body.shape))] for name, c in declared.constraints.items()
+        ]
+        return html_table(rows)
 
 
 def psd(matrix: Any, strict: bool = False) -> Semidefinite:

@@ -5,44 +5,45 @@ from typing import Any
 
 import numpy as np
 
+from lmi.declaration import Declaration, dense, term_size
 from lmi.problem import Problem
-from lmi.program import Program, Semidefinite
-
-TOLERANCE = 1e-7
+from lmi.program import Program
 
 
 def semidefinite_margin(matrix: np.ndarray, scale: float) -> float:
     """The least eigenvalue of a symmetric matrix over `scale`, the size of the terms that make it."""
     if matrix.size == 0:
         return 0.0
+    if not np.isfinite(matrix).all():
+        return -np.inf
     return float(np.linalg.eigvalsh((matrix + matrix.T) / 2)[0] / (scale or 1.0))
-
-
-def variables(program: Program) -> dict[str, Any]:
-    parts = [c.matrix if isinstance(c, Semidefinite) else c for c in program.constraints.values()]
-    return {
-        v.name(): v for p in [program.objective, *parts] if hasattr(p, "variables") for v in p.variables()
-    }
 
 
 def check(problem: Problem | Program, values: Mapping[str, Any]) -> dict[str, float]:
     """The relative margin of every constraint at `values`; a negative margin is a violation."""
-    program = problem.declare() if isinstance(problem, Problem) else problem
-    for name, variable in variables(program).items():
-        variable.save_value(np.asarray(values[name], dtype=float))
+    return margins_at(Declaration(problem.declare() if isinstance(problem, Problem) else problem), values)
+
+
+def margins_at(declared: Declaration, values: Mapping[str, Any]) -> dict[str, float]:
+    declared.require_symmetry()
     margins = {}
-    for name, constraint in program.constraints.items():
-        if isinstance(constraint, Semidefinite):
-            matrix = constraint.matrix
-            margins[name] = semidefinite_margin(np.atleast_2d(matrix.value), _size(matrix))
-        else:
-            scale = max(_size(side) for side in constraint.args)
-            margins[name] = -float(np.max(constraint.violation())) / (scale or 1.0)
+    with declared.at(values):
+        for name, constraint in declared.constraints.items():
+            if not constraint.size:
+                margins[name] = 0.0
+            elif constraint.matrix is not None:
+                margins[name] = semidefinite_margin(
+                    dense(constraint.matrix.value), term_size(constraint.matrix)
+                )
+            else:
+                scale = max(term_size(side) for side in constraint.other.args)
+                margins[name] = -float(np.max(constraint.other.violation())) / (scale or 1.0)
+        for name, variable in declared.variables.items():
+            if any(
+                variable.attributes.get(key)
+                for key in ("nonneg", "nonpos", "PSD", "NSD", "symmetric", "diag")
+            ):
+                value = dense(variable.value)
+                if distance := np.linalg.norm(value - dense(variable.project(value))):
+                    margins[f"({name})"] = -float(distance / np.linalg.norm(value))
     return margins
-
-
-def _size(expression: Any) -> float:
-    """The largest term of a sum, so that terms that cancel still set the scale."""
-    if type(expression).__name__ in ("AddExpression", "NegExpression"):
-        return max(_size(term) for term in expression.args)
-    return float(np.linalg.norm(expression.value))

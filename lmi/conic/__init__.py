@@ -1,0 +1,1 @@
+"""The numeric form of a declaration, its scaling, and the checks of an answer."""

@@ -1,0 +1,91 @@
+"""Choose units in which a problem's data and its answer are of size one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmi.conic.form import Conic, largest
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """A becomes diag(rows)·A·diag(columns); b and c are also multiplied by `constant` and `objective`."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    constant: float = 1.0
+    objective: float = 1.0
+
+    def apply(self, conic: Conic) -> Conic:
+        return conic.scaled(self.rows, self.columns, self.constant, self.objective)
+
+    def primal(self, x: np.ndarray) -> np.ndarray:
+        return x * self.columns / self.constant
+
+    def dual(self, y: np.ndarray) -> np.ndarray:
+        return y * self.rows / self.objective
+
+
+def from_data(conic: Conic, owners: np.ndarray, variables: np.ndarray) -> Scaling:
+    """Units for each variable and each block row, given each row's constraint and each column's variable.
+
+    The scaled problem does not depend on the units in which the declared one came.
+    """
+    cones, entry_rows = conic.cones, conic.A.indices
+    if not entry_rows.size:
+        return Scaling(np.ones(len(conic.b)), np.ones(len(conic.c)), _inverse(conic.b), _inverse(conic.c))
+    rows, columns, constant = _block_units(conic, owners, variables)
+    entries = np.abs(conic.A.data) * rows[entry_rows] * columns[conic.entry_columns]
+    reach = cones.axis_sizes(largest(entry_rows, entries, len(rows)))
+    b = conic.b * rows * constant
+    # What x must overcome sets its size. A generous upper limit says nothing about it.
+    demand = cones.axis_sizes(np.where(cones.centre > 0, -b, np.abs(b)))
+    needed = (demand[reach > 0] / reach[reach > 0]).max(initial=0.0)
+    if needed > 1e-6:
+        constant, b = constant / needed, b / needed
+    sizes = np.maximum(reach, cones.axis_sizes(np.abs(b)))
+    rows = rows * cones.row_factors(np.where(sizes > 0, np.maximum(sizes, 1e-8), 1.0))
+    return Scaling(rows, columns, constant, _inverse(conic.c * columns))
+
+
+def from_point(conic: Conic, x: np.ndarray, variables: np.ndarray) -> Scaling:
+    """Units in which a rough answer, its terms and its objective are of size one."""
+    columns = np.clip(largest(variables, np.abs(x), len(x))[variables], 1e-6, 1e12)
+    sizes = conic.cones.axis_sizes(conic.magnitudes @ np.maximum(np.abs(x), 1e-3 * columns) + np.abs(conic.b))
+    rows = conic.cones.row_factors(np.where(sizes > 0, sizes, 1.0))
+    return Scaling(rows, columns, 1.0, 1 / max(abs(float(conic.c @ x)), 1e-9))
+
+
+def _block_units(
+    conic: Conic, owners: np.ndarray, variables: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Least squares on logarithms (Curtis and Reid), over whole blocks so that rounding noise has no vote."""
+    left, right, _ = conic.cones.layout
+    constant = int(variables.max()) + 1
+    filled = np.flatnonzero(conic.b)
+    row = np.concatenate([conic.A.indices, filled])
+    term = np.concatenate([variables[conic.entry_columns], np.full(len(filled), constant)])
+    size = np.abs(np.concatenate([conic.A.data, conic.b[filled]]))
+
+    # Axes form one block row when they belong to one constraint and have the same variables on the diagonal.
+    diagonal = (left[row] == right[row]) & (term < constant)
+    signature = np.zeros(left[-1] + 1, dtype=np.int64)
+    np.bitwise_or.at(signature, left[row[diagonal]], 1 << (term[diagonal] % 32))
+    signature[left] |= owners.astype(np.int64) << 32
+    distinct, group = np.unique(signature, return_inverse=True)
+    groups, terms = len(distinct), constant + 1
+
+    blocks, block = np.unique(
+        (group[left[row]] * groups + group[right[row]]) * terms + term, return_inverse=True
+    )
+    logarithms = np.log(largest(block, size, len(blocks)))
+    unknowns = np.stack([blocks // terms // groups, blocks // terms % groups, groups + blocks % terms])
+    normal = np.zeros((groups + terms,) * 2)
+    np.add.at(normal, (unknowns[:, None], unknowns[None]), 1.0)
+    target = np.bincount(unknowns.ravel(), np.tile(logarithms, 3), groups + terms)
+    units = np.exp(-np.linalg.lstsq(normal, target, rcond=1e-11)[0])
+    return units[group[left]] * units[group[right]], units[groups + variables], float(units[-1])
+
+
+def _inverse(vector: np.ndarray) -> float:
+    return 1 / (float(np.abs(vector).max(initial=0.0)) or 1.0)

@@ -1,0 +1,133 @@
+"""Helpers that let a declaration read like the paper."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from lmi.declaration import dense
+
+
+def blocks(rows: Sequence[Sequence[Any]], sizes: Sequence[int | None] | None = None) -> Any:
+    """A symmetric block matrix from its upper or its lower triangle.
+
+    Leave the other triangle out, or write None in it. A scalar stands for that multiple of the identity, so 0 is
+    a zero block and -gamma is −γI. Sizes are inferred from the matrices; `sizes` gives those that cannot be.
+    """
+    import cvxpy as cp
+
+    count, lengths = len(rows), [len(row) for row in rows]
+    if lengths not in ([count] * count, list(range(1, count + 1)), list(range(count, 0, -1))) or not count:
+        raise ValueError(f"rows of lengths {lengths} are neither a square nor a triangle of blocks")
+    upper = lengths[0] > lengths[-1]
+    given = {
+        (i, j + i * upper): entry
+        if isinstance(entry, cp.Expression) or sp.issparse(entry)
+        else np.asarray(entry, float)
+        for i, row in enumerate(rows)
+        for j, entry in enumerate(row)
+        if entry is not None
+    }
+    side = _block_sizes(given, list(sizes or [None] * count), count)
+
+    def block(i: int, j: int) -> Any:
+        if (i, j) not in given:
+            if (j, i) not in given:
+                raise ValueError(
+                    f"neither block ({i}, {j}) nor its mirror is given; write 0 for a zero block"
+                )
+            return block(j, i).T
+        entry = given[i, j]
+        if entry.ndim == 2:
+            return entry
+        return np.zeros((side[i], side[j])) if _is_zero(entry) else entry * np.eye(side[i])
+
+    return cp.bmat([[block(i, j) for j in range(count) if side[j]] for i in range(count) if side[i]])
+
+
+def _is_zero(entry: Any) -> bool:
+    return isinstance(entry, np.ndarray) and not entry.any()
+
+
+def _block_sizes(given: dict[tuple[int, int], Any], side: list[Any], count: int) -> list[int]:
+    if len(side) != count:
+        raise ValueError(f"there are {len(side)} sizes for {count} block rows")
+    for (i, j), entry in given.items():
+        if entry.ndim not in (0, 2):
+            raise ValueError(f"block ({i}, {j}) has shape {entry.shape}; make it a row, a column or a scalar")
+        for index, size in zip((i, j), entry.shape, strict=False):
+            if side[index] not in (None, size):
+                raise ValueError(
+                    f"block ({i}, {j}) has shape {entry.shape}, but block row {index} has size {side[index]}"
+                )
+            side[index] = size
+    identities = [(i, j) for (i, j), entry in given.items() if entry.ndim == 0 and not _is_zero(entry)]
+    for i, j in identities * count:
+        if None not in (side[i], side[j]) and side[i] != side[j]:
+            raise ValueError(
+                f"block ({i}, {j}) is {side[i]} × {side[j]}, so it cannot be a multiple of the identity"
+            )
+        side[i] = side[j] = side[j] if side[i] is None else side[i]
+    if None in side and any(size is not None for size in side):
+        raise ValueError(f"no matrix gives the size of block row {side.index(None)}; pass sizes=")
+    return [1 if size is None else size for size in side]
+
+
+@dataclass(frozen=True, eq=False)
+class _Structure:
+    """The map from a structured variable's free entries to the whole matrix."""
+
+    basis: sp.csr_array
+    shape: tuple[int, ...]
+
+    def matrix(self, coordinates: np.ndarray) -> np.ndarray:
+        return (self.basis @ coordinates).reshape(self.shape)
+
+    def coordinates(self, matrix: np.ndarray) -> np.ndarray:
+        found = matrix.ravel() @ self.basis / self.basis.sum(axis=0)
+        if np.abs(self.matrix(found) - matrix).max() > 1e-12 * np.abs(matrix).max():
+            raise ValueError("a value does not have the structure of its variable")
+        return found
+
+
+def symmetric(name: str, size: int, structure: Any = "full") -> Any:
+    """A symmetric matrix variable. `solution[name]` is the whole matrix.
+
+    `structure` is "full", "diagonal", the sizes of diagonal blocks, or a matrix whose nonzeros are the free entries.
+    """
+    import cvxpy as cp
+
+    if isinstance(structure, str):
+        if structure == "full":
+            return cp.Variable((size, size), symmetric=True, name=name)
+        pattern = sp.eye_array(size if structure == "diagonal" else 0)
+    elif np.ndim(structure) == 1:
+        pattern = sp.block_diag([np.ones((side, side)) for side in structure])
+    else:
+        pattern = sp.csr_array(structure, dtype=float)
+    if pattern.shape != (size, size):
+        raise ValueError(
+            f"the structure of {name!r} must be 'full', 'diagonal', block sizes that sum to {size}, "
+            f"or a {size} × {size} pattern"
+        )
+    i, j = (index.astype(int) for index in sp.triu(abs(pattern) + abs(pattern.T)).nonzero())
+    entries, first = np.unique(np.concatenate([i * size + j, j * size + i]), return_index=True)
+    basis = sp.csr_array((np.ones(len(entries)), (entries, first % len(i))), shape=(size**2, len(i)))
+    free = cp.Variable(len(i), name=name)
+    free.structure = _Structure(basis, (size, size))
+    return cp.reshape(basis @ free, (size, size), order="C")
+
+
+def restrict(matrix: Any, *, to: Any = None, orthogonal_to: Any = None) -> Any:
+    """VᵀMV, where V is an orthonormal basis of the span of the columns `to`, or of their complement."""
+    if (to is None) == (orthogonal_to is None):
+        raise ValueError("give either to= or orthogonal_to=")
+    columns = dense(orthogonal_to if to is None else to).astype(float)
+    if columns.ndim not in (1, 2) or len(columns) != matrix.shape[0]:
+        raise ValueError(f"the subspace needs columns of length {matrix.shape[0]}, not shape {columns.shape}")
+    columns = columns.reshape(len(columns), -1)
+    V = scipy.linalg.null_space(columns.T) if to is None else scipy.linalg.orth(columns)
+    return V.T @ matrix @ V

@@ -1,0 +1,101 @@
+"""Run a call in a child process that can be stopped, and whose crash is only an exception.
+
+The child is a fresh interpreter, since forking a process with BLAS threads can deadlock. It serves one
+call after another, so that a run of small solves pays for its start once.
+"""
+
+import contextlib
+import ctypes
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+_START = "import sys; sys.path[:] = sys.argv[1:]; from lmi.isolation import serve; serve()"
+_local = threading.local()
+
+
+class Crashed(RuntimeError):
+    """The child process ended without an answer."""
+
+
+class Child:
+    """A process for calls whose function, arguments and result can be pickled."""
+
+    def __init__(self) -> None:
+        self.process = subprocess.Popen(
+            [sys.executable, "-c", _START, *map(str, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+        )
+        self.parent = os.getpid()
+        self.close = weakref.finalize(self, _stop, self.process, self.parent)
+
+    def call(self, function: Callable[..., Any], *arguments: Any, timeout: float | None = None) -> Any:
+        """Raises TimeoutError, Crashed, or what the function raised. Any interruption ends the child."""
+        request, replies, process = pickle.dumps((function, arguments)), [], self.process
+
+        def exchange() -> None:
+            with contextlib.suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
+                if process.stdin and process.stdout:
+                    process.stdin.write(request)
+                    process.stdin.flush()
+                    replies.append(pickle.load(process.stdout))
+
+        thread = threading.Thread(target=exchange, daemon=True)
+        try:
+            thread.start()
+            thread.join(None if timeout is None else min(timeout, threading.TIMEOUT_MAX))
+            if thread.is_alive():
+                raise TimeoutError("stopped at the time limit")
+            if not replies:
+                raise Crashed(f"the process ended with code {process.wait()}")
+        except BaseException:
+            self.close()
+            raise
+        error, result = replies[0]
+        if error is not None:
+            raise error
+        return result
+
+
+def shared_child() -> Child:
+    """This thread's child, started anew if the last one has ended."""
+    child = getattr(_local, "child", None)
+    if child is None or child.parent != os.getpid() or child.process.poll() is not None:
+        child = _local.child = Child()
+    return child
+
+
+def _stop(process: "subprocess.Popen[bytes]", parent: int) -> None:
+    if os.getpid() != parent:
+        return
+    process.kill()
+    process.wait()
+    for pipe in (process.stdin, process.stdout):
+        with contextlib.suppress(OSError):
+            if pipe:
+                pipe.close()
+
+
+def serve() -> None:
+    """The child's loop."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: end with the parent, however it ends
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # solvers print
+    while sys.stdin.buffer.peek(1):
+        try:
+            function, arguments = pickle.load(sys.stdin.buffer)
+            reply = pickle.dumps((None, function(*arguments)))
+        except Exception as error:
+            reply = pickle.dumps((RuntimeError(f"{type(error).__name__}: {error}"), None))
+        replies.write(reply)
+        replies.flush()

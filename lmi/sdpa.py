@@ -1,0 +1,166 @@
+"""Problems in the sparse SDPA format: minimize cᵀx with Σ xᵢFᵢ − F₀ ⪰ 0."""
+
+import codecs
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from lmi.conic.compiled import Compiled
+from lmi.conic.cones import Cones
+from lmi.conic.form import Conic
+from lmi.problem import Problem
+from lmi.program import Program, minimize, psd
+from lmi.sizes import Size
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_SEPARATORS = str.maketrans(",(){}", "     ")
+
+
+@dataclass(frozen=True, eq=False)
+class SdpaProblem(Problem):
+    """The variable is `x`. A negative side is a diagonal block.
+
+    Each row of `places` is (matrix, block, row, column) of one of `entries`, counted as in the file.
+    """
+
+    c: np.ndarray
+    sides: tuple[int, ...]
+    places: np.ndarray
+    entries: np.ndarray
+
+    @property
+    def size(self) -> Size:
+        rows = sum(map(_length, self.sides))
+        return Size(len(self.c), 0, rows, len(self.entries), tuple(side for side in self.sides if side > 1))
+
+    def declare(self) -> Program:
+        import cvxpy as cp
+
+        x = cp.Variable(len(self.c), name="x")
+        constraints = {}
+        for block, side in enumerate(self.sides, 1):
+            own = self.places[:, 1] == block
+            matrix, _, i, j = (self.places[own] - [0, 0, 1, 1]).T
+            values, shape = self.entries[own], (side**2 if side > 0 else -side, len(self.c) + 1)
+            F = sp.csc_array((values, (i * side + j if side > 0 else i, matrix)), shape=shape)
+            if side > 0:
+                F = F + sp.csc_array((values * (i != j), (j * side + i, matrix)), shape=shape)
+            slack = F[:, 1:] @ x - F[:, [0]].toarray().ravel()
+            constraints[f"block {block}"] = (
+                psd(cp.reshape(slack, (side, side), order="F")) if side > 0 else slack >= 0
+            )
+        return minimize(self.c @ x, **constraints)
+
+    def compiled(self) -> Compiled:
+        """The file is a conic form already, so CVXPY is not needed."""
+        sides, lengths = np.array(self.sides), np.array([_length(side) for side in self.sides])
+        order = np.argsort(sides > 1, kind="stable")
+        starts = (np.cumsum(lengths[order]) - lengths[order])[np.argsort(order)]
+        matrix, block, i, j = (self.places - [0, 1, 1, 1]).T
+        row = starts[block] + np.where(sides[block] > 1, i * sides[block] - i * (i + 1) // 2 + j, i)
+        values = -self.entries * np.where(i == j, 1.0, np.sqrt(2))
+        F = sp.csc_array((values, (row, matrix)), shape=(lengths.sum(), len(self.c) + 1))
+        F.eliminate_zeros()
+        cones = Cones(nonneg=int(lengths[sides <= 1].sum()), psd=tuple(sides[sides > 1].tolist()))
+        names = [f"block {number + 1}" for number in range(len(sides))]
+        return Compiled(
+            Conic(F[:, 1:], F[:, [0]].toarray().ravel(), self.c, cones),
+            offset=0.0,
+            sense=1,
+            rows={name: start + np.arange(n) for name, start, n in zip(names, starts, lengths, strict=True)},
+            kinds={
+                name: "semidefinite" if n > 0 else "entrywise" for name, n in zip(names, sides, strict=True)
+            },
+            strict=np.zeros(F.shape[0], dtype=bool),
+            owners=np.repeat(order, lengths[order]),
+            variables=np.zeros(len(self.c), dtype=int),
+            values=lambda x: {"x": x},
+        )
+
+
+def _length(side: int) -> int:
+    return side * (side + 1) // 2 if side > 0 else -side
+
+
+def read_sdpa(path: str | PathLike[str]) -> SdpaProblem:
+    """Load a `.dat-s` file. A malformed one raises a ValueError with its line number."""
+    reader = _Reader(Path(path))
+    (count,) = reader.header(1, "the number of variables", least=1)
+    (blocks,) = reader.header(1, "the number of blocks", least=1)
+    sides = tuple(map(int, reader.header(int(blocks), "the block sizes", least=-math.inf)))
+    if 0 in sides:
+        raise reader.error("a block has size 0")
+    c = np.array(reader.header(int(count), "the objective"))
+    seen: dict[tuple[int, ...], float] = {}
+    for numbers in reader.lines:
+        if len(numbers) != 5:
+            raise reader.error("an entry needs five numbers: matrix, block, row, column and value")
+        matrix, block, i, j = reader.integers(numbers[:4], "an entry's position")
+        if not 0 <= matrix <= count or not 1 <= block <= blocks:
+            raise reader.error(f"matrices run from 0 to {count:.0f} and blocks from 1 to {blocks:.0f}")
+        side = sides[block - 1]
+        if not 1 <= min(i, j) <= max(i, j) <= abs(side) or (side < 0 and i != j):
+            raise reader.error(
+                f"({i}, {j}) is outside block {block}, {'diagonal ' * (side < 0)}of size {abs(side)}"
+            )
+        if seen.setdefault((matrix, block, min(i, j), max(i, j)), numbers[4]) != numbers[4]:
+            raise reader.error(f"({i}, {j}) was given before with another value; give one triangle, once")
+    if not seen:
+        raise reader.error("the file ends before its first matrix entry")
+    return SdpaProblem(c, sides, np.array(list(seen)), np.array(list(seen.values())))
+
+
+class _Reader:
+    """The leading numbers of each line that is not blank or a comment."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.number, self.text = path, 1, ""
+        content = path.read_bytes()
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        self.lines = self._numbers(content.decode("utf-16" if wide else "utf-8-sig", errors="replace"))
+
+    def error(self, cause: str) -> ValueError:
+        return ValueError(f"{self.path}, line {self.number}: {cause} (read {self.text[:60]!r})")
+
+    def integers(self, numbers: list[float], what: str) -> list[int]:
+        if not all(number.is_integer() and abs(number) < 2**31 for number in numbers):
+            raise self.error(f"{what} must be whole, and below 2³¹")
+        return [int(number) for number in numbers]
+
+    def header(self, count: int, what: str, least: float | None = None) -> list[float]:
+        """`count` numbers, which may span lines. With `least`, they are integers of at least that."""
+        numbers: list[float] = []
+        while len(numbers) < count:
+            if not (more := next(self.lines, None)):
+                raise self.error(f"expected {count} number{'s' * (count > 1)} for {what}")
+            numbers += more
+        if len(numbers) > count:
+            raise self.error(
+                f"expected {count} number{'s' * (count > 1)} for {what}, but found {len(numbers)}"
+            )
+        if least is not None and min(self.integers(numbers, what)) < least:
+            raise self.error(f"{what} must be at least {least}")
+        return numbers
+
+    def _numbers(self, content: str) -> Iterator[list[float]]:
+        for number, line in enumerate(re.split(r"\r\n|\r|\n", content), 1):
+            words = re.split(r'[="*]', line, maxsplit=1)[0].translate(_SEPARATORS).strip("\x1a").split()
+            if not words:
+                continue
+            self.number, self.text = number, line.strip()
+            numbers = []
+            for word in words:
+                if not _NUMBER.fullmatch(word):
+                    if word[0] in "+-.0123456789":
+                        raise self.error(f"{word!r} is not a number")
+                    break
+                numbers.append(float(word.lower().replace("d", "e")))
+            if not all(map(math.isfinite, numbers)):
+                raise self.error("a number is too large")
+            yield numbers

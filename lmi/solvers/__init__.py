@@ -1,0 +1,1 @@
+"""The solvers: their descriptions, their adapters, and the process that isolates them."""

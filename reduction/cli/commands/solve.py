@@ -1,0 +1,40 @@
+from typing import Annotated
+
+import typer
+
+from reduction.cli import common
+
+
+def command(
+    file: Annotated[str, typer.Argument(help="A problem in the sparse SDPA format (.dat-s).")],
+    solver: common.Solver = None,
+    time_limit: common.TimeLimit = None,
+    as_json: common.Json = False,
+) -> None:
+    """Solve an SDPA file and recheck the answer. Exit 1 if neither an answer nor a certificate passed."""
+    import math
+    from dataclasses import asdict, replace
+
+    import lmi
+
+    solution = lmi.solve(lmi.read_sdpa(file), solver=solver, time_limit=time_limit)
+    if as_json:
+        common.print_json(
+            {
+                "format": 1,
+                "status": solution.status,
+                "objective": solution.objective if solution.solved else None,
+                "accuracy": solution.accuracy if solution.solved else None,
+                "solver": solution.route,
+                "seconds": solution.seconds,
+                "margins": dict(solution.margins),
+                "residuals": {
+                    name: size if math.isfinite(size) else None for name, size in solution.residuals.items()
+                },
+                "attempts": [asdict(attempt) for attempt in solution.attempts],
+            }
+        )
+    else:
+        print(replace(solution, problem=file))
+    if solution.status in ("unverified", "timeout"):
+        raise typer.Exit(1)
