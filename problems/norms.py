@@ -80,9 +80,7 @@ class BoundedReal(lmi.Problem):
         norm = max(norm, 1e-14 * norm2(B) * norm2(C) / (norm2(A) or 1.0), 1e-150)
         for slack in (1e-7, 1e-5, 1e-3, 1e-1):
             gamma = norm * (1 + slack)
-            balanced, (scale, _) = scipy.linalg.matrix_balance(
-                hamiltonian(A, B, C, D, gamma), permute=False, separate=True
-            )
+            balanced, _, _, scale, _ = scipy.linalg.lapack.dgebal(hamiltonian(A, B, C, D, gamma), scale=1)
             _, U, stable = scipy.linalg.schur(balanced, sort="lhp")
             if stable != n:
                 continue

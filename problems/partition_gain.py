@@ -12,7 +12,7 @@ import scipy.sparse as sp
 import lmi
 from problems.norms import BoundedReal
 from problems.numerics.blocks import INTEGRATOR, Blocks, Matrices
-from problems.numerics.dense import EPS, dense, norm_bound, square_root
+from problems.numerics.dense import EPS, dense, fewer_rows, norm_bound, square_root
 from problems.numerics.graph import consensus_basis, indicator, spectrum
 
 _FEW_OUTPUTS = 40
@@ -56,7 +56,7 @@ class PartitionGain(lmi.Problem):
         within = rows @ inside
         gram = dense((rows @ rows.T) - within @ within.T)
         if rows.shape[0] * rows.shape[1] <= 2_000_000:  # affordable without cancellation
-            factor = np.linalg.qr((dense(rows) - dense(within @ inside.T)).T, mode="r").T
+            factor = fewer_rows((dense(rows) - dense(within @ inside.T)).T).T
         else:
             factor = square_root(gram + 100 * EPS * np.diag(dense(rows @ rows.T).diagonal()))
         D, b = mix @ factor[: seen.shape[0]], V.T @ factor[seen.shape[0] :]

@@ -32,7 +32,7 @@ def square_root(gram: np.ndarray, cut: float = 0.0) -> np.ndarray:
 
 def fewer_rows(matrix: np.ndarray) -> np.ndarray:
     """A matrix R with RᵀR = matrixᵀmatrix and no more rows than columns."""
-    return np.linalg.qr(matrix, mode="r") if matrix.shape[0] > matrix.shape[1] else matrix
+    return np.asarray(np.linalg.qr(matrix, mode="r")) if matrix.shape[0] > matrix.shape[1] else matrix
 
 
 class StableSplit(NamedTuple):

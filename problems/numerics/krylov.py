@@ -92,6 +92,8 @@ class _Space:
             )
         self.rows, self.size = np.empty((min(fits, _MOST_COLUMNS, n, 400 * len(start)), n)), 0
         self._append(start / self.root)
+        if not self.size:  # nothing but the consensus is driven; any space gives the scale of the modes
+            self._append(np.random.default_rng(0).standard_normal((1, n)))
         self.width = len(self.last)
 
     @property
@@ -178,8 +180,11 @@ class _Space:
         f, blocks = V.T @ self.F, Blocks.coupled(agent, values)
         if not blocks.decaying.all():  # the caller reports this
             return Projection(values, V, np.zeros((0, self.size)), 0.0, 0.0)
-        P = (f @ f.T) * blocks.inner_products(blocks)
-        state = np.sqrt(np.trace(P))
+        kernel = blocks.inner_products(blocks)
+        P = (f @ f.T) * kernel
+        # What rounding leaks from the consensus is no signal to converge on.
+        leak = 1e-18 * np.sum(self.F**2 / self.masses[:, None]) * kernel.diagonal().max()
+        state = np.sqrt(np.trace(P) + leak)
         wanted = accuracy * state
         if self.H is not None and (scale := norm_bound(self.H @ sp.diags_array(1 / self.root))):
             output = np.sqrt(max(np.sum(gram_of_product(self.H, V) * P), 0.0))

@@ -155,7 +155,9 @@ def measure(modes: Modes, reduced: Network) -> Certificate:
         values, order = modes.system.hankel_values(), system.states - modes.system.states
         missed = 0.0 if modes.residual is None else modes.seen_through(modes.residual).hinf_norm()[0]
         slack = missed * modes.output_scale + 1e-7 * values.max(initial=0.0)
-        hankel = max(0.0, float(values[order] - slack)) if order < len(values) else 0.0
+        hankel = (
+            max(0.0, float(values[order] - slack)) if order < len(values) and relative is not None else 0.0
+        )
     else:
         notes.append(f"No H∞ floor: Hankel values are computed for at most {_MOST_HANKEL_STATES} states.")
     return Certificate(h2, HinfFigures(peak, hankel, estimate=not confirmed), True, tuple(notes))
@@ -180,4 +182,4 @@ def projection_bound(modes: Modes, cells: np.ndarray, solve: Callable[..., lmi.S
         if not solution.solved:
             return None
         gain = problem.gain(solution)
-    return gain * within_cell_energy(modes, cells)
+    return gain * within_cell_energy(modes, cells) + modes.state_accuracy * modes.output_scale

@@ -1,11 +1,11 @@
 """A stable system as a sum over modes, and its norms. No Kronecker matrix of a network is formed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse.linalg import LinearOperator, svds
 
 from problems.numerics.blocks import Blocks
 from problems.numerics.dense import EPS, fewer_rows, norm2, square_root
@@ -105,13 +105,8 @@ class ModalSystem:
             )
             return np.asarray(total).view(complex).ravel()
 
-        start = np.random.default_rng(0).standard_normal(p * m)
-        if not apply(parts, start).any():
-            return 0.0
-        operator = LinearOperator(
-            (q * m, p * m), lambda x: apply(parts, x), lambda y: apply(adjoint, y), dtype=complex
-        )
-        return float(svds(operator, k=1, tol=1e-4, return_singular_vectors=False, rng=0)[0])
+        steps = 300 if self.states <= _MOST_HAMILTONIAN_STATES else 25
+        return float(np.sqrt(_largest_eigenvalue(lambda x: apply(adjoint, apply(parts, x)), p * m, steps)))
 
     def hinf_norm(self) -> tuple[float, bool]:
         """The norm, and whether level sets confirmed it. If not, it is the highest local peak found."""
@@ -157,3 +152,21 @@ class ModalSystem:
         f = np.split(fewer_rows(np.vstack([term.f for term in self.terms]).T).T, ends)
         h = np.split(fewer_rows(np.hstack([term.h for term in self.terms])), ends, axis=1)
         return ModalSystem(*map(Term, (term.blocks for term in self.terms), f, h))
+
+
+def _largest_eigenvalue(operator: Callable[[np.ndarray], np.ndarray], size: int, steps: int) -> float:
+    """Lanczos, stopped on the value. ARPACK waits for the vector, which never settles on a flat spectrum."""
+    rows = np.zeros((min(steps, size), size), complex)
+    vector, value = np.random.default_rng(0).standard_normal(size).astype(complex), 0.0
+    diagonal, beside = np.zeros(len(rows)), np.zeros(len(rows))
+    for k in range(len(rows)):
+        rows[k] = vector / np.linalg.norm(vector)
+        vector = operator(rows[k])
+        diagonal[k] = np.vdot(rows[k], vector).real
+        for _ in range(2):
+            vector = vector - (rows[: k + 1] @ vector.conj()).conj() @ rows[: k + 1]
+        beside[k] = np.linalg.norm(vector)
+        before, value = value, scipy.linalg.eigvalsh_tridiagonal(diagonal[: k + 1], beside[:k])[-1]
+        if beside[k] <= 1e-13 * value or (k > 8 and value - before <= 1e-11 * value):
+            break
+    return max(value, 0.0)

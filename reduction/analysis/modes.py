@@ -82,7 +82,12 @@ class Modes:
     @cached_property
     def state_accuracy(self) -> float:
         """A bound on the M-weighted H2 distance between these modes' state and the network's."""
-        rounding = 1e-11 * np.sqrt(np.sum(self.input_gram.diagonal() * self.kernel.diagonal()))
+        energies, F = self.kernel.diagonal(), self.network.F
+        rounding = 1e-11 * np.sqrt(self.input_gram.diagonal() @ energies)
+        # Inputs along the consensus leak into the slowest mode by rounding alone.
+        rounding += 1e-13 * np.sqrt(
+            (F**2).sum(axis=1) @ (1 / self.network.masses) * energies.max(initial=0.0)
+        )
         return float(
             rounding + (0.0 if self.residual is None else self.seen_through(self.residual).h2_norm())
         )

@@ -23,7 +23,7 @@ def run(job: Job, nodes: int) -> Outcome:
     starts = int(np.clip(min(40_000 // network.nodes, 400 // nodes), 2 if network.nodes < 80_000 else 1, 12))
     if not network.agent.is_integrator:
         starts = min(starts, 3)
-    candidates = []
+    candidates: list[np.ndarray] = []
     for points, weights in _point_sets(modes, nodes):
         for start in range(starts):
             job.progress(f"k-means, start {len(candidates) + 1}")

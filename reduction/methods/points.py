@@ -84,12 +84,15 @@ def _fit(points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Gen
     return _move_single_nodes(points, weights, cells) if count <= 300 else cells
 
 
-def _spread_seeds(points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+def _spread_seeds(
+    points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
     """k-means++ with weights. scikit-learn has it, but takes longer to import than a small reduction runs."""
-    squares, distance, chosen = np.einsum("ij,ij->i", points, points), np.full(len(points), np.inf), []
+    squares, distance = np.einsum("ij,ij->i", points, points), np.full(len(points), np.inf)
+    chosen: list[int] = []
     odds = np.cumsum(weights)
     while len(chosen) < count and odds[-1] > 0:
-        chosen.append(np.searchsorted(odds, rng.random() * odds[-1]))
+        chosen.append(int(np.searchsorted(odds, rng.random() * odds[-1])))
         to_seed = squares - 2 * points @ points[chosen[-1]] + squares[chosen[-1]]
         distance = np.clip(to_seed, 0, distance)
         odds = np.cumsum(weights * distance)

@@ -179,4 +179,12 @@ def _draw(
     ax.add_collection(
         LineCollection(list(segments), colors="0.7", linewidths=0.2 if many else 0.7, rasterized=many)
     )
-    ax.scatter(*points[some].T, s=sizes[some], c=colours[some], linewidths=0, zorder=2, rasterized=many)
+    ax.scatter(
+        points[some, 0],
+        points[some, 1],
+        s=sizes[some],
+        c=colours[some],
+        linewidths=0,
+        zorder=2,
+        rasterized=many,
+    )

@@ -56,7 +56,7 @@ def _images(result: Result) -> Iterable[str]:
     from reduction.views import plots
 
     for name in ("network", "frequency_response", "time_response", "hankel_values", "dendrogram", "history"):
-        figure = Figure((10, 5) if name == "network" else (5.5, 3.8), layout="constrained")
+        figure = Figure((10, 4.3) if name == "network" else (5.5, 3.8), layout="constrained")
         with suppress(NotApplicable):
             getattr(plots, name)(result, figure.subplots())
             picture = io.BytesIO()

@@ -121,3 +121,19 @@ def test_the_same_answer_on_every_run():
 def test_bad_networks(arguments, message):
     with pytest.raises(ValueError, match=message):
         Network(**{"L": [[1, -1], [-1, 1]], **arguments})
+
+
+@pytest.mark.parametrize("n", [10, 600])
+def test_inputs_along_the_consensus_leave_nothing_to_reduce(n):
+    result = reduce(oracle.random_network(0, n).replace(inputs=np.ones(n), masses=None), 3)
+    assert result.h2.relative_error is None and result.h2.floor == 0 and result.h2.error < 1e-10
+
+
+def test_keeping_every_node_is_exact():
+    assert reduce(reduction.load("ten-node"), 10).h2.bound < 1e-9
+
+
+def test_the_peak_with_many_inputs_and_outputs():
+    network = oracle.random_network(0, 70).with_ports("all")
+    result = reduce(network, 4, "kmeans")
+    assert result.hinf.error == pytest.approx(oracle.hinf(*oracle.error_system(network, result.network)))
