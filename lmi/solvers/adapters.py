@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,7 @@ def through_cvxpy(conic: Conic, solver: str, **options: Any) -> Reply:
         constraints.append(A[cones.zero : cones.linear] @ x <= b[cones.zero : cones.linear])
     for _, rows, side in cones.blocks():
         constraints.append(
-            cp.reshape(_unpacking(side) @ (b[rows] - A[rows] @ x), (side, side), order="F") >> 0
+            cp.reshape(_unpacking(0, (side,)) @ (b[rows] - A[rows] @ x), (side, side), order="F") >> 0
         )
     problem = cp.Problem(cp.Minimize(conic.c @ x), constraints)
     problem.solve(solver=solver, **options)
@@ -85,8 +85,19 @@ def _in_inequality_form(
 ) -> Adapter:
     """Serve a solver that wants independent variables, no equalities, and matrices G and h written in full."""
 
+    def in_full(conic: Conic, options: Mapping[str, Any]) -> Reply:
+        full = _unpacking(conic.cones.nonneg, conic.cones.psd)
+        status, x, y = adapter(conic, full @ conic.A, full @ conic.b, dict(options))
+        return status, np.ravel(x), np.ravel(y) @ full
+
     @wraps(adapter)
     def run(conic: Conic, options: Mapping[str, Any]) -> Reply:
+        if (
+            not conic.cones.zero
+            and not conic.cones.soc
+            and len(_independent_columns(conic.A)) == len(conic.c)
+        ):
+            return in_full(conic, options)
         zero, rows = conic.cones.zero, sp.csr_array(conic.A)
         equalities, rest = rows[:zero].toarray(), rows[zero:]
         start, basis = _solution_set(equalities, conic.b[:zero])
@@ -97,9 +108,8 @@ def _in_inequality_form(
         inner = Conic(A, conic.b[zero:] - rest @ start, conic.c @ basis, replace(conic.cones, zero=0))
         if basis.shape[1]:
             inner, lift = inner.semidefinite()
-            full = sp.block_diag([sp.eye_array(inner.cones.nonneg), *map(_unpacking, inner.cones.psd)], "csr")
-            status, x, y = adapter(inner, sp.csc_array(full @ inner.A), full @ inner.b, dict(options))
-            x, y = start + basis @ np.ravel(x), np.ravel(y) @ full @ lift
+            status, x, y = in_full(inner, options)
+            x, y = start + basis @ x, y @ lift
         else:
             status, x, y = "presolved", start, np.zeros(len(inner.b))
         if zero and np.isfinite(y).all():
@@ -159,12 +169,16 @@ def run_qics(conic: Conic, G: sp.csc_array, h: np.ndarray, options: dict[str, An
     return status, -found["y_opt"], found["x_opt"]
 
 
-def _unpacking(side: int) -> sp.csr_array:
-    """The map from a packed symmetric matrix to all its entries."""
-    i, j, weights = triangle(side)
-    source = np.empty((side, side), dtype=int)
-    source[i, j] = source[j, i] = np.arange(len(i))
-    return sp.csr_array((1 / weights[source.ravel()], (np.arange(side**2), source.ravel())))
+@lru_cache(maxsize=8)
+def _unpacking(scalars: int, sides: tuple[int, ...]) -> sp.csc_array:
+    """The map from scalars and packed symmetric matrices to the scalars and all the matrices' entries."""
+    parts = [sp.eye_array(scalars)]
+    for side in sides:
+        i, j, weights = triangle(side)
+        source = np.empty((side, side), dtype=int)
+        source[i, j] = source[j, i] = np.arange(len(i))
+        parts.append(sp.csr_array((1 / weights[source.ravel()], (np.arange(side**2), source.ravel()))))
+    return sp.csc_array(sp.block_diag(parts))
 
 
 def _solution_set(A: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, sp.csc_array]:

@@ -1,0 +1,70 @@
+import sys
+from typing import Annotated
+
+import typer
+
+from reduction.cli import common
+from reduction.errors import InputError
+
+
+def command(
+    name: Annotated[str | None, typer.Argument(help="One claim; all by default.")] = None,
+    as_printed: Annotated[
+        bool, typer.Option("--as-printed", help="Test the forms as they are printed.")
+    ] = False,
+    samples: Annotated[int, typer.Option(metavar="N", help="Random instances for each claim.")] = 40,
+    steps: Annotated[int, typer.Option(metavar="N", help="Steps of each climb.")] = 30,
+    seed: common.Seed = 0,
+    out: Annotated[
+        str | None, typer.Option(metavar="FOLDER", help="Save counterexamples here as model files.")
+    ] = None,
+    workers: Annotated[int, typer.Option(metavar="N", help="Trials at a time.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    as_json: common.Json = False,
+) -> None:
+    """Test the survey's statements on random networks. Exit 1 unless every one held."""
+    from pathlib import Path
+
+    from lmi.tables import text_table
+    from reduction.benchmark.executors import open_executor
+    from reduction.theorems import attack, survey_claims
+
+    corrected, printed = survey_claims(), survey_claims(as_printed=True)
+    claims = list((printed if as_printed else corrected).values())
+    if name is not None:
+        if name not in corrected and name not in printed:
+            raise InputError(f"there is no claim {name!r}; choose from {', '.join(corrected)}")
+        chosen = [claim for claim in claims if name in (claim.name, claim.corrected_by)]
+        claims = chosen or [{**corrected, **printed}[name]]
+    if out:
+        Path(out).mkdir(parents=True, exist_ok=True)
+    verdicts = []
+    with open_executor(scheduler, workers) as executor, common.progress() as show:
+        for claim in claims:
+            show(claim.name)
+            shared = executor if scheduler or workers > 1 else None
+            verdicts.append(attack(claim, samples=samples, steps=steps, seed=seed, executor=shared))
+            if out and (found := verdicts[-1].counterexample):
+                found.save(path := Path(out, f"{claim.name}.mat"))
+                print(f"saved {path}", file=sys.stderr)
+    if as_json:
+        common.print_json([verdict.summary() for verdict in verdicts])
+    elif name is not None:
+        print("\n\n".join(f"{v.claim.statement}\nSource: {v.claim.source}\n\n{v}" for v in verdicts))
+    else:
+        rows = [["claim", "source", "outcome", "worst ratio", "outside", "solver failures"]]
+        for v in verdicts:
+            ratio = f"{v.worst_ratio:.4g}" if v.claim.kind == "bound" else ""
+            rows.append(
+                [
+                    v.claim.name,
+                    v.claim.source,
+                    v.outcome,
+                    ratio,
+                    str(v.outside),
+                    str(sum(v.failures.values())),
+                ]
+            )
+        print(text_table(rows))
+    if not all(verdict.holds for verdict in verdicts):
+        raise typer.Exit(1)

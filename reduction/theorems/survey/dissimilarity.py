@@ -1,0 +1,91 @@
+"""§3.3: dissimilarities, and the H2 bounds built on them."""
+
+from typing import Any
+
+import numpy as np
+from scipy.cluster.hierarchy import linkage
+from scipy.spatial.distance import squareform
+
+from problems.gramians import Gramian
+from reduction.analysis.dissimilarity import dissimilarity
+from reduction.theorems.claim import holds, identity
+from reduction.theorems.generators import Networks
+from reduction.theorems.instance import Instance
+from reduction.theorems.survey.preliminaries import pseudo_gramian_of
+from reduction.theorems.survey.projection import EXAMPLE, INTEGRATORS, PASSIVE, PRINTED_EXAMPLE
+
+DISSIPATIVE = Networks(agents="dissipative", outputs="all")
+
+
+def _differences(x: Instance) -> np.ndarray:
+    """eᵢ − eⱼ for the first node and each other."""
+    return np.eye(x.n)[0] - np.eye(x.n)[1:]
+
+
+def _by_definition(x: Instance) -> list[float]:
+    return [x.h2_norm(x.network.replace(outputs=row)) ** 2 for row in _differences(x)]
+
+
+@identity(INTEGRATORS, source="§3.3")
+def integrator_dissimilarity(x: Instance) -> Any:
+    """For single integrators, ‖ηᵢ − ηⱼ‖² = (eᵢ − eⱼ)ᵀP(eᵢ − eⱼ), with the pseudo Gramian P."""
+    P = pseudo_gramian_of(x, *x.network.state_space()[:2])
+    return _by_definition(x), [row @ P @ row for row in _differences(x)]
+
+
+def _by_disagreement(x: Instance, weighting: np.ndarray) -> Any:
+    A, B, C = x.network.agent.matrices
+    S = np.vstack([-np.eye(x.n - 1), np.ones(x.n - 1)])
+    spread = np.linalg.solve(x.M, S)
+    inverse = np.linalg.solve(S.T @ spread, spread.T)
+    dynamics = np.kron(np.eye(x.n - 1), A) - np.kron(inverse @ x.L @ spread, B @ C)
+    P = x.solve(Gramian(dynamics, np.kron(inverse @ x.F, B)))["P"]
+    outputs = [np.kron(row @ weighting @ S, C) for row in _differences(x)]
+    return _by_definition(x), [np.trace(Psi @ P @ Psi.T) for Psi in outputs]
+
+
+@identity(PASSIVE, source="Theorem 5")
+def agent_dissimilarity(x: Instance) -> Any:
+    """‖ηᵢ − ηⱼ‖² = tr ΨP̄Ψᵀ, with Ψ = (eᵢ − eⱼ)ᵀM⁻¹𝒮⊗C and ĀP̄ + P̄Āᵀ + B̄B̄ᵀ = 0."""
+    return _by_disagreement(x, np.linalg.inv(x.M))
+
+
+@identity(PASSIVE, source="Theorem 5", corrected_by="agent-dissimilarity", tolerance=1e-3)
+def agent_dissimilarity_printed(x: Instance) -> Any:
+    """‖ηᵢ − ηⱼ‖² = tr ΨP̄Ψᵀ, with Ψ = (eᵢ − eⱼ)ᵀM𝒮⊗C."""
+    return _by_disagreement(x, x.M)
+
+
+def _example_2(x: Instance) -> Any:
+    printed = [0.2494, 0.3154, 0.3919, 0.4142, 0.2119, 0.3688, 0.3842, 0.2410, 0.2394, 0.0396]
+    D = squareform(dissimilarity(x.network, "pseudo-gramian" if x.second else "modal"), checks=False)
+    return np.allclose(D, printed, rtol=0, atol=5e-5) and linkage(D, "average")[:2, :2].tolist() == [
+        [3, 4],
+        [1, 2],
+    ]
+
+
+@holds(EXAMPLE, source="Example 2")
+def example_2(x: Instance) -> Any:
+    """With F = [e₁, e₄ + e₅], D is as printed, and Algorithm 1 merges {4,5} and then {2,3}."""
+    return _example_2(x)
+
+
+@holds(PRINTED_EXAMPLE, source="Example 2", corrected_by="example-2")
+def example_2_printed(x: Instance) -> Any:
+    """With F = [e₁, e₄], D is as printed."""
+    return _example_2(x)
+
+
+@holds(DISSIPATIVE, source="Theorem 6", corrected_by="gamma-bound")
+def gamma_bound_printed(x: Instance) -> Any:
+    """The block L⊗BC fits its place in the inequality for γ, above a block of the size of the outputs."""
+    _, B, C = x.network.agent.matrices
+    return np.kron(x.L, B @ C).shape[1] == len(np.kron(np.eye(x.n), C))
+
+
+@holds(INTEGRATORS, source="Proposition 1", corrected_by="gamma-s-bound")
+def gamma_s_bound_printed(x: Instance) -> Any:
+    """The inequality for γₛ has a solution, so that its first block MLM⁻¹ + M⁻¹LM is negative semidefinite."""
+    block = x.M @ x.L @ np.linalg.inv(x.M)
+    return np.linalg.eigvalsh(block + block.T)[-1] <= 1e-9 * x.L.max()

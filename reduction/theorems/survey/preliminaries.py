@@ -1,0 +1,119 @@
+"""§2: balanced truncation, semistability, Laplacians and synchronization."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from problems.gramians import Gramian, PseudoGramian
+from problems.numerics.blocks import Matrices
+from reduction.analysis.stability import is_semistable, synchronizes
+from reduction.errors import NotApplicable
+from reduction.theorems.claim import bound, holds, identity
+from reduction.theorems.generators import Networks
+from reduction.theorems.instance import Instance
+from reduction.theorems.systems import balancing, decay_rate, difference, disagreement
+
+DIGRAPHS = Networks(graph="directed", masses="general")
+
+
+def _balanced(x: Instance) -> tuple[Matrices, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """A system, generalized Gramians of it with some slack, the balancing T and the values σ."""
+    A, B, C = disagreement(x.network)
+    slack = 0.03 * np.eye(len(A))
+    P = x.solve(Gramian(A, np.hstack([B, slack])))["P"]
+    Q = x.solve(Gramian(A.T, np.hstack([C.T, slack])))["P"]
+    return (A, B, C), P, Q, *balancing(P, Q)
+
+
+@identity(DIGRAPHS, source="§2.1")
+def balanced_gramians(x: Instance) -> Any:
+    """A nonsingular T gives TPTᵀ = T⁻ᵀQT⁻¹ = Σ, the roots of the eigenvalues of PQ."""
+    _, P, Q, T, _ = _balanced(x)
+    Sigma, inverse = np.diag(np.sort(np.sqrt(np.linalg.eigvals(P @ Q).real))[::-1]), np.linalg.inv(T)
+    return [T @ P @ T.T, inverse.T @ Q @ inverse], [Sigma, Sigma]
+
+
+@identity(DIGRAPHS, source="§2.1", corrected_by="balanced-gramians", tolerance=1e-3)
+def balanced_gramians_printed(x: Instance) -> Any:
+    """The balancing T gives TPTᵀ = T⁻ᵀQTᵀ."""
+    _, P, Q, T, _ = _balanced(x)
+    return T @ P @ T.T, np.linalg.inv(T).T @ Q @ T.T
+
+
+@bound(DIGRAPHS, source="§2.1")
+def balanced_truncation(x: Instance) -> Any:
+    """Truncation by generalized Gramians has an H∞ error of at most twice the sum of the σᵢ left out."""
+    (A, B, C), _, _, T, sigma = _balanced(x)
+    W, V = T[: x.r - 1], np.linalg.inv(T)[:, : x.r - 1]
+    return x.hinf_norm(difference((A, B, C), (W @ A @ V, W @ B, C @ V))), 2 * sigma[x.r - 1 :].sum()
+
+
+@holds(DIGRAPHS, source="Lemma 1")
+def semistability(x: Instance) -> Any:
+    """e^{At} has a limit exactly if the zero eigenvalues of A are semisimple and the others are stable."""
+    A, I = -np.linalg.solve(x.M, x.L) / x.eigenvalues[0], np.eye(x.n)
+
+    def settles(A: np.ndarray) -> bool:
+        return np.allclose(scipy.linalg.expm(60 * A), scipy.linalg.expm(120 * A), rtol=1e-6, atol=1e-8)
+
+    semisimple, defective = (np.block([[A, coupling], [0 * I, A]]) for coupling in (A, I))
+    return all(is_semistable(each) == settles(each) for each in (A, A - I, A + I / 9, semisimple, defective))
+
+
+def limit_and_lyapunov_solution(x: Instance) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """A, B, J = lim e^{At}, and a solution P̃ of AP̃ + P̃Aᵀ + (I−J)BBᵀ(I−J)ᵀ = 0 that is not the least."""
+    A, B, _ = x.network.state_space()
+    J, I = scipy.linalg.expm(40 * A / x.eigenvalues[0]), np.eye(x.n)
+    source = (I - J) @ B @ B.T @ (I - J).T
+    P = np.linalg.lstsq(np.kron(A, I) + np.kron(I, A), -source.ravel(), rcond=1e-11)[0].reshape(A.shape)
+    return A, B, J, P + np.abs(P).max() * np.ones_like(P)
+
+
+def pseudo_gramian_of(x: Instance, A: np.ndarray, B: np.ndarray) -> np.ndarray:
+    problem = PseudoGramian(A, B)
+    return problem.lift(x.solve(problem))
+
+
+@identity(DIGRAPHS, source="§2.2", tolerance=1e-5)
+def pseudo_gramian(x: Instance) -> Any:
+    """The pseudo Gramian is P̃ − JP̃Jᵀ, for any symmetric solution P̃ of its Lyapunov equation."""
+    A, B, J, P = limit_and_lyapunov_solution(x)
+    return pseudo_gramian_of(x, A, B), P - J @ P @ J.T
+
+
+@identity(Networks(masses="general"), source="§3.3", corrected_by="pseudo-gramian", tolerance=1e-5)
+def pseudo_gramian_printed(x: Instance) -> Any:
+    """The pseudo Gramian is JP̃Jᵀ."""
+    A, B, J, P = limit_and_lyapunov_solution(x)
+    return pseudo_gramian_of(x, A, B), J @ P @ J.T
+
+
+@identity(DIGRAPHS, source="Theorem 1")
+def semistable_h2(x: Instance) -> Any:
+    """If CJB = 0, the squared H2 norm is tr CPCᵀ = tr BᵀQB, with the pseudo Gramians P and Q."""
+    A, B, C = x.network.state_space()
+    C = C - C.mean(axis=1, keepdims=True)
+    P, Q = pseudo_gramian_of(x, A, B), pseudo_gramian_of(x, A.T, C.T)
+    return [np.trace(C @ P @ C.T), np.trace(B.T @ Q @ B)], [x.h2_norm(x.network.replace(outputs=C)) ** 2] * 2
+
+
+def is_connected_laplacian(L: np.ndarray) -> bool:
+    noise = 1e-12 * np.abs(L).max()
+    signs = (L - np.diag(np.diag(L))).max() <= noise and np.abs(L - L.T).max() <= noise
+    return bool(signs and np.abs(L.sum(axis=1)).max() <= noise and np.all(np.linalg.eigvalsh(L)[1:] > noise))
+
+
+@holds(Networks(outputs="edges", weights="badly-scaled"), source="§2.3")
+def laplacian_structure(x: Instance) -> Any:
+    """A connected graph has L = RWRᵀ = Lᵀ ⪰ 0, with kernel span 1 and no positive entry off the diagonal."""
+    return is_connected_laplacian(x.L) and np.allclose(x.H.T @ x.H, x.L, rtol=1e-10, atol=0)
+
+
+@holds(Networks(agents="general", masses="general"), source="Lemma 2")
+def synchronization(x: Instance) -> Any:
+    """The network synchronizes exactly if A − λBC is Hurwitz for every nonzero eigenvalue λ of M⁻¹L."""
+    rate = decay_rate(disagreement(x.network)[0])
+    if abs(rate) < 1e-7:
+        raise NotApplicable("the network is on the edge of stability")
+    return synchronizes(x.network) == (rate > 0)

@@ -1,0 +1,81 @@
+"""§3.2: edge Gramians of trees with passive agents and M = I."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from problems.gramians import Gramian
+from reduction.theorems.claim import bound, holds, identity
+from reduction.theorems.generators import Networks
+from reduction.theorems.instance import Instance
+from reduction.theorems.survey.projection import storage
+
+TREES = Networks(graph="tree", agents="passive")
+
+
+def _edges(x: Instance) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """R, W and the edge Laplacian RᵀRW."""
+    tails, heads = np.nonzero(np.triu(x.L, 1))
+    R, W = np.eye(x.n)[:, tails] - np.eye(x.n)[:, heads], np.diag(-x.L[tails, heads])
+    return R, W, R.T @ R @ W
+
+
+def _gramians(x: Instance, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least diagonal X and Y. `observed` stands in Y's inequality: Hᵀ, or the printed F."""
+    R, W, L_e = _edges(x)
+    X = x.solve(Gramian(-L_e, R.T @ x.F, "diagonal"))["P"]
+    return X, x.solve(Gramian(-L_e.T, W @ R.T @ observed, "diagonal"))["P"]
+
+
+def _are_gramians(x: Instance, observed: np.ndarray) -> bool:
+    (R, W, L_e), (A, B, C), K = _edges(x), x.network.agent.matrices, storage(x)
+    X, Y = _gramians(x, observed)
+    dynamics = np.kron(np.eye(x.n - 1), A) - np.kron(L_e, B @ C)
+
+    def satisfies(product: np.ndarray, ports: np.ndarray) -> bool:
+        excess = np.linalg.eigvalsh(product + product.T + ports @ ports.T)[-1]
+        return excess <= 1e-6 * np.linalg.norm(product) + 1e-12
+
+    reached = satisfies(dynamics @ np.kron(X, np.linalg.inv(K)), np.kron(R.T @ x.F, B))
+    return reached and satisfies(np.kron(Y, K) @ dynamics, np.kron(x.H @ R @ W, C).T)
+
+
+def _error_and_bound(x: Instance, observed: np.ndarray) -> tuple[float, float]:
+    (R, _, L_e), (X, Y) = _edges(x), _gramians(x, observed)
+    importance = np.sqrt(np.abs(np.diag(X) * np.diag(Y)))
+    merged = np.argsort(importance)[: x.n - x.r]
+    cells = connected_components(R[:, merged] @ R[:, merged].T != 0)[1]
+    return x.hinf_error(x.network.project(cells)), 2 * (np.diag(np.linalg.inv(L_e)) * importance)[
+        merged
+    ].sum()
+
+
+@identity(Networks(graph="tree", weights="badly-scaled"), source="§3.2")
+def edge_laplacian(x: Instance) -> Any:
+    """The eigenvalues of a tree's edge Laplacian RᵀRW are the nonzero ones of L."""
+    return np.sort(np.linalg.eigvals(_edges(x)[2])) / x.eigenvalues, np.ones(x.n - 1)
+
+
+@holds(TREES, source="Lemma 4")
+def tree_lemma(x: Instance) -> Any:
+    """With −LₑX − XLₑᵀ + RᵀFFᵀR ⪯ 0 and −LₑᵀY − YLₑ + WRᵀHᵀHRW ⪯ 0, X⊗K⁻¹ and Y⊗K are generalized Gramians."""
+    return _are_gramians(x, x.H.T)
+
+
+@holds(TREES, source="Lemma 4", corrected_by="tree-lemma")
+def tree_lemma_printed(x: Instance) -> Any:
+    """With −LₑᵀY − YLₑ + WRᵀFFᵀRW ⪯ 0, Y⊗K is a generalized observability Gramian of the dual edge system."""
+    return _are_gramians(x, x.F)
+
+
+@bound(TREES, source="Theorem 4")
+def tree_bound(x: Instance) -> Any:
+    """Contracting the edges of least ξᵢηᵢ has an H∞ error of at most 2 Σ [Lₑ⁻¹]ᵢᵢ √(ξᵢηᵢ) over those edges."""
+    return _error_and_bound(x, x.H.T)
+
+
+@bound(TREES, source="Theorem 4", corrected_by="tree-bound")
+def tree_bound_printed(x: Instance) -> Any:
+    """The same bound holds with the ηᵢ of the printed lemma, which has FFᵀ for HᵀH."""
+    return _error_and_bound(x, x.F)
