@@ -9,7 +9,9 @@ import numpy as np
 
 import lmi
 from reduction.analysis.certificate import H2Figures, HinfFigures
+from reduction.errors import NotApplicable
 from reduction.files.model_file import write_model
+from reduction.files.writing import MODELS, checked_suffix, write_cells, write_graph
 from reduction.networks.network import Network
 from reduction.networks.partition import Partition
 
@@ -53,8 +55,22 @@ class Result:
         )
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the model file, whole or not at all."""
-        write_model(path, self.network, self.partition, self.report())
+        """Write the whole model (.mat), or its graph as GraphML (.graphml) or an edge list (.csv, .tsv)."""
+        if checked_suffix(path, MODELS) == ".mat":
+            write_model(path, self.network, self.partition, self.report())
+        else:
+            write_graph(path, self.network)
+
+    def save_cells(self, path: str | PathLike[str]) -> None:
+        """Write each node's label and cell as CSV."""
+        if self.partition is None:
+            raise NotApplicable(f"{self.method} does not cluster, so there are no cells to write")
+        write_cells(path, self.partition)
+
+    def _repr_html_(self) -> str:
+        from reduction.views.report import result_html
+
+        return result_html(self)
 
     def __repr__(self) -> str:
         from reduction.views.summary import summary

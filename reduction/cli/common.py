@@ -1,10 +1,14 @@
 """Options and output that several commands share."""
 
+import csv
+import inspect
 import json
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -25,11 +29,51 @@ Solver = Annotated[str | None, typer.Option(metavar="NAME", help="Solve the ineq
 TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="Seconds for solvers and tuning.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the random starts.")]
 
+_READING = {
+    "node_table": ("FILE", "A table of the nodes' masses, inputs, outputs, inertias and the like."),
+    "model": ("KIND", "network, positive, markov, second-order, power or kuramoto."),
+    "format": ("NAME", "edges, matrix, mtx, graphml, gml, pajek or matpower."),
+    "weight_column": ("NAME|N|none", "Where the edge weights are."),
+    "decimal": (".|,", "The decimal mark."),
+    "encoding": ("NAME", "The text's encoding."),
+    "sheet": ("NAME", "The sheet of a workbook."),
+    "variable": ("NAME", "The matrix in a .mat or .npz file."),
+}
+
+
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options that say how to read its source. It takes those given as `**reading`."""
+    options: dict[str, Any] = {
+        name: Annotated[str | None, typer.Option(metavar=metavar, help=text)]
+        for name, (metavar, text) in _READING.items()
+    }
+    options["header"] = Annotated[
+        bool | None, typer.Option("--header/--no-header", help="The first row names columns.")
+    ]
+    options["controller"] = Annotated[
+        bool | None, typer.Option("--controller", help="power: add distributed averaging.")
+    ]
+
+    @wraps(command)
+    def extended(**arguments: Any) -> None:
+        command(
+            **{name: value for name, value in arguments.items() if value is not None or name not in options}
+        )
+
+    own = list(inspect.signature(command).parameters.values())[:-1]
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in options.items()
+    ]
+    vars(extended)["__signature__"] = inspect.Signature([*own, *added])
+    extended.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+    return extended
+
 
 def labels(text: str | None) -> Any:
     if text is None or text in ("all", "edges"):
         return text
-    names = [name.strip() for name in text.split(",")]
+    names = [name.strip() for name in next(csv.reader([text], skipinitialspace=True), None) or [""]]
     if not all(names):
         raise InputError(f"{text!r} has an empty label; separate labels with single commas")
     return names
@@ -42,12 +86,19 @@ def load_source(
     agent: str | None,
     directed: bool | None,
     largest: bool,
+    **reading: Any,
 ) -> "Network":
     from reduction.files.loading import load
 
-    return load(
-        source, labels(inputs), labels(outputs), agent=agent, directed=directed, largest_component=largest
-    )
+    logger, handler = logging.getLogger("netred.files"), logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter("netred: %(message)s"))
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        ports = labels(inputs), labels(outputs)
+        return load(source, *ports, agent=agent, directed=directed, largest_component=largest, **reading)
+    finally:
+        logger.removeHandler(handler)
 
 
 def print_json(value: Any) -> None:

@@ -1,18 +1,36 @@
 """MATPOWER cases, which are parsed and never run. A branch in service has the weight 1/|x|."""
 
+import ast
 import importlib.util
+import math
+import operator
 import re
-import warnings
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from problems.numerics.graph import laplacian
 from reduction.errors import InputError
-from reduction.networks.network import Network
+from reduction.files.arcs import Arcs
+from reduction.files.contents import log, warn
 
-_FROM, _TO, _REACTANCE, _STATUS = 0, 1, 3, 10
+_FROM, _TO, _REACTANCE, _STATUS, _GENERATOR_STATUS = 0, 1, 3, 10, 7
+_USED = {"bus": {0}, "branch": {_FROM, _TO, _REACTANCE, _STATUS}, "gen": {0, _GENERATOR_STATUS}}
+_COLUMN_NAMES = (
+    "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
+    "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX",
+    "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
+)
+_OPERATORS: dict[type, Any] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: math.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
 
 
 def find_case(name: str) -> Path | None:
@@ -26,37 +44,152 @@ def find_case(name: str) -> Path | None:
     return path if path.is_file() else None
 
 
-def read_case(path: Path) -> Network:
-    text = re.sub(r"%.*", "", path.read_text(encoding="latin-1"))
-    return grid(_table(text, "bus", path), _table(text, "branch", path), path)
+def read_case(text: str) -> Arcs:
+    if "%{" in text:
+        text = re.sub(r"(?ms)^[ \t]*%\{[ \t]*$.*?(^[ \t]*%\}[ \t]*$|\Z)", "", text)
+    text = re.sub(r"\.\.\..*\n", " ", re.sub(r"%.*", "", text))
+    case, position = _Case(), 0
+    # Tables are cut out whole, so that only the few statements between them are looked at one by one.
+    while opening := re.compile(r"=\s*([\[{])").search(text, position):
+        end = text.find("]" if opening[1] == "[" else "}", opening.end())
+        if end < 0:
+            raise InputError("a table is never closed; the file is cut short")
+        *statements, target = re.split(r"[;\n]", text[position : opening.start()])
+        for statement in statements:
+            case.follow(statement.strip())
+        position = re.compile(r"[^;\n]*").match(text, end).end()  # type: ignore[union-attr]
+        case.define(target.strip(), text[opening.end() : end], text[end + 1 : position].strip())
+    for statement in re.split(r"[;\n]", text[position:]):
+        case.follow(statement.strip())
+    return grid(case.tables)
 
 
-def grid(bus: np.ndarray, branch: np.ndarray, source: object) -> Network:
+def grid(case: Mapping[str, Any]) -> Arcs:
+    for name in ("bus", "branch"):
+        table = case.get(name)
+        if (
+            not isinstance(table, np.ndarray)
+            or table.dtype.kind not in "iuf"
+            or table.ndim != 2
+            or not table.size
+        ):
+            raise InputError(f"there is no table mpc.{name}; is this a MATPOWER case?")
+    numbers, branch = case["bus"][:, 0].astype(float), case["branch"].astype(float)
     if branch.shape[1] <= _STATUS:
-        raise InputError(f"{source}: the branch table needs at least {_STATUS + 1} columns")
-    numbers, rows = bus[:, 0], np.flatnonzero(branch[:, _STATUS] != 0)
+        raise InputError(f"the branch table needs at least {_STATUS + 1} columns")
+    if len(np.unique(numbers)) < len(numbers) or not np.isfinite(numbers).all():
+        raise InputError("the bus table repeats a bus number, or lacks one")
+    rows = np.flatnonzero(branch[:, _STATUS] != 0)
     order, ends, x = np.argsort(numbers), branch[rows][:, [_FROM, _TO]], branch[rows, _REACTANCE]
     nodes = order[np.minimum(np.searchsorted(numbers[order], ends), len(numbers) - 1)]
     for wrong, fault in (
         ((numbers[nodes] != ends).any(axis=1), "ends at a bus that is not in the bus table"),
         ((x == 0) | ~np.isfinite(x), "has no finite, nonzero reactance, so its weight 1/|x| is undefined"),
+        (~np.isfinite(branch[rows, _STATUS]), "has no status"),
     ):
         if wrong.any():
-            raise InputError(f"{source}: branch {rows[wrong][0] + 1} {fault}")
+            raise InputError(f"branch {rows[wrong][0] + 1} {fault}")
     if negative := int(np.sum(x < 0)):
-        warnings.warn(f"{negative} branches have a negative reactance; their weight is 1/|x|", stacklevel=2)
-    adjacency = sp.coo_array((1 / np.abs(x), tuple(nodes.T)), shape=(len(bus), len(bus)))
-    return Network(
-        laplacian(adjacency + adjacency.T), labels=[f"{number:.15g}" for number in numbers.tolist()]
+        warn(f"{negative} branches have a negative reactance; their weight is 1/|x|")
+    generators, gen = None, case.get("gen")
+    if isinstance(gen, np.ndarray) and gen.ndim == 2 and gen.shape[1] > _GENERATOR_STATUS:
+        generators = np.isin(numbers, gen[gen[:, _GENERATOR_STATUS] > 0, 0])
+    labels = [f"{number:.15g}" for number in numbers.tolist()]
+    tails, heads = nodes.T
+    return Arcs(
+        labels, tails, heads, 1 / np.abs(x), lambda k: f"branch {rows[k] + 1}", False, generators=generators
     )
 
 
-def _table(text: str, name: str, source: object) -> np.ndarray:
-    found = re.search(rf"\.{name}\s*=\s*\[([^\]]*)\]", text)
-    if not found or not found[1].strip():
-        raise InputError(f"{source} has no table mpc.{name}; is it a MATPOWER case?")
-    rows = re.sub(r"\.\.\..*\n", " ", found[1]).replace(",", " ").replace(";", "\n").splitlines()
-    try:
-        return np.loadtxt(rows, ndmin=2, usecols=[0] if name == "bus" else range(_STATUS + 1))
-    except ValueError as error:
-        raise InputError(f"{source}: mpc.{name} is not a table of plain numbers ({error})") from error
+class _Case:
+    """The tables, with the one kind of code that cases use on them: scaling columns by a number."""
+
+    def __init__(self) -> None:
+        self.tables: dict[str, np.ndarray] = {}
+        self.scalars = {name: float(k) for names in _COLUMN_NAMES for k, name in enumerate(names.split(), 1)}
+        self.branching = False
+
+    def define(self, target: str, body: str, after: str) -> None:
+        found = re.fullmatch(r"(?:\w+\.)?(bus|branch|gen)", target)
+        if found and not after and not self.branching:
+            self.tables[found[1]] = self._table(body, found[1])
+        else:
+            self.follow(f"{target} = [{body[:20].strip()}…]{after}")
+
+    def follow(self, statement: str) -> None:
+        if not statement or statement.startswith("function"):
+            return
+        self.branching |= bool(re.match(r"(if|for|while|switch|try|return)\b", statement))
+        target, equals, value = (part.strip() for part in statement.partition("="))
+        if changed := re.search(r"(?:^|\.)(bus|branch|gen)\b\s*(\(.*)?$", target if equals else ""):
+            self._change(changed[1], changed[2] or "", statement, target, value)
+        elif self.tables and (target == "mpc" or re.search(r"\.(bus|branch)\b[^=]*=(?!=)", value)):
+            raise _unreadable(statement)
+        elif equals:
+            known = not self.branching
+            self.scalars[target.rpartition(".")[2]] = self._value(value) if known else math.nan
+
+    def _change(self, name: str, index: str, statement: str, target: str, value: str) -> None:
+        picked = re.fullmatch(r"\([^,]*,\s*\[?([\w\s,]+)\]?\s*\)", index)
+        columns = (
+            [self._value(word) - 1 for word in picked[1].replace(",", " ").split()] if picked else [math.nan]
+        )
+        table = self.tables.get(name)
+        if table is None or not all(0 <= column < table.shape[1] for column in columns):
+            raise _unreadable(statement)
+        scaled = re.fullmatch(re.escape(target) + r"\s*\.?([*/].*)", value)
+        factor = math.nan
+        if scaled and index.replace(" ", "").startswith("(:,") and not self.branching:
+            # x·a + b is no scaling: it gives different factors for x = 1 and x = 2.
+            once, twice = (self._value(f"{x}{scaled[1]}") for x in (1, 2))
+            factor = once if twice == 2 * once else math.nan
+        if math.isnan(factor) and _USED[name] & set(columns):
+            raise _unreadable(statement)
+        table[:, list(map(int, columns))] *= factor
+        if name == "branch" and _REACTANCE in columns:
+            log.info("The reactances were multiplied by %.6g, as the case's code says.", factor)
+
+    def _table(self, body: str, name: str) -> np.ndarray:
+        rows = [row for row in body.replace(",", " ").replace(";", "\n").split("\n") if row.strip()]
+        try:
+            return np.loadtxt(rows, ndmin=2, comments=None) if rows else np.zeros((0, 0))
+        except ValueError:
+            words = [row.split() for row in rows]
+        for number, row in enumerate(words, 1):
+            if len(row) != len(words[0]) or any(word[-1] in "+-*/^(" for word in row):
+                raise InputError(f"row {number} of mpc.{name} does not have {len(words[0])} plain entries")
+        values = {word: self._value(word) for row in words for word in row}
+        return np.array([[values[word] for word in row] for row in words])
+
+    def _value(self, expression: str) -> float:
+        """Plain arithmetic on known numbers, and NaN for anything else."""
+        # MATLAB and Python group a^b^c differently.
+        if len(expression) > 200 or re.search(r"\^[^*/]*\^", expression):
+            return math.nan
+        try:
+            return float(self._evaluate(ast.parse(expression.replace("^", "**"), mode="eval").body))
+        except (SyntaxError, ValueError, LookupError, ArithmeticError):
+            return math.nan
+
+    def _evaluate(self, node: ast.expr) -> float:
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                return float(value)
+            case ast.Name(id=name) | ast.Attribute(attr=name):
+                return self.scalars[name]
+            case ast.UnaryOp(op, operand):
+                return _OPERATORS[type(op)](self._evaluate(operand))
+            case ast.BinOp(left, op, right):
+                return _OPERATORS[type(op)](self._evaluate(left), self._evaluate(right))
+            case ast.Call(ast.Name(id="sqrt"), [argument]):
+                return math.sqrt(self._evaluate(argument))
+            case ast.Call(ast.Attribute(attr=name), [row, column]):
+                return float(self.tables[name][int(self._evaluate(row)) - 1, int(self._evaluate(column)) - 1])
+        return math.nan
+
+
+def _unreadable(statement: str) -> InputError:
+    return InputError(
+        f"the case changes its tables with code that is not run: {statement[:80]!r}. "
+        "Load it in MATPOWER, write it out with savecase, and read that file"
+    )

@@ -1,79 +1,98 @@
-"""The model file: a MATLAB v5 file with L, M, F, H and the agent's A, B, C."""
+"""The model file: a MATLAB v5 file with L, M, F, H and the agent's A, B, C, or another class's own matrices."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import scipy.io
+import scipy.sparse as sp
 
+from problems.numerics.graph import laplacian
+from reduction.classes.models import KINDS, Model
 from reduction.errors import InputError
 from reduction.files.atomic import replacing
+from reduction.files.contents import warn
+from reduction.files.square import Square
+from reduction.files.variables import texts
 from reduction.networks.agent import Agent
 from reduction.networks.network import Network
 from reduction.networks.partition import Partition
 
-FORMAT = 1
+# Format 2 adds `kind`. An older reader must refuse such a file, not take it for a plain network.
+FORMAT, CLASS_FORMAT = 1, 2
 _MOST_DENSE_ENTRIES = 1_000_000
 
 
-def read_variables(path: str | PathLike[str]) -> dict[str, Any]:
-    try:
-        return scipy.io.loadmat(path, appendmat=False)
-    except Exception as error:  # SciPy raises many kinds on a damaged file
-        raise InputError(f"{path} is not a readable MATLAB v5 file ({error}); save it with -v7") from error
-
-
-def network_from(variables: Mapping[str, Any], source: object) -> Network:
-    if "L" not in variables:
-        raise InputError(f"{source} has no variable L, the Laplacian")
-    if "format" in variables and np.ravel(variables["format"]).tolist() != [FORMAT]:
-        raise InputError(f"{source} is not in format {FORMAT}; a newer netred may read it")
-    return Network(
-        variables["L"],
+def model_from(variables: Mapping[str, Any]) -> Network | Model:
+    if np.ravel(variables.get("format", FORMAT)).tolist() not in ([FORMAT], [CLASS_FORMAT]):
+        raise InputError(f"the file is not in format {FORMAT} or {CLASS_FORMAT}; a newer netred may read it")
+    if not hasattr(variables["L"], "shape"):
+        raise InputError("L must be a matrix")
+    square = Square.of(variables["L"])
+    L = square.matrix
+    if square.rows_sum_to(0) and square.sign() == 1:
+        L = exact_laplacian(L)
+    graph = Network(
+        L,
         variables.get("F"),
         variables.get("H"),
         variables.get("M"),
-        agent_from(variables, source) if set("ABC") & set(variables) else None,
+        agent_from(variables) if set("ABC") & set(variables) and "kind" not in variables else None,
         texts(variables["labels"]) if "labels" in variables else None,
     )
+    if "kind" not in variables:
+        return graph
+    kind = "".join(texts(variables["kind"]))
+    if kind not in KINDS:
+        raise InputError(f"unknown kind of model {kind!r}; a newer netred may read it")
+    try:
+        return KINDS[kind].restored(graph, variables)
+    except KeyError as error:
+        raise InputError(f"the {kind} model lacks its variable {error}") from None
 
 
-def agent_from(variables: Mapping[str, Any], source: object) -> Agent:
+def exact_laplacian(rounded: sp.csr_array) -> sp.csr_array:
+    L = laplacian(-rounded)
+    change = np.abs(L.diagonal() - rounded.diagonal())
+    if np.any(change > 1e-8 * L.diagonal()):
+        warn(
+            f"rows of the Laplacian miss 0 by up to {change.max():.2g}, within the rounding of its digits, so its "
+            "diagonal was recomputed. If it is grounded instead, give --model positive"
+        )
+    return L
+
+
+def agent_from(variables: Mapping[str, Any]) -> Agent:
     if missing := [name for name in "ABC" if name not in variables]:
-        raise InputError(f"{source} lacks the agent's {' and '.join(missing)}; an agent needs A, B and C")
+        raise InputError(f"the agent's {' and '.join(missing)} is missing; an agent needs A, B and C")
     return Agent(*(variables[name] for name in "ABC"))
-
-
-def texts(array: np.ndarray) -> list[str]:
-    """The strings of a cell array, a padded character matrix or a vector of numbers."""
-    if array.dtype.kind == "U":
-        return [text.rstrip() for text in array.ravel()]
-    items = [np.ravel(item)[0] if np.size(item) else "" for item in array.ravel()]
-    return [str(item) if isinstance(item, str) else f"{item:.15g}" for item in items]
 
 
 def write_model(
     path: str | PathLike[str],
-    network: Network,
+    network: Network | Model,
     partition: Partition | None = None,
     report: Mapping[str, Any] | None = None,
 ) -> None:
-    variables: dict[str, Any] = {"format": FORMAT, "labels": _cell_array(network.labels)}
-    for name in "LMFH":
-        matrix = getattr(network, name)
-        variables[name] = matrix.toarray() if np.prod(matrix.shape) <= _MOST_DENSE_ENTRIES else matrix.tocsc()
-    if not network.agent.is_integrator:
+    variables: dict[str, Any] = {"format": FORMAT, "labels": np.array(network.labels, dtype=object)}
+    variables |= {name: getattr(network, name) for name in "LMFH"}
+    if isinstance(network, Model):
+        variables |= {"format": CLASS_FORMAT, "kind": network.kind, **network.variables()}
+    elif not network.agent.is_integrator:
         variables.update(zip("ABC", network.agent.matrices, strict=True))
+    for name, matrix in variables.items():
+        if sp.issparse(matrix):
+            variables[name] = (
+                matrix.toarray() if np.prod(matrix.shape) <= _MOST_DENSE_ENTRIES else matrix.tocsc()
+            )
     if partition:
         variables["partition"] = partition.assignment + 1.0
-        variables["original_labels"] = np.array(partition.labels)  # a character matrix is far faster to write
+        # A character matrix is far faster to write, but pads with spaces.
+        padded = any(label != label.rstrip() for label in partition.labels)
+        variables["original_labels"] = np.array(partition.labels, dtype=object if padded else str)
     if report:
         variables["report"] = json.dumps(report)
     with replacing(path) as stream:
         scipy.io.savemat(stream, variables, oned_as="column")
-
-
-def _cell_array(strings: Sequence[str]) -> np.ndarray:
-    return np.array(strings, dtype=object)

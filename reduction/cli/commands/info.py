@@ -1,6 +1,9 @@
+from typing import Any
+
 from reduction.cli import common
 
 
+@common.reads_files
 def command(
     source: common.Source,
     inputs: common.Inputs = None,
@@ -9,11 +12,12 @@ def command(
     directed: common.Directed = None,
     largest: common.Largest = False,
     as_json: common.Json = False,
+    **reading: Any,
 ) -> None:
     """Show what was read."""
     from reduction.views.summary import table
 
-    network = common.load_source(source, inputs, outputs, agent, directed, largest)
+    network = common.load_source(source, inputs, outputs, agent, directed, largest, **reading)
     facts = {
         "nodes": network.nodes,
         "edges": network.edge_count,
@@ -23,6 +27,7 @@ def command(
         "inputs": network.F.shape[1],
         "outputs": network.H.shape[0],
         "agent_order": network.agent.order,
+        "model": getattr(network, "kind", "network"),
     }
     if as_json:
         common.print_json(facts)

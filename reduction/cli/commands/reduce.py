@@ -1,4 +1,6 @@
 import json
+import shlex
+import sys
 from typing import Annotated, Any
 
 import typer
@@ -6,7 +8,10 @@ import typer
 from reduction.cli import common
 from reduction.errors import InputError
 
+_MODEL_OF_METHOD = {"markov": "markov", "dc-gain": "kuramoto", "scale-free": "network"}
 
+
+@common.reads_files
 def command(
     source: common.Source,
     nodes: Annotated[int | None, typer.Option(metavar="R", help="Nodes of the reduced network.")] = None,
@@ -38,12 +43,18 @@ def command(
     solver: common.Solver = None,
     time_limit: common.TimeLimit = None,
     seed: common.Seed = 0,
-    out: Annotated[str | None, typer.Option(metavar="FILE", help="Write the reduced model here.")] = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write the model (.mat) or its graph (.graphml, .csv).")
+    ] = None,
+    cells: Annotated[str | None, typer.Option(metavar="FILE.csv", help="Write each node's cell.")] = None,
+    report: Annotated[str | None, typer.Option(metavar="FILE.html", help="Write a page with plots.")] = None,
     as_json: common.Json = False,
+    **reading: Any,
 ) -> None:
     """Reduce a network and print its certificate."""
     from reduction.files.atomic import check_writable
     from reduction.files.loading import load_partition
+    from reduction.files.writing import MODELS, TABLES, checked_suffix
     from reduction.pipeline import reduce
 
     named = {
@@ -54,9 +65,15 @@ def command(
     }
     options = {name: value for name, value in named.items() if value} | dict(map(_parse, option or []))
     if out is not None:
-        check_writable(out)
+        checked_suffix(out, MODELS)
+    if cells is not None:
+        checked_suffix(cells, TABLES)
+    if report is not None:
+        check_writable(report)
+    if method in _MODEL_OF_METHOD:
+        reading.setdefault("model", _MODEL_OF_METHOD[method])
     with common.progress() as progress:
-        network = common.load_source(source, inputs, outputs, agent, directed, largest)
+        network = common.load_source(source, inputs, outputs, agent, directed, largest, **reading)
         result = reduce(
             network,
             nodes,
@@ -78,6 +95,12 @@ def command(
         common.print_json(result.report())
     else:
         print(result)
+    if cells is not None:
+        result.save_cells(cells)
+    if report is not None:
+        from reduction.views.report import write_report
+
+        write_report(report, result, shlex.join(["netred", *sys.argv[1:]]))
 
 
 def _parse(option: str) -> tuple[str, Any]:

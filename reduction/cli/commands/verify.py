@@ -1,11 +1,12 @@
 from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from reduction.cli import common
 
 
+@common.reads_files
 def command(
     source: common.Source,
     reduced: Annotated[str, typer.Argument(help="The reduced model's file.")],
@@ -15,6 +16,7 @@ def command(
     directed: common.Directed = None,
     largest: common.Largest = False,
     as_json: common.Json = False,
+    **reading: Any,
 ) -> None:
     """Recompute the errors from the two models alone."""
     from reduction.analysis.certificate import verify
@@ -23,7 +25,10 @@ def command(
     from reduction.views.summary import figures
 
     small = load(reduced)
-    certificate = verify(common.load_source(source, inputs, outputs, agent, directed, largest), small)
+    reading.setdefault("model", getattr(small, "kind", "network"))
+    certificate = verify(
+        common.load_source(source, inputs, outputs, agent, directed, largest, **reading), small
+    )
     report = plain({"format": REPORT_FORMAT, **asdict(certificate)})
     if as_json:
         common.print_json(report)

@@ -1,0 +1,21 @@
+"""The positive null vector of an irreducible Laplacian, of its transpose, or of any singular M-matrix."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+
+def null_vector(K: Any) -> np.ndarray:
+    """x > 0 with Kx = 0 and sum 1."""
+    K, x = sp.csc_array(K), np.ones(K.shape[0])
+    # Small entries keep their digits only when the largest one is the one held fixed.
+    for _ in range(2 if len(x) > 1 else 0):
+        anchor = int(np.argmax(np.abs(x)))
+        rest = np.arange(len(x)) != anchor
+        factors = splu(sp.csc_array(K[rest][:, rest]), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+        x[anchor], x[rest] = 1.0, factors.solve(-K[:, [anchor]].toarray()[rest, 0])
+    if not (x.min() > 0 and np.all(np.abs(K @ x) <= 1e-7 * (abs(K) @ x))):
+        raise ArithmeticError("the stationary vector spans too many orders of magnitude to be computed")
+    return x / x.sum()

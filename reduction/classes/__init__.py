@@ -1,0 +1,1 @@
+"""Directed, positive, second-order, power, Markov, nonlinear and heterogeneous networks."""

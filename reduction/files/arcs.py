@@ -1,0 +1,101 @@
+"""Edges as a file lists them, and the weights that they mean."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from reduction.errors import InputError
+from reduction.files.contents import log
+
+WEIGHT_NAMES = (
+    "weight",
+    "weights",
+    "edgeweight",
+    "w",
+    "value",
+    "strength",
+    "conductance",
+    "capacity",
+    "count",
+)
+
+
+@dataclass(frozen=True)
+class Arcs:
+    """Entry k runs from `tails[k]` to `heads[k]`, and `where(k)` names its place in the file.
+
+    `one_way` is what the file says, for all entries or for each; None if it does not say. A list that
+    `may_mirror` may hold each undirected edge twice. `generators` marks those buses of a power grid.
+    """
+
+    labels: Sequence[str]
+    tails: np.ndarray
+    heads: np.ndarray
+    weights: np.ndarray
+    where: Callable[[int], str]
+    one_way: bool | np.ndarray | None = None
+    may_mirror: bool = False
+    masses: np.ndarray | None = None
+    generators: np.ndarray | None = None
+
+    def adjacency(self, directed: bool | None) -> sp.csr_array:
+        """W[a, b] is the summed weight of the arcs a → b. Loops are kept."""
+        if not self.labels:
+            raise InputError("the file has no nodes")
+        if (wrong := np.flatnonzero(~(self.weights >= 0) | np.isinf(self.weights))).size:
+            raise InputError(
+                f"{self.where(wrong[0])}: the weight is {self.weights[wrong[0]]:g}; "
+                "weights must be finite and not negative"
+            )
+        one_way = self.one_way if directed is None else directed
+        if isinstance(one_way, np.ndarray):
+            if one_way.any():
+                return self._summed(one_way) + both_ways(self._summed(~one_way))
+            one_way = False
+        W = self._summed(slice(None))
+        if one_way:
+            return W
+        has_arcs = self.one_way is not None and np.any(self.one_way)
+        if self.may_mirror or has_arcs:
+            if is_symmetric(W):
+                log.info("Every edge is listed in both directions, and counts once.")
+                return (W + W.T) / 2
+            if one_way is None:
+                self._refuse_opposite_arcs(W)
+                log.info("The edges were taken as undirected; --directed reads each as an arc.")
+            elif directed is False:
+                log.info("Directions were dropped, and the weights of opposite arcs added.")
+        return both_ways(W)
+
+    def _summed(self, which: slice | np.ndarray) -> sp.csr_array:
+        ends = self.tails[which], self.heads[which]
+        W = sp.csr_array((self.weights[which], ends), shape=(len(self.labels),) * 2, dtype=float)
+        W.eliminate_zeros()
+        return W
+
+    def _refuse_opposite_arcs(self, W: sp.csr_array) -> None:
+        both = sp.triu((W != 0).multiply(W.T != 0), 1, format="coo")
+        if not both.nnz:
+            return
+        unequal = np.flatnonzero(~np.isclose(W[both.row, both.col], W[both.col, both.row], 1e-12, 0))
+        pair = unequal[0] if unequal.size else 0
+        a, b = both.row[pair], both.col[pair]
+        there, back = (int(np.argmax((self.tails == x) & (self.heads == y))) for x, y in ((a, b), (b, a)))
+        fault = (
+            f"at weights {W[a, b]:g} and {W[b, a]:g}" if unequal.size else "while other edges are listed once"
+        )
+        raise InputError(
+            f"{self.where(min(there, back))} and {self.where(max(there, back))} join {self.labels[a]!r} and "
+            f"{self.labels[b]!r} in both directions, {fault}. "
+            "Give --directed, or --undirected to add the two weights"
+        )
+
+
+def is_symmetric(W: sp.csr_array) -> bool:
+    return not (abs(W - W.T) > 1e-12 * abs(W)).nnz
+
+
+def both_ways(W: sp.csr_array) -> sp.csr_array:
+    return sp.csr_array(W + W.T - sp.diags_array(W.diagonal()))

@@ -1,0 +1,125 @@
+"""A file's bytes and text, within the limits, and what the user has said about how to read them."""
+
+import bz2
+import codecs
+import gzip
+import logging
+import lzma
+import re
+import warnings
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from reduction.errors import InputError
+
+MOST_BYTES = 2**30
+MOST_NODES = 20_000_000
+_MOST_ISOLATED_NODES = 1_000_000
+_PACKERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91AY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+# How a file was taken. The command shows these lines on standard error.
+log = logging.getLogger("netred.files")
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What settles an ambiguous file. None leaves the choice to the content."""
+
+    format: str | None = None
+    header: bool | None = None
+    weight_column: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    variable: str | None = None
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, stacklevel=3)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content, unpacked if it is compressed."""
+    try:
+        with path.open("rb") as stream:
+            start = stream.read(8)
+        opener = next((opener for magic, opener in _PACKERS.items() if start.startswith(magic)), open)
+        size, parts = path.stat().st_size, []
+        if size <= MOST_BYTES:
+            size = 0
+            with opener(path, "rb") as stream:
+                while size <= MOST_BYTES and (part := stream.read(2**24)):
+                    if not size and len(part) == 2**24 and not part.strip(b"\0"):
+                        raise InputError("the file begins with megabytes of zero bytes; it is damaged")
+                    parts.append(part)
+                    size += len(part)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"cannot read the file: {getattr(error, 'strerror', None) or error}") from error
+    if size > MOST_BYTES:
+        raise InputError(f"the content is past the limit of {MOST_BYTES // 2**20} MiB")
+    if not size:
+        raise InputError("the file is empty")
+    return b"".join(parts)
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """Text with plain newlines."""
+    encoding = encoding or _marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}") from None
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(f"the text is not valid {encoding}; name another with --encoding") from error
+        try:
+            text = data.decode("cp1252")
+        except UnicodeError:
+            text = data.decode("latin-1")
+        if "\0" not in text:
+            warn("the file is not UTF-8 and was read as Windows-1252; if labels look wrong, give --encoding")
+    if "\0" in text:
+        raise InputError("the content is binary, and in none of the formats that netred reads")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").rstrip("\x1a")
+
+
+def check_size(nodes: int, entries: int) -> None:
+    """Refuse a claimed size before any memory is spent on it."""
+    if not 0 < nodes <= MOST_NODES:
+        raise InputError(f"the file claims {nodes:,} nodes; the limit is 1 to {MOST_NODES:,}")
+    if nodes > 2 * entries + _MOST_ISOLATED_NODES:
+        raise InputError(
+            f"the file claims {nodes:,} nodes for {entries:,} entries; "
+            f"the limit is {_MOST_ISOLATED_NODES:,} isolated nodes"
+        )
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    start = data[:400]
+    for encoding, high, low in (
+        ("utf-16-le", start[1::2], start[::2]),
+        ("utf-16-be", start[::2], start[1::2]),
+    ):
+        if high.count(0) > len(high) / 3 and low.count(0) <= len(low) / 20:
+            return encoding
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", start)
+    return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
