@@ -44,8 +44,10 @@ class WeightedError:
         values, vectors = np.linalg.eigh(L / root / root[:, None])
         return values[self._consensus_modes :], vectors[:, self._consensus_modes :] / root[:, None]
 
-    def _kernel(self, own: Blocks, mu: np.ndarray) -> np.ndarray:
+    def _kernel(self, own: Blocks | None, mu: np.ndarray) -> np.ndarray:
         """Inner products of the full modes, then the reduced ones, with the modes at μ."""
+        if own is None:
+            return 1 / (np.concatenate([self.eigenvalues, mu])[:, None] + mu)
         blocks = Blocks.coupled(self.agent, mu)
         return np.vstack([self._full.inner_products(blocks), own.inner_products(blocks)])
 
@@ -55,8 +57,8 @@ class WeightedError:
 
     def value_and_gradient(self, weights: np.ndarray, with_gradient: bool = True) -> tuple[float, np.ndarray]:
         mu, V = self._modes(weights)
-        own = Blocks.coupled(self.agent, mu)
-        if not own.decaying.all() or np.any(mu <= 1e-13 * mu.max(initial=0.0)):
+        own = None if self.agent is INTEGRATOR else Blocks.coupled(self.agent, mu)
+        if mu.size and (mu[0] <= 1e-13 * mu[-1] or (own is not None and not own.decaying.all())):
             return np.inf, np.zeros_like(weights)
         k = len(self.eigenvalues)
         inputs = np.vstack([self.cross_inputs @ V, V.T @ self.input_gram @ V])
@@ -68,7 +70,7 @@ class WeightedError:
             return value, np.zeros_like(weights)
 
         # The derivative of a function of L̂ is a divided difference between its eigenvalues.
-        if self.agent is INTEGRATOR:
+        if own is None:
             sensitivity = (outputs * kernel).T @ (inputs * kernel)
         else:
             gaps = mu - mu[:, None]

@@ -1,5 +1,6 @@
 """The default: cluster several kinds of points from several starts, tune each, and keep the best."""
 
+from bisect import insort
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from reduction.analysis.modes import Modes
 from reduction.methods.job import Job, Method, Outcome
-from reduction.methods.points import kmeans, leading
+from reduction.methods.points import kmeans, leading, perturbed
 from reduction.methods.projection_errors import squared_errors
 from reduction.methods.weights import tune
 from reduction.networks.partition import renumbered
@@ -20,11 +21,12 @@ def run(job: Job, nodes: int) -> Outcome:
     if nodes in (network.nodes, network.component_count):
         return job.clustered(np.arange(nodes) if nodes == network.nodes else network.components)
     # Effort depends on size alone, never on the clock, so every run gives the same answer.
-    starts = int(np.clip(min(40_000 // network.nodes, 400 // nodes), 2 if network.nodes < 80_000 else 1, 12))
+    starts = int(np.clip(min(40_000 // network.nodes, 400 // nodes), 2 if network.nodes < 80_000 else 1, 10))
     if not network.agent.is_integrator:
         starts = min(starts, 3)
     candidates: list[np.ndarray] = []
-    for points, weights in _point_sets(modes, nodes):
+    point_sets = list(_point_sets(modes, nodes))
+    for points, weights in point_sets:
         for start in range(starts):
             job.progress(f"k-means, start {len(candidates) + 1}")
             candidates.append(kmeans(points, weights, network.components, nodes, job.seed + start))
@@ -47,12 +49,21 @@ def run(job: Job, nodes: int) -> Outcome:
     # Rank by a short gradient run, whichever route then tunes the winner.
     trial = replace(job, weights="gradient", solves=[])
     trial.modes = modes
-    ranked = sorted(
-        ((tune(trial, each, rounds=1), each) for each in outcomes), key=lambda pair: error(pair[0])
-    )
+    tried = [tune(trial, outcome, rounds=1) for outcome in outcomes]
+    ranked = sorted(((error(outcome), outcome) for outcome in tried), key=lambda pair: pair[0])
+    # The best cells for k-means are seldom quite the best once tuned, so search around the leaders.
+    rng, seen = np.random.default_rng(job.seed), {cells.tobytes() for cells in candidates}
+    for turn in range(2 * starts * len(point_sets) if starts > 2 and network.nodes > _SEARCHED_NODES else 0):
+        points, weights = point_sets[turn % len(point_sets)]
+        leader = np.asarray(ranked[min(turn % 4 // 3, len(ranked) - 1)][1].partition)
+        cells = perturbed(points, weights, network.components, leader, rng)
+        if cells.tobytes() not in seen:
+            seen.add(cells.tobytes())
+            outcome = tune(trial, job.clustered(cells), rounds=1)
+            insort(ranked, (error(outcome), outcome), key=lambda pair: pair[0])
     if job.weights != "gradient":
-        return ranked[0][1]
-    return min((_tune_further(job, tuned) for tuned, _ in ranked[: 1 + starts // 4]), key=error)
+        return job.clustered(np.asarray(ranked[0][1].partition))
+    return min((_tune_further(job, tuned) for _, tuned in ranked[: 1 + starts // 4]), key=error)
 
 
 def _tune_further(job: Job, first: Outcome) -> Outcome:

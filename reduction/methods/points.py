@@ -29,6 +29,26 @@ def kmeans(points: np.ndarray, weights: np.ndarray, groups: np.ndarray, cells: i
     return renumbered(assignment)
 
 
+def perturbed(
+    points: np.ndarray, weights: np.ndarray, groups: np.ndarray, cells: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """A partition near `cells`: dissolve one cell into the nearest others, and open one at a badly served node."""
+    centres, count, rows = _centres(points, weights, cells), int(cells.max()) + 1, np.arange(len(cells))
+    distance = weights[:, None] * cdist(points, centres, "sqeuclidean")
+    distance[groups[:, None] != groups[np.unique(cells, return_index=True)[1]]] = np.inf
+    own = distance[rows, cells].copy()
+    distance[rows, cells] = np.inf
+    loss = np.bincount(cells, np.maximum(distance.min(axis=1) - own, 0))
+    gone = int(np.argmin(loss * rng.exponential(size=count) ** 2))
+    if not np.isfinite(loss[gone]):
+        return cells
+    cost = np.where(cells == gone, distance.min(axis=1), own)
+    opened = int(np.argmax(cost / rng.exponential(size=len(cost))))
+    closer = (weights * np.sum((points - points[opened]) ** 2, axis=1) < cost) & (groups == groups[opened])
+    moved = renumbered(np.where(closer, gone, np.where(cells == gone, distance.argmin(axis=1), cells)))
+    return moved if moved.max() + 1 == count else cells
+
+
 def scatter(points: np.ndarray, weights: np.ndarray, cells: np.ndarray) -> float:
     """The k-means objective."""
     return float(weights @ np.sum((points - _centres(points, weights, cells)[cells]) ** 2, axis=1))
@@ -55,7 +75,8 @@ def _kmeans_in_group(points: np.ndarray, weights: np.ndarray, count: int, seed: 
         return np.minimum(np.arange(n), count - 1)
     size = max(_SAMPLE, 5 * count)
     if n <= size:
-        return _fit(points, weights, count, rng)
+        # Plain starts reach worse optima but more varied ones, which tuning may prefer.
+        return _fit(points, weights, count, rng, plain=seed % 2 == 1 and n <= 2000)
     # Fit on an importance sample: the few nodes near an input lie far out, and must all be seen.
     cost = weights * np.einsum("ij,ij->i", points, points)
     chance = np.full(n, size / 3 / n)
@@ -71,9 +92,11 @@ def _kmeans_in_group(points: np.ndarray, weights: np.ndarray, count: int, seed: 
     return _fill_empty(points, weights, renumbered(cells), count)
 
 
-def _fit(points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+def _fit(
+    points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator, plain: bool = False
+) -> np.ndarray:
     """Seed too many cells, merge them by Ward's rule and move single nodes: better optima than Lloyd's alone."""
-    seeds = min(len(points), count * (int(rng.integers(2, 5)) if count <= 300 else 1))
+    seeds = min(len(points), count * (1 if plain or count > 300 else int(rng.integers(2, 5))))
     cells = _nearest(points, _spread_seeds(points, weights, seeds, rng))[0]
     for _ in range(2):
         cells = _nearest(points, _centres(points, weights, renumbered(cells)))[0]
