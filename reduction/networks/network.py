@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,10 @@ class Network:
             f"Network({self.nodes} nodes, {self.edge_count} {'arcs' if self.directed else 'edges'}, "
             f"{self.F.shape[1]} inputs, {self.H.shape[0]} outputs, agents of order {self.agent.order})"
         )
+
+    def _repr_html_(self) -> str:
+        more = ", …" if self.nodes > 10 else ""
+        return f"<p><b>{escape(repr(self))}</b><br>Nodes: {escape(', '.join(self.labels[:10]))}{more}</p>"
 
     @property
     def nodes(self) -> int:

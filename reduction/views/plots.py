@@ -92,6 +92,9 @@ def time_response(result: Result, ax: Axes | None = None, column: int = 0) -> Ax
     (slow, fast), rows = responses.speeds(modes), responses.liveliest_outputs(own, 4)
     ax, logarithmic = _axis(ax), modes.blocks.order == 1
     times = np.geomspace(0.1 / fast, 5 / slow, 300) if logarithmic else np.linspace(0, 3 / slow, 600)
+    if not logarithmic:  # the slowest mode may be all but silent
+        size = np.abs(responses.impulse(modes, rows, column, times)).max(axis=0)
+        times = np.linspace(0, times[max(np.flatnonzero(size >= 0.01 * size.max())[-1], 5)], 600)
     for name, style, source in (("full", "-", modes), ("reduced", "--", Modes.exact(result.network))):
         for index, signal in enumerate(responses.impulse(source, rows, column, times)):
             ax.plot(times, signal, style, color=f"C{index}", label=None if index else name)
