@@ -17,10 +17,11 @@ def compile_declaration(declared: Declaration) -> Compiled:
     from cvxpy.reductions.solution import Solution
 
     constraints = {name: c.for_cvxpy() for name, c in declared.constraints.items() if c.size}
-    # CVXPY compiles nothing without a variable.
-    objective = declared.objective if declared.variables else declared.objective + 0 * cp.Variable()
+    objective = declared.objective
+    # CVXPY compiles nothing without a variable and a constraint.
+    filler = [] if declared.variables and constraints else [cp.Variable() >= -1]
     problem = cp.Problem(
-        cp.Minimize(objective if declared.sense > 0 else -objective), [*constraints.values()]
+        cp.Minimize(objective if declared.sense > 0 else -objective), [*constraints.values(), *filler]
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -91,9 +91,10 @@ def serve() -> None:
         ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: end with the parent, however it ends
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # solvers print
-    while sys.stdin.buffer.peek(1):
+    requests = os.fdopen(0, "rb")
+    while requests.peek(1):
         try:
-            function, arguments = pickle.load(sys.stdin.buffer)
+            function, arguments = pickle.load(requests)
             reply = pickle.dumps((None, function(*arguments)))
         except Exception as error:
             reply = pickle.dumps((RuntimeError(f"{type(error).__name__}: {error}"), None))

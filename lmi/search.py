@@ -18,63 +18,95 @@ from lmi.solvers.running import Run, run_solver
 # Solvers end just outside the cone, so they are aimed just inside. Both are in the scaled units.
 _INSET = 1e-9
 _STRICT_INSET = 3e-8
+_SLACK_PRICE = 1e-5
+
+
+def search(
+    compiled: Compiled, solvers: Sequence[Solver], options: Mapping[str, Any], deadline: float | None
+) -> "Search":
+    """Give each solver the problem in units by block, and if that settles nothing, in units by entry."""
+    attempts: list[Attempt] = []
+    units = scaling.from_data(compiled.conic, compiled.owners, compiled.variables)
+    coarse, fine = Search(compiled, units, "", options, deadline, attempts), None
+    for solver in solvers:
+        coarse.run(solver)
+        # An objective that looks like zero may only be small against the largest data.
+        doubtful = coarse.status == "solved" and coarse.best is not None and not coarse.best.precise
+        if (doubtful or not coarse.over) and compiled.conic.A.nnz and attempts[-1].claimed != "crashed":
+            fine = fine or Search(
+                compiled, scaling.from_entries(compiled.conic), "by entry", options, deadline, attempts
+            )
+            fine.run(solver, once=doubtful)
+            if fine.status not in ("unverified", "timeout") and (
+                not doubtful or (fine.status == "solved" and fine.best and fine.best.precise)
+            ):
+                return fine
+        if coarse.over:
+            break
+    return coarse
 
 
 class Search:
-    """After `run`, `status` is the verdict, `best` the best point seen, and `source` the solver of either."""
+    """Solves in one choice of units. `status` is the verdict, `best` the best point, `source` their solver."""
 
-    def __init__(self, compiled: Compiled, options: Mapping[str, Any], deadline: float | None) -> None:
-        self.compiled, self.options, self.deadline = compiled, options, deadline
-        self.units = scaling.from_data(compiled.conic, compiled.owners, compiled.variables)
+    def __init__(
+        self,
+        compiled: Compiled,
+        units: scaling.Scaling,
+        label: str,
+        options: Mapping[str, Any],
+        deadline: float | None,
+        attempts: list[Attempt],
+    ) -> None:
+        self.compiled, self.units, self.label = compiled, units, label
+        self.options, self.deadline, self.attempts = options, deadline, attempts
         self.conic = self.units.apply(compiled.conic)
         self.objective_unit = 1 / (self.units.constant * self.units.objective)
         self.strict = compiled.strict
         self.status, self.source = "unverified", ""
         self.best: Evidence | None = None
         self.certificate: float | None = None
-        self.attempts: list[Attempt] = []
         self._feasible = False
         self._ray: float | None = None
 
-    def run(self, solvers: Sequence[Solver]) -> None:
-        for solver in solvers:
-            self.source = self.source or solver.name
-            self._try(solver)
-            if self._over:
-                return
-
     @property
-    def _over(self) -> bool:
+    def over(self) -> bool:
         if self.status == "unverified" and self.deadline is not None and time.perf_counter() >= self.deadline:
             self.status = "timeout"
         return self.status != "unverified"
 
-    def _try(self, solver: Solver) -> None:
+    def run(self, solver: Solver, once: bool = False) -> None:
+        self.source = self.source or solver.name
         for number, setting in enumerate(solver.settings):
+            inset = _INSET if number == 0 else 0.0
             if self.strict.any() and not self.conic.c.any():
                 self._find_point(solver, setting)
             else:
-                self._optimize(solver, setting, _INSET if number == 0 else 0.0)
+                self._optimize(solver, setting, inset)
             if self.attempts[-1].claimed == "crashed":
                 return
             claimed = self.attempts[-1].claimed
-            if not self._over and not self._feasible and (self.strict.any() or self._ray is not None):
+            if not self.over and not self._feasible and (self.strict.any() or self._ray is not None):
                 self._find_point(solver, setting)
-            if not self._over and self.best is not None and self.conic.c.any():
-                self._optimize(solver, setting, 0.0, self.best.x)
-            if not self._over and not self._feasible:
+            if not self.over and self.best is not None and self.conic.c.any():
+                modest = self._modest_point(solver, setting)
+                if not self.over:
+                    self._optimize(solver, setting, 0.0, modest)
+            if not self.over and self.best is not None and self.conic.c.any():
+                self._optimize(solver, setting, inset, self.best.x)
+            if not self.over and not self._feasible:
                 self._least_violation(solver, setting)
-            if not self._over and self.conic.c.any() and claimed not in ("solved", "inaccurate"):
+            if not self.over and self.conic.c.any() and claimed not in ("solved", "inaccurate"):
                 self._find_ray(solver, setting)
             if self.status == "solved":
                 self._improve(solver, setting)
-            if self._over:
+            if self.over or once:
                 return
 
     def _improve(self, solver: Solver, setting: str) -> None:
         """Resolve an objective that looks like zero, then repair a point that lies just outside the cone."""
         if self.best and not self.best.precise:
-            self._optimize(solver, setting, 0.0, self.best.x)
+            self._optimize(solver, setting, _INSET, self.best.x)
         for factor in (3, 30):
             if self.best and not self.best.satisfied:
                 outer, outside = self.best, -self._depth(self.best.x)
@@ -96,13 +128,22 @@ class Search:
         conic, units = self.conic, None
         if near is not None:
             units, purpose = scaling.from_point(conic, near, self.compiled.variables), "rescaled"
-            conic, inset = units.apply(conic), _INSET
+            conic = units.apply(conic)
         insets = np.where(self.strict, max(inset, _STRICT_INSET), inset) * conic.cones.centre
         started = time.perf_counter()
         run = self._call(solver, setting, replace(conic, b=conic.b - insets))
         if units is not None:
             run = replace(run, x=units.primal(run.x), y=units.dual(run.y))
         self._judge(solver, setting, purpose, run, started)
+        return run.x
+
+    def _modest_point(self, solver: Solver, setting: str) -> np.ndarray:
+        """Where the dual has no interior, x drifts off along a flat direction. A small price on slack stops it."""
+        started, conic = time.perf_counter(), self.conic
+        run = self._call(
+            solver, setting, replace(conic, c=conic.c - _SLACK_PRICE * conic.cones.centre @ conic.A)
+        )
+        self._judge(solver, setting, "slack priced", run, started)
         return run.x
 
     def _find_point(self, solver: Solver, setting: str) -> None:
@@ -135,7 +176,7 @@ class Search:
         outcome, detail = (run.claimed, run.failure) if run.failure else self._recheck(solver, run)
         if self.status == "unverified" and outcome in ("solved", "infeasible", "unbounded"):
             self.status, self.source = outcome, solver.name
-        settings = f"{setting}, {purpose}" if purpose else setting
+        settings = ", ".join(filter(None, (setting, self.label, purpose)))
         self.attempts.append(
             Attempt(solver.name, settings, run.claimed, outcome, time.perf_counter() - started, detail)
         )

@@ -15,7 +15,7 @@ from lmi.problem import Answer, Problem, RouteNotApplicable
 from lmi.program import Program
 from lmi.recheck import margins_at
 from lmi.sdpa import SdpaProblem
-from lmi.search import Search
+from lmi.search import Search, search
 from lmi.sizes import Size, available_memory
 from lmi.solution import Attempt, Solution, TooLarge
 from lmi.solvers.catalogue import Solver, known_solvers, require_solver
@@ -71,16 +71,16 @@ def solve(
     compiled = compile_problem(problem, named).with_implied_equalities()
     compile_seconds = time.perf_counter() - begun
     deadline = None if time_limit is None or math.isinf(time_limit) else started + time_limit
-    search = Search(compiled, options or {}, deadline)
-    search.run(_candidates(Size.of_conic(compiled.conic), compiled.conic.cones.kinds, named))
+    candidates = _candidates(Size.of_conic(compiled.conic), compiled.conic.cones.kinds, named)
+    found = search(compiled, candidates, options or {}, deadline)
     return Solution(
         name,
-        search.source,
-        search.status,
-        attempts=(*attempts, *search.attempts),
+        found.source,
+        found.status,
+        attempts=(*attempts, *found.attempts),
         kinds=compiled.kinds,
         compile_seconds=compile_seconds,
-        **_findings(search),
+        **_findings(found),
         seconds=time.perf_counter() - started,
     )
 
@@ -155,18 +155,18 @@ def _too_large(size: Size, needs: Mapping[str, float], others: list[str]) -> Too
     )
 
 
-def _findings(search: Search) -> dict[str, Any]:
+def _findings(found: Search) -> dict[str, Any]:
     """The fields of a Solution that come from the best point or from the certificate."""
-    compiled, best = search.compiled, search.best
-    if search.certificate is not None and search.status != "solved":
-        return {"residuals": {"certificate": search.certificate}}
+    compiled, best = found.compiled, found.best
+    if found.certificate is not None and found.status != "solved":
+        return {"residuals": {"certificate": found.certificate}}
     if best is None:
         return {}
-    x = search.units.primal(best.x)
+    x = found.units.primal(best.x)
     return {
         "candidate": compiled.values(x),
         "candidate_objective": compiled.sense * float(compiled.conic.c @ x + compiled.offset) + 0.0,
         "margins": {name: float(best.depths[rows].min()) for name, rows in compiled.rows.items()},
         "residuals": {"primal": best.violation, "dual": best.dual_residual, "gap": best.gap},
-        "accuracy": best.error * search.objective_unit,
+        "accuracy": best.error * found.objective_unit,
     }

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmi.conic.form import Conic, largest
+from lmi.conic.form import Conic
 
 FEASIBILITY = 1e-7
 OPTIMALITY = 1e-6
 CERTIFICATE = 1e-9
 ROUNDING = 1e-13
 _STRICT = 1e-11
+_CANCELLATION = 1e-8
+_NOISE_LEVELS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)  # a solver's zeros are only small, so each cut is tried
 _VANISHING = 0.1  # terms smaller than this are measured against the data instead, which are of size one
 _ZERO = 1e-8  # an objective this small cannot be told from zero
 
@@ -54,38 +56,55 @@ def examine(conic: Conic, strict: np.ndarray, x: np.ndarray, y: np.ndarray, offs
         np.max(residual / np.maximum(np.abs(y) @ conic.magnitudes + np.abs(conic.c), _VANISHING))
     )
     value, bound = float(conic.c @ x), -float(conic.b @ y)
-    error = abs(value - bound) + float(residual @ np.abs(x))
+    doubt = float(residual @ np.abs(x))
+    error = abs(value - bound) + doubt
     if violation > ROUNDING:
         error += float(np.abs(y) @ np.abs(cones.moved_inside(slack, dual=False) - slack))
     size = abs(value + offset)
     precise = error <= OPTIMALITY * size
     # An infimum of zero that strict inequalities keep out of reach is approached only as far as their margin.
     zero = max(size, error) <= _ZERO or (strict.any() and abs(bound + offset) <= _ZERO and error <= 1e-5)
+    rounding = ROUNDING * (abs(offset) + float(np.abs(conic.b) @ np.abs(y)))
+    zero = zero and bound + offset <= 10 * doubt + rounding
     passed = feasible and dual_residual <= OPTIMALITY and bool(precise or zero)
     gap = error / (size if precise or not zero else 1.0) if size else error
     return Evidence(x, y, depths, violation, dual_residual, error, gap, feasible, passed, precise, satisfied)
 
 
 def infeasibility_residual(conic: Conic, strict: np.ndarray, y: np.ndarray) -> float:
-    """How far y is from proving that no point exists: Aᵀy = 0, and bᵀy < 0 or bᵀy = 0 with a strict row in use.
+    """How far y is from proving that no point exists: Aᵀy = 0, with bᵀy < 0 or with a strict row in use.
 
-    A residual r rules out every point whose terms are below 1/r times the margin that it would need.
+    Each equation must also cancel against its own terms, so that an entry that is merely small proves nothing.
     """
-    y = conic.cones.moved_inside(y, dual=True)
-    constant = float(conic.b @ y)
-    gain = float(y @ (strict * conic.cones.centre)) - constant
-    if not gain > CERTIFICATE * np.abs(y).max(initial=0.0):
+    cones = conic.cones
+    left, right, centre = cones.layout
+    y = cones.moved_inside(y, dual=True)
+    if not y @ (strict * centre - conic.b) > 0:
         return np.inf
-    columns = largest(conic.entry_columns, conic.magnitudes.data, len(conic.c))
-    leak = np.abs(y @ conic.A)[columns > 0] / np.minimum(columns[columns > 0], 1.0)
-    return max(float(leak.max(initial=0.0)), constant) / gain
+    root = np.sqrt(cones.axis_sizes(np.abs(y)))
+    residuals = [np.inf]
+    for cut in _NOISE_LEVELS:
+        kept = root * (root**2 > cut * root.max() ** 2)
+        envelope = kept[left] * kept[right]
+        cleaned = y * (envelope > 0)
+        constant, constant_terms = float(conic.b @ cleaned), float(np.abs(conic.b) @ envelope)
+        gain = float(cleaned @ (strict * centre)) - constant
+        leak = np.append(np.abs(cleaned @ conic.A), max(constant, 0.0))
+        terms = np.append(envelope @ conic.magnitudes, constant_terms)
+        if gain > CERTIFICATE * constant_terms and np.all(leak <= _CANCELLATION * terms):
+            residuals.append(float(leak.max()) / gain)
+    return min(residuals)
 
 
 def ray_residual(conic: Conic, x: np.ndarray) -> float:
-    """How far x is from a direction that stays in the cone and lowers the objective."""
-    gain = -float(conic.c @ x)
-    if not gain > CERTIFICATE * np.abs(x).max(initial=0.0):
-        return np.inf
-    reach = conic.cones.axis_sizes(largest(conic.A.indices, conic.magnitudes.data, len(conic.b)))
-    depths = conic.cones.depths(-(conic.A @ x) * conic.cones.row_factors(np.where(reach > 0, reach, 1.0)))
-    return max(0.0, -float(depths.min(initial=0.0))) / gain
+    """How far x is from a direction that lowers the objective and stays in the cone, against its own terms."""
+    residuals = [np.inf]
+    for cut in _NOISE_LEVELS:
+        ray = x * (np.abs(x) > cut * np.abs(x).max())
+        gain = -float(conic.c @ ray) / (float(np.abs(conic.c) @ np.abs(ray)) or 1.0)
+        if not gain > CERTIFICATE:
+            break
+        terms = conic.cones.axis_sizes(conic.magnitudes @ np.abs(ray))
+        depths = conic.cones.depths(-(conic.A @ ray) * conic.cones.row_factors(np.maximum(terms, 1e-100)))
+        residuals.append(max(0.0, -float(depths.min(initial=0.0))) / gain)
+    return min(residuals)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
 
 from lmi.conic.form import Conic, largest
 
@@ -46,6 +48,23 @@ def from_data(conic: Conic, owners: np.ndarray, variables: np.ndarray) -> Scalin
     sizes = np.maximum(reach, cones.axis_sizes(np.abs(b)))
     rows = rows * cones.row_factors(np.where(sizes > 0, np.maximum(sizes, 1e-8), 1.0))
     return Scaling(rows, columns, constant, _inverse(conic.c * columns))
+
+
+def from_entries(conic: Conic) -> Scaling:
+    """A unit for every scalar variable and every axis, for data whose scales differ within one matrix."""
+    left, right, _ = conic.cones.layout
+    data = sp.block_array(
+        [[conic.A, sp.csc_array(conic.b[:, None])], [sp.csc_array(conic.c[None]), None]]
+    ).tocoo()
+    axes, count = left[-1] + 2, data.nnz
+    left, right = np.append(left, axes - 1), np.append(right, axes - 1)
+    unknowns = np.concatenate([left[data.row], right[data.row], axes + data.col])
+    design = sp.csr_array(
+        (np.ones(3 * count), (np.tile(np.arange(count), 3), unknowns)), (count, axes + data.shape[1])
+    )
+    units = np.exp(lsqr(design, -np.log(np.abs(data.data)), iter_lim=300)[0])
+    rows, columns = (units[left] * units[right])[:-1], units[axes:-1]
+    return Scaling(rows, columns, float(units[-1]), _inverse(conic.c * columns))
 
 
 def from_point(conic: Conic, x: np.ndarray, variables: np.ndarray) -> Scaling:

@@ -124,7 +124,7 @@ _ALL = (
             "chordal": _CLARABEL,
         },
         option_names=_clarabel_options,
-        seconds=lambda s: 4e-11 * s.power(6) + 1e-7 * s.power(4) + 1e-6 * s.nonzeros,
+        seconds=lambda s: 4e-11 * s.power(6) + 1e-7 * s.power(4) + 2e-9 * s.rows * s.variables**2,
         memory=lambda s: 13 * s.power(4) + 300 * s.nonzeros,
         cones=_EVERY_CONE,
         time_option="time_limit",

@@ -142,3 +142,16 @@ def test_exponential_and_power_cones():
     assert lmi.solve(volume).objective == pytest.approx(np.log(6), rel=1e-6)
     mean = lmi.maximize(x[2], cone=cp.PowCone3D(x[0], x[1], x[2], 0.25), limit=x[:2] <= np.array([16, 1]))
     assert lmi.solve(mean).objective == pytest.approx(2, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_states_in_mixed_units_are_not_called_infeasible(seed):
+    units = 10 ** np.random.default_rng(seed).uniform(-4, 4, 3)
+    assert lmi.solve(stability(A * units / units[:, None])).solved
+
+
+def test_a_small_objective_is_not_taken_for_zero():
+    x = cp.Variable(2, name="x")
+    solution = lmi.solve(lmi.minimize(1e12 * x[0] + x[1], least=x >= np.array([0, 1])))
+    assert solution.objective == pytest.approx(1, rel=1e-5)
+    assert lmi.solve(lmi.minimize(x[0])).status == "unbounded"
