@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+import lmi
 from reduction.analysis.certificate import Certificate, h2_error, measure, projection_bound
 from reduction.analysis.modes import Modes, find_modes
 from reduction.errors import InputError, NotApplicable
 from reduction.methods import find_method
+from reduction.methods.agent_order import reduce_agents
 from reduction.methods.job import Job, Method, Outcome
 from reduction.methods.weights import ROUTES, tune
 from reduction.networks.network import Network
@@ -23,7 +25,7 @@ _MOST_CELLS = 1000
 
 
 def reduce(
-    network: Network,
+    network: Any,
     nodes: int | None = None,
     method: str = "auto",
     *,
@@ -45,9 +47,27 @@ def reduce(
     every matrix inequality in place of its structured route, and `time_limit` caps solvers and tuning, in
     seconds. `progress` is told each stage. Further keywords are the method's own options.
     """
-    if not isinstance(network, Network):
-        raise InputError("reduce needs a Network; build one with Network(L) or load(path)")
     chosen = find_method(method)
+    if solver is not None:
+        lmi.require_solver(solver)
+    if not isinstance(network, Network) or network.directed or chosen.classes:
+        from reduction.classes.pipeline import reduce_class
+
+        return reduce_class(
+            network,
+            nodes,
+            method,
+            weights=weights,
+            tolerance=tolerance,
+            partition=partition,
+            agent_order=agent_order,
+            certify=certify,
+            solver=solver,
+            time_limit=time_limit,
+            seed=seed,
+            progress=progress,
+            **options,
+        )
     weights = weights or ("gradient" if method == "auto" else "projection")
     job = Job(network, weights, agent_order, solver, time_limit, seed, progress or (lambda stage: None))
     if unknown := sorted(set(options) - set(chosen.options)):
@@ -57,11 +77,14 @@ def reduce(
     if partition is not None:
         partition = _checked_partition(network, partition, nodes, method, tolerance)
         nodes = partition.size
+    elif method == "auto" and agent_order is not None and nodes is None and tolerance is None:
+        nodes = network.nodes
     _check_request(job, chosen, nodes, tolerance)
 
     def attempt(size: int | None) -> Outcome:
         outcome = job.clustered(partition.assignment) if partition else chosen.run(job, size, **options)
-        return tune(job, outcome) if chosen.clusters and not outcome.tuned else outcome
+        outcome = tune(job, outcome) if chosen.clusters and not outcome.tuned else outcome
+        return reduce_agents(job, outcome)
 
     # The dense matrices here are small, and BLAS threads only get in each other's way on them.
     with threadpool_limits(1, "blas"):
@@ -85,8 +108,6 @@ def reduce(
 
 def _check_request(job: Job, method: Method, nodes: int | None, tolerance: float | None) -> None:
     network = job.network
-    if network.directed:
-        raise NotApplicable("the network is directed, and the methods need an undirected one (--undirected)")
     for name, count, least in (
         ("nodes", nodes, 1),
         ("agent_order", job.agent_order, 1),
@@ -99,6 +120,8 @@ def _check_request(job: Job, method: Method, nodes: int | None, tolerance: float
             raise InputError(f"{name} must be a positive number, not {value!r}")
     if job.weights not in ROUTES:
         raise InputError(f"unknown weights route {job.weights!r}; choose from {', '.join(ROUTES)}")
+    if job.weights != "projection" and not method.clusters:
+        raise NotApplicable("this method sets its own weights; drop --weights, or use a clustering method")
     if job.weights not in ("projection", "gradient") and not network.agent.is_integrator:
         raise NotApplicable(f"{job.weights} weights are for single integrators; gradient serves agents")
     if job.agent_order is not None and job.agent_order > network.agent.order:
@@ -108,7 +131,7 @@ def _check_request(job: Job, method: Method, nodes: int | None, tolerance: float
             raise InputError("say how far to reduce: give --nodes, --tolerance or --partition")
     elif nodes > network.nodes:
         raise InputError(f"cannot make {nodes} cells from {network.nodes} nodes; ask for fewer")
-    elif nodes > _MOST_CELLS and method.clusters:
+    elif nodes > _MOST_CELLS and (method.clusters or nodes < network.nodes):
         raise NotApplicable(f"the reduced model is handled densely, so it has at most {_MOST_CELLS} nodes")
     elif nodes < network.component_count:
         raise InputError(
@@ -180,14 +203,14 @@ def _certificate(job: Job, method: Method, outcome: Outcome) -> Certificate:
     if found.h2.error is None or found.h2.accuracy is None:
         return found
     bound = outcome.h2_bound
-    if bound is None and method.clusters and outcome.partition:
+    if bound is None and method.clusters and outcome.partition and outcome.network.agent == job.network.agent:
         bound = projection_bound(modes, outcome.partition.assignment, job.solve)
     if bound is None:
         bound = found.h2.error * (1 + 1e-7) + found.h2.accuracy
         job.notes.append(
             "No inequality gives an H2 bound here; the bound is the computed error plus its accuracy."
         )
-    if outcome.hinf_bound is None:
+    if outcome.hinf_bound is None and not any("H∞ bound" in note for note in job.notes):
         job.notes.append("This method gives no H∞ bound.")
     return replace(
         found, h2=replace(found.h2, bound=bound), hinf=replace(found.hinf, bound=outcome.hinf_bound)

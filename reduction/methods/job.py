@@ -87,6 +87,7 @@ class Method:
     summary: str
     needs_nodes: bool = True
     clusters: bool = True
+    classes: bool = False  # served by reduction.classes
 
     @property
     def options(self) -> list[str]:

@@ -1,0 +1,93 @@
+"""Generalized balanced truncation of a state-space system (survey, §2.1)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import lmi
+from problems.gramians import Gramian
+from problems.numerics.blocks import Matrices
+from problems.numerics.dense import EPS, is_semistable, norm2, split_stable, square_root
+from reduction.errors import InputError, NotApplicable
+from reduction.networks.arrays import real_array
+
+
+@dataclass(frozen=True, eq=False)
+class Balancing:
+    """The generalized Hankel `values`, and balancing bases with WᵀV = I for those that are not zero.
+
+    The first `kept` columns are the modes at zero of a semistable system, which every truncation keeps.
+    """
+
+    system: Matrices
+    values: np.ndarray
+    V: np.ndarray
+    W: np.ndarray
+    kept: int = 0
+
+    @classmethod
+    def of_pair(cls, system: Matrices, P: np.ndarray, Q: np.ndarray) -> "Balancing":
+        """By square-root factors, so that singular Gramians do no harm."""
+        X, Y = _factor(P), _factor(Q)
+        U, values, Vt = np.linalg.svd(Y.T @ X, full_matrices=False)
+        rank = int(np.sum(values > 1e-7 * values.max(initial=0.0)))
+        root = np.sqrt(values[:rank])
+        padded = np.r_[values, np.zeros(len(P) - len(values))]
+        return cls(system, padded, X @ Vt[:rank].T / root, Y @ U[:, :rank] / root)
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """The H∞ bound for every order from 0, with an allowance for rounding; infinite below `kept`."""
+        tails = np.r_[np.cumsum(self.values[::-1])[::-1], 0.0]
+        tails = np.maximum(tails, tails[self.V.shape[1] - self.kept]) + np.sqrt(EPS) * tails[0]
+        return np.r_[np.full(self.kept, np.inf), 2 * tails]
+
+    def truncate(self, order: int) -> Matrices:
+        """(Â, B̂, Ĉ) of this order, or of the minimal order if that is lower."""
+        if not self.kept <= order <= len(self.system[0]):
+            raise InputError(f"the order must be from {self.kept} to {len(self.system[0])}, not {order}")
+        (A, B, C), V, W = self.system, self.V[:, :order], self.W[:, :order]
+        return W.T @ A @ V, W.T @ B, C @ V
+
+
+def balance(A: Any, B: Any, C: Any, P: Any = None, Q: Any = None) -> Balancing:
+    """Balance a stable or semistable system, by its (pseudo) Gramians or by a generalized pair P and Q.
+
+    The result has the Hankel `values`, the `bounds` for every order, and `truncate(order)`.
+    """
+    A, B, C = real_array("A", A), real_array("B", B), real_array("C", C)
+    if A.ndim != 2 or B.ndim != 2 or C.ndim != 2 or not A.shape == (len(B), C.shape[1]) == A.T.shape:
+        raise InputError(f"A, B and C have the shapes {A.shape}, {B.shape} and {C.shape}, which do not fit")
+    from scipy.linalg.lapack import dgebal
+
+    scale = dgebal(A, scale=1)[3][:, None]
+    scaled = A / scale * scale.T
+    if not is_semistable(scaled):
+        raise NotApplicable("A is neither stable nor semistable, so it has no Gramians")
+    split = split_stable(scaled)
+    V, W = scale * split.V, split.W / scale
+    stable = split.stable, W.T @ B, C @ V
+    pair = []
+    for name, given, a, b, to in (("P", P, stable[0], stable[1], W), ("Q", Q, stable[0].T, stable[2].T, V)):
+        if given is None:
+            pair.append(lmi.solve(Gramian(a, b))["P"] if len(a) else a)
+            continue
+        if (given := real_array(name, given)).shape != A.shape:
+            raise InputError(f"{name} has the shape {given.shape}, and A has {A.shape}")
+        pair.append(to.T @ given @ to)
+        flow = a @ pair[-1]
+        if (margin := lmi.semidefinite_margin(-(flow + flow.T + b @ b.T), norm2(flow))) < -1e-7:
+            raise InputError(
+                f"{name} is no generalized Gramian: its inequality fails by {-margin:.2g}, relatively"
+            )
+    inner = Balancing.of_pair(stable, *pair)
+    bases = np.hstack([scale * split.V0, V @ inner.V]), np.hstack([split.W0 / scale, W @ inner.W])
+    return Balancing((A, B, C), inner.values, *bases, len(split.rest))
+
+
+def _factor(gramian: np.ndarray) -> np.ndarray:
+    """Equilibrated first, so that states in small units keep their digits."""
+    size = np.sqrt(np.abs(gramian.diagonal()))
+    size = np.maximum(size, 1e-6 * size.max(initial=0.0) or 1.0)
+    return size[:, None] * square_root(gramian / size / size[:, None])
