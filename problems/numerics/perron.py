@@ -1,10 +1,10 @@
-"""The positive null vector of an irreducible Laplacian, of its transpose, or of any singular M-matrix."""
+"""Perron values, and the positive null vectors of irreducible singular M-matrices such as Laplacians."""
 
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import eigs, splu
 
 
 def null_vector(K: Any) -> np.ndarray:
@@ -19,3 +19,10 @@ def null_vector(K: Any) -> np.ndarray:
     if not (x.min() > 0 and np.all(np.abs(K @ x) <= 1e-7 * (abs(K) @ x))):
         raise ArithmeticError("the stationary vector spans too many orders of magnitude to be computed")
     return x / x.sum()
+
+
+def perron_value(W: Any) -> float:
+    """The largest eigenvalue of an irreducible matrix without negative entries."""
+    if W.shape[0] <= 300:
+        return float(np.linalg.eigvals(W.toarray()).real.max())
+    return float(eigs(W, 1, which="LR", v0=np.ones(W.shape[0]), ncv=60, return_eigenvectors=False)[0].real)

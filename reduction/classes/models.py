@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from problems.numerics.blocks import Matrices
 from problems.numerics.graph import Edges, indicator, laplacian
-from problems.numerics.perron import null_vector
+from problems.numerics.perron import null_vector, perron_value
 from reduction.errors import InputError, NotApplicable
 from reduction.networks.agent import Agent
 from reduction.networks.arrays import read_only, real_array, real_sparse
@@ -118,7 +118,7 @@ class MarkovChain(Model):
     @classmethod
     def of(cls, network: Network) -> "MarkovChain":
         """The random walk along a network's arcs."""
-        return cls.walk(sp.csr_array(sp.diags_array(network.L.diagonal()) - network.L.T), network.labels)
+        return cls.walk(arc_weights(network), network.labels)
 
     @cached_property
     def stationary(self) -> np.ndarray:
@@ -139,6 +139,42 @@ class MarkovChain(Model):
 
     def _part(self, graph: Network, keep: np.ndarray) -> Model:
         return self.walk(self.P[keep][:, keep], graph.labels)
+
+
+class ScaleFreeNetwork(Model):
+    """A graph as its `adjacency` matrix, loops included, with the arc i → j in row i and column j."""
+
+    kind = "scale-free"
+
+    def __init__(self, adjacency: Any, labels: Any = None) -> None:
+        adjacency = _square("the adjacency matrix", adjacency)
+        if adjacency.min() < 0:
+            raise InputError("the adjacency matrix has a negative weight")
+        vars(self).update(adjacency=adjacency, graph=Network(laplacian(adjacency.T), labels=labels))
+
+    @cached_property
+    def perron_value(self) -> float:
+        """The largest eigenvalue."""
+        if connected_components(self.adjacency, connection="strong")[0] > 1:
+            raise NotApplicable(
+                "eigenvector centrality needs a strongly connected graph; use --largest-component"
+            )
+        return perron_value(self.adjacency)
+
+    @cached_property
+    def centrality(self) -> np.ndarray:
+        """The left Perron vector, with sum 1."""
+        return read_only(null_vector(self.perron_value * sp.eye_array(self.nodes) - self.adjacency.T))
+
+    def variables(self) -> dict[str, Any]:
+        return {"adjacency": self.adjacency}
+
+    @classmethod
+    def restored(cls, graph: Network, variables: Mapping[str, Any]) -> Model:
+        return cls(variables["adjacency"], graph.labels)
+
+    def _part(self, graph: Network, keep: np.ndarray) -> Model:
+        return ScaleFreeNetwork(self.adjacency[keep][:, keep], graph.labels)
 
 
 class SecondOrderNetwork(Model):
@@ -346,6 +382,11 @@ class KuramotoNetwork(NonlinearNetwork):
         return KuramotoNetwork(graph, self.frequencies[keep])
 
 
+def arc_weights(network: Network) -> sp.csr_array:
+    """The weight of the arc i → j, in row i and column j."""
+    return sp.csr_array(sp.diags_array(network.L.diagonal()) - network.L.T)
+
+
 def _square(name: str, value: Any) -> sp.csr_array:
     matrix = real_sparse(name, value)
     if matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
@@ -371,6 +412,7 @@ KINDS: dict[str, type[Model]] = {
     for model in (
         PositiveNetwork,
         MarkovChain,
+        ScaleFreeNetwork,
         SecondOrderNetwork,
         PowerNetwork,
         HeterogeneousNetwork,

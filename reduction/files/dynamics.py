@@ -30,6 +30,8 @@ def with_dynamics(
 
     if model == "markov":
         return models.MarkovChain.of(network)
+    if model == "scale-free":
+        return models.ScaleFreeNetwork(models.arc_weights(network), network.labels)
     if model == "positive":
         scaled = -network.L / network.masses[:, None], network.F / network.masses[:, None]
         return models.PositiveNetwork(*scaled, network.H, network.labels)

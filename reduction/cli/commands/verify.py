@@ -19,20 +19,24 @@ def command(
     **reading: Any,
 ) -> None:
     """Recompute the errors from the two models alone."""
-    from reduction.analysis.certificate import verify
-    from reduction.files.loading import load
+    from reduction.classes.pipeline import verify
+    from reduction.files.loading import load, load_partition
     from reduction.result import REPORT_FORMAT, plain
     from reduction.views.summary import figures
 
     small = load(reduced)
-    reading.setdefault("model", getattr(small, "kind", "network"))
+    kind = getattr(small, "kind", "network")
+    reading.setdefault("model", kind)
+    if getattr(small, "controller", None) and not source.lower().endswith(".mat"):
+        reading.setdefault("controller", True)
+    full = common.load_source(source, inputs, outputs, agent, directed, largest, **reading)
     certificate = verify(
-        common.load_source(source, inputs, outputs, agent, directed, largest, **reading), small
+        full, small, load_partition(reduced, full) if kind in ("markov", "scale-free") else None
     )
     report = plain({"format": REPORT_FORMAT, **asdict(certificate)})
     if as_json:
         common.print_json(report)
     else:
         print(figures(report))
-    if certificate.h2.error is None:
+    if certificate.h2.error is None and certificate.h2.norm is not None:
         raise typer.Exit(1)

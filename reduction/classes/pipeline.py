@@ -1,0 +1,194 @@
+"""From a request to a result, for every class of model beyond the undirected first-order one."""
+
+import time
+from collections.abc import Callable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from reduction.analysis import certificate
+from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures
+from reduction.classes.dynamics import Dynamics, measure
+from reduction.classes.linear import LinearJob, check_dissimilarity
+from reduction.classes.models import MarkovChain, Model, NonlinearNetwork, ScaleFreeNetwork
+from reduction.errors import InputError, NotApplicable
+from reduction.methods import dc_gain, find_method, markov, scale_free
+from reduction.methods.job import Outcome
+from reduction.networks.network import Network
+from reduction.networks.partition import Partition
+from reduction.result import Result
+
+# These methods judge by a measure of their own: each has `aggregated(job, cells)` and `compare`.
+_OWN_MEASURE = {"markov": markov, "dc-gain": dc_gain, "scale-free": scale_free}
+_LINEAR_OPTIONS = {
+    "auto": ["on"],
+    "kmeans": ["on"],
+    "hierarchical": ["on", "linkage"],
+    "reducibility": ["on", "threshold"],
+}
+_MOST_CELLS = 1000
+
+
+def reduce_class(
+    network: Any,
+    nodes: int | None = None,
+    method: str = "auto",
+    *,
+    weights: str | None = None,
+    tolerance: float | None = None,
+    partition: Any = None,
+    agent_order: int | None = None,
+    certify: bool = False,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    progress: Callable[[str], None] | None = None,
+    **options: Any,
+) -> Result:
+    """`reduce`, for a directed network, another class of model, or a method made for one."""
+    if not isinstance(network, Network | Model):
+        raise InputError("reduce needs a Network or another model; build one with Network(L) or load(path)")
+    method = _own_method(network) or method if method == "auto" else method
+    chosen, own = find_method(method), _OWN_MEASURE.get(method)
+    if not own and method not in _LINEAR_OPTIONS:
+        kind, fits = getattr(network, "kind", "directed"), _own_method(network) or ", ".join(_LINEAR_OPTIONS)
+        way_out = ", or give --undirected" if kind == "directed" else ""
+        raise NotApplicable(f"{method} does not serve a {kind} network; use {fits}{way_out}")
+    known = chosen.options if own else _LINEAR_OPTIONS[method]
+    if unknown := sorted(set(options) - set(known)):
+        raise InputError(
+            f"{method} has no option {unknown[0]!r} on this model; it has: {', '.join(known) or 'none'}"
+        )
+    if weights not in (None, "projection") or agent_order is not None:
+        raise NotApplicable("tuned weights and smaller agents need an undirected first-order network")
+    if partition is not None:
+        partition = Partition.of(network, partition)
+        if nodes not in (None, partition.size) or tolerance is not None or "threshold" in options:
+            raise InputError(
+                f"the partition fixes the size at {partition.size} cells; drop the other request"
+            )
+        nodes = partition.size
+    _check_numbers(
+        network, nodes, seed, tolerance=tolerance, time_limit=time_limit, threshold=options.get("threshold")
+    )
+    if nodes is None and tolerance is None and options.get("threshold") is None:
+        raise InputError("say how far to reduce: give --nodes, --tolerance or --partition")
+    if own and tolerance is not None:
+        raise NotApplicable(f"{method} has no H2 error for a tolerance to limit; give --nodes")
+    job = LinearJob(
+        network, solver=solver, time_limit=time_limit, seed=seed, progress=progress or (lambda stage: None)
+    )
+    job.velocities = check_dissimilarity(network, options.pop("on", "positions"))
+
+    def attempt(size: int | None) -> Outcome:
+        if partition:
+            return (
+                own.aggregated(job, partition.assignment, **options)
+                if own
+                else job.clustered(partition.assignment)
+            )
+        if method in ("auto", "kmeans") and size:
+            return job.best_of_kmeans(size)
+        if method == "hierarchical":
+            return job.linked(options.get("linkage", "average"), size)
+        return chosen.run(job, size, **options)
+
+    with threadpool_limits(1, "blas"):
+        outcome = attempt(nodes) if tolerance is None else _fewest_nodes(job, attempt, tolerance, nodes)
+        job.progress("certificate")
+        found = (
+            _without_norms(outcome.network, own.describe(outcome.details))
+            if own
+            else job.certificate(outcome)
+        )
+    if certify:
+        job.notes.append(
+            "The floor over all partitions and the γ bounds need an undirected first-order network."
+        )
+    return Result(
+        method=method,
+        original=network,
+        network=outcome.network,
+        partition=outcome.partition,
+        h2=found.h2,
+        hinf=found.hinf,
+        synchronizes=found.synchronizes,
+        solves=tuple(job.solves),
+        notes=tuple(dict.fromkeys([*found.notes, *job.notes])),
+        details=outcome.details,
+        seconds=time.perf_counter() - job.started,
+    )
+
+
+def verify(full: Any, reduced: Any, partition: Any = None) -> Certificate:
+    """Recompute the errors from the two models alone. Chains and scale-free networks also need the `partition`."""
+    if not all(isinstance(model, Network | Model) for model in (full, reduced)):
+        raise InputError("verify needs two models; build them with Network(L) or load(path)")
+    if method := _own_method(reduced):
+        own = _OWN_MEASURE[method]
+        if partition is None and method != "dc-gain":
+            raise InputError(f"a {reduced.kind} model is compared cell by cell; give the partition too")
+        cells = None if partition is None else Partition.of(full, partition).assignment
+        if cells is not None and cells.max() + 1 != reduced.nodes:
+            raise InputError(
+                f"the partition has {cells.max() + 1} cells, and the model {reduced.nodes} nodes"
+            )
+        return _without_norms(reduced, own.describe(own.compare(full, reduced, cells)))
+    if all(isinstance(model, Network) and not model.directed for model in (full, reduced)):
+        return certificate.verify(full, reduced)
+    if _own_method(full):
+        raise InputError(f"a {full.kind} model cannot be compared with a linear network")
+    large, small = Dynamics(full), Dynamics(reduced)
+    if (len(large.C), large.B.shape[1]) != (len(small.C), small.B.shape[1]):
+        raise InputError(
+            "the two models differ in their numbers of inputs or outputs; "
+            "give the same --inputs, --outputs and --agent as in the reduction"
+        )
+    return measure(large, small)
+
+
+def _own_method(model: Any) -> str | None:
+    kinds = {MarkovChain: "markov", NonlinearNetwork: "dc-gain", ScaleFreeNetwork: "scale-free"}
+    return next((name for kind, name in kinds.items() if isinstance(model, kind)), None)
+
+
+def _without_norms(reduced: Model, note: str) -> Certificate:
+    notes = (note, f"H2 and H∞ figures and the synchronization test do not apply to a {reduced.kind} model.")
+    return Certificate(H2Figures(), HinfFigures(), None, notes)  # type: ignore[arg-type]
+
+
+def _check_numbers(network: Any, nodes: Any, seed: Any, **positive: Any) -> None:
+    for name, count, least in (("nodes", nodes, 1), ("seed", seed, 0)):
+        if count is not None and (not isinstance(count, Integral) or count < least):
+            raise InputError(f"{name} must be a whole number, at least {least}, not {count!r}")
+    for name, value in positive.items():
+        if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
+            raise InputError(f"{name} must be a positive number, not {value!r}")
+    if nodes is not None and nodes > network.nodes:
+        raise InputError(f"cannot make {nodes} cells from {network.nodes} nodes; ask for fewer")
+
+
+def _fewest_nodes(
+    job: LinearJob, attempt: Callable[[int], Outcome], tolerance: float, most: int | None
+) -> Outcome:
+    """Double the size until the error is met, then bisect."""
+    most, norm = (
+        most or max(job.least_size, min(job.network.nodes - 1, _MOST_CELLS)),
+        job.dynamics.squared_norm,
+    )
+    errors: dict[int, float] = {}
+    low, size, best = job.least_size - 1, min(job.least_size, most), None
+    while size > low:
+        outcome = attempt(size)
+        errors[size] = job.h2_error(outcome) / (np.sqrt(max(norm, 0.0)) or 1.0)
+        low, best = (low, outcome) if errors[size] <= tolerance else (size, best)
+        size = min(2 * size, most) if best is None else (low + best.network.nodes) // 2
+    if best is None:
+        size = min(errors, key=lambda size: errors[size])
+        raise NotApplicable(
+            f"no model of up to {most} nodes was found with a relative error of {tolerance:g}; "
+            f"the best error reached is {errors[size]:.4g}, with {size} nodes. Raise the tolerance"
+        )
+    return best

@@ -1,0 +1,212 @@
+"""Each class keeps its structure and its limit, and its figures match a computation by another route."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+from scipy.integrate import quad_vec, solve_ivp
+
+from problems.numerics.sylvester import schur_sylvester
+from reduction import Agent, InputError, Network, load
+from reduction.classes import dynamics
+from reduction.classes import models as m
+from reduction.classes.pipeline import reduce_class as reduce
+from reduction.classes.pipeline import verify
+
+AGENTS = [Agent([[0.0]], [[1.0]], [[1.0]]), Agent([[0, 1], [-1, -0.5]], [[0], [1]], [[0, 1]])]
+PLANTED = np.repeat([0, 1, 2], 4)
+
+
+def weights(rng, n=12, directed=False, planted=False):
+    W = rng.uniform(0.5, 2, (n, n)) * (rng.random((n, n)) < 0.3) + np.roll(np.eye(n), 1, axis=1)
+    if planted:
+        W = 0.05 * W + rng.uniform(5, 6, (n, n)) * (PLANTED[:, None] == PLANTED)
+    np.fill_diagonal(W, 0)
+    return W if directed else W + W.T
+
+
+def laplacian(W):
+    return np.diag(W.sum(axis=1)) - W
+
+
+def linear_model(kind, seed, planted=False):
+    rng = np.random.default_rng(seed)
+    W = weights(
+        rng, directed=kind in ("directed", "weak", "stable", "semistable", "flow", "agents"), planted=planted
+    )
+    if kind == "weak":
+        W[:8] *= (PLANTED[:, None] == PLANTED)[:8]
+        W[:8, :8] += np.kron(np.eye(2), np.roll(np.eye(4), 1, axis=1))
+        W[8:, :8] = np.kron([0.3, 0.7], np.full((4, 4), 0.1))
+    L, masses = laplacian(W), rng.uniform(0.5, 2, 12)
+    F, H = (np.eye(12), np.eye(12)) if planted else (rng.random((12, 2)), rng.random((7, 12)))
+    graph = Network(L, F, H, masses)
+    if kind in ("directed", "weak"):
+        return graph
+    if kind == "agents":
+        return graph.replace(agent=Agent([[-0.1, 1], [0, -2]], [[1], [0.2]], [[1, 0]]))
+    if kind in ("grounded", "stable"):
+        return m.PositiveNetwork(-L - np.diag(rng.uniform(0.1, 0.2, 12)), F, H)
+    if kind in ("semistable", "flow"):
+        return m.PositiveNetwork(-L.T if kind == "flow" else -masses[:, None] * L / masses, F, H)
+    if kind == "heterogeneous":
+        return m.HeterogeneousNetwork(graph, [AGENTS[k // 8] for k in range(12)])
+    if kind == "second-order":
+        return m.SecondOrderNetwork(
+            graph, masses, np.diag(rng.uniform(1, 2, 12)) + 0.1 * laplacian(weights(rng))
+        )
+    controller = (L, rng.uniform(1, 2, 12)) if kind == "controlled" else None
+    return m.PowerNetwork(graph, masses * (np.arange(12) % 5 == 0), rng.uniform(1, 2, 12), controller)
+
+
+def transfer(model, s):
+    """Straight from each class's equations, without its state space."""
+    L, F, H = (x.toarray() for x in (model.L, model.F, model.H))
+    if isinstance(model, m.PositiveNetwork):
+        return H @ np.linalg.solve(s * np.eye(len(L)) - model.A.toarray(), F)
+    if isinstance(model, m.SecondOrderNetwork):
+        K = s**2 * np.diag(model.inertia) + s * model.damping.toarray() + L
+        if model.controller:
+            K = K + s * np.linalg.inv(s * np.diag(model.controller[1]) + model.controller[0].toarray())
+        return H @ np.linalg.solve(K, F)
+    agents = model.agents if isinstance(model, m.HeterogeneousNetwork) else [model.agent] * len(L)
+    gains = [(a.C @ np.linalg.solve(s * np.eye(a.order) - a.A, a.B)).item() for a in agents]
+    return H @ np.linalg.solve(np.diag(model.masses / gains) + L, F)
+
+
+KINDS = ["directed", "weak", "agents", "grounded", "stable", "semistable", "flow", "heterogeneous"]
+KINDS += ["second-order", "power", "controlled"]
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("kind", KINDS)
+def test_linear_classes_against_their_frequency_response(kind, seed, tmp_path):
+    model = linear_model(kind, seed)
+    result = reduce(model, 5)
+    assert type(result.network) is type(model)
+    assert result.network.nodes == 5
+
+    def error(w):
+        return transfer(model, 1j * w) - transfer(result.network, 1j * w)
+
+    # A limit that differed would put a pole at 0 into this integral.
+    squared = quad_vec(lambda t: np.sum(abs(error(np.exp(t))) ** 2) * np.exp(t), -11, 16, epsrel=1e-6)[0]
+    assert result.h2.error == pytest.approx(np.sqrt(squared / np.pi), rel=1e-3)
+    assert result.h2.floor <= result.h2.error <= result.h2.bound
+    peak = max(np.linalg.norm(error(w), 2) for w in np.logspace(-3.5, 2, 300))
+    assert result.hinf.floor <= peak
+    assert peak * (1 - 1e-5) <= result.hinf.error <= 1.03 * peak
+    if isinstance(model, m.PositiveNetwork):
+        assert result.network.F.min() >= 0 and result.network.H.min() >= 0
+        assert np.linalg.eigvals(result.network.A.toarray()).real.max() < 1e-10
+    result.save(tmp_path / "r.mat")
+    assert verify(model, load(tmp_path / "r.mat")).h2.error == pytest.approx(result.h2.error, rel=1e-8)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_planted_cells_are_found(kind):
+    assert list(reduce(linear_model(kind, 2, planted=True), 3).partition.assignment) == list(PLANTED)
+
+
+def test_the_estimated_peak_agrees_with_level_sets(monkeypatch):
+    model = linear_model("controlled", 0).with_ports("all", "all")
+    exact = reduce(model, 4)
+    monkeypatch.setattr(dynamics, "_MOST_LEVEL_SET_STATES", 0)
+    estimate = verify(model, exact.network).hinf
+    assert estimate.estimate and estimate.error == pytest.approx(exact.hinf.error, rel=1e-3)
+
+
+def test_blocked_sylvester_matches_scipy():
+    rng = np.random.default_rng(0)
+    S, T = (scipy.linalg.schur(rng.normal(size=(n, n)) - 15 * np.eye(n))[0] for n in (150, 90))
+    R = rng.normal(size=(150, 90))
+    assert np.allclose(schur_sylvester(S, T, R), scipy.linalg.solve_sylvester(S, T.T, -R))
+
+
+def test_a_wrong_limit_gives_no_error_figure():
+    model = linear_model("directed", 0)
+    assert verify(model, model.project(PLANTED)).h2.error is None
+
+
+def test_threshold_tolerance_and_velocities():
+    model = linear_model("grounded", 0, planted=True)
+    theta = reduce(model, 3, "reducibility").details["threshold"]
+    assert reduce(model, method="reducibility", threshold=theta * 1.001).network.nodes == 3
+    assert reduce(model, method="reducibility", threshold=theta * 0.999).network.nodes == 4
+    assert reduce(model, tolerance=0.3).h2.relative_error <= 0.3
+    found = reduce(linear_model("second-order", 0, planted=True), 3, "hierarchical", on="velocities")
+    assert found.details["threshold"] != reduce(found.original, 3, "hierarchical").details["threshold"]
+
+
+def test_refusals_name_the_way_out():
+    two_leaders = Network(laplacian(np.array([[0, 0, 0, 0], [0, 0, 0, 0], [1, 2, 0, 0], [2, 1, 0, 0.0]])))
+    with pytest.raises(InputError, match=r"least size is 4.*--largest-component"):
+        reduce(two_leaders, 3)
+    with pytest.raises(InputError, match="reducible"):
+        reduce(m.MarkovChain([[1, 0], [0.5, 0.5]]), 1)
+    with pytest.raises(InputError, match="neither stable nor semistable"):
+        reduce(m.PositiveNetwork([[0, 1], [1, 0]]), 1)
+    with pytest.raises(InputError, match="their agent"):
+        reduce(linear_model("heterogeneous", 0), partition=np.arange(12) % 2)
+
+
+def test_the_reference_chain():
+    P = [[0.5, 0.4, 0, 0.1], [0.4, 0.5, 0.1, 0], [0, 0.1, 0.5, 0.4], [0.1, 0, 0.4, 0.5]]
+    result = reduce(m.MarkovChain(P), 2, "markov")
+    assert result.partition.cells == (("1", "2"), ("3", "4"))
+    assert result.details["divergence_rate"] == pytest.approx(0.108032, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_markov_rate_is_right_and_no_single_move_lowers_it(seed, tmp_path):
+    W = weights(np.random.default_rng(seed), directed=True, planted=seed == 0) + np.eye(12)
+    P = W / W.sum(axis=1)[:, None]
+    p = np.linalg.matrix_power(P, 2**16)[0]
+
+    def rate(cells):
+        Pi = np.eye(3)[cells]
+        lifted = Pi @ (Pi.T @ (p[:, None] * P) @ Pi / np.outer(p @ Pi, p @ Pi)) @ Pi.T * p
+        return np.sum((p[:, None] * P)[P > 0] * np.log2(P[P > 0] / lifted[P > 0]))
+
+    result = reduce(m.MarkovChain(P.T), 3)
+    cells = result.partition.assignment
+    assert result.details["divergence_rate"] == pytest.approx(rate(cells))
+    assert np.allclose(result.network.stationary, np.bincount(cells, p))
+    assert seed or list(cells) == list(PLANTED)
+    for node in np.flatnonzero(np.bincount(cells)[cells] > 1):
+        assert min(rate(np.where(np.arange(12) == node, k, cells)) for k in range(3)) >= rate(cells) - 1e-9
+    result.save(tmp_path / "r.mat")
+    assert verify(m.MarkovChain(P), load(tmp_path / "r.mat"), cells).notes[0] == result.notes[0]
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_scale_free_keeps_centrality_and_nears_the_law(directed):
+    rng = np.random.default_rng(0)
+    W = weights(rng, 150, directed) * (rng.random((150, 150)) < 0.04) + np.roll(np.eye(150), 1, axis=1)
+    W = W if directed else W + W.T
+    result = reduce(Network(laplacian(W.T)), 60, "scale-free")
+    pairs = [np.linalg.eig(A.T) for A in (W, result.network.adjacency.toarray())]
+    x, y = (abs(vectors[:, values.real.argmax()]) for values, vectors in pairs)
+    assert pairs[0][0].real.max() == pytest.approx(pairs[1][0].real.max())
+    assert np.allclose(np.bincount(result.partition.assignment, x / x.sum()), y / y.sum())
+    assert result.details["degree_fit_after"] < result.details["degree_fit_before"]
+
+
+@pytest.mark.parametrize("kuramoto", [False, True])
+def test_dc_gain_finds_planted_cells_and_reports_the_simulated_error(kuramoto):
+    rng = np.random.default_rng(1)
+    W, masses, F = weights(rng, planted=True), rng.uniform(0.5, 2, 12), np.eye(12)[:, [0, 5]]
+    graph = Network(laplacian(W), F, masses=masses)
+
+    def field(x, u):
+        return (F @ u - np.sum(W * np.sin(x[:, None] - x), axis=1)) / masses - (0 if kuramoto else x + x**3)
+
+    result = reduce(m.KuramotoNetwork(graph) if kuramoto else m.NonlinearNetwork(field, graph), 3)
+    assert list(result.partition.assignment) == list(PLANTED)
+    assert result.h2.error is None and "simulation" in result.notes[0]
+    u, times, Pi = result.details["step"], np.linspace(0, result.details["horizon"], 201), np.eye(3)[PLANTED]
+    mean = Pi.T * masses / (masses @ Pi)[:, None]
+    x, z = (
+        solve_ivp(f, times[[0, -1]], np.zeros(n), "LSODA", times, rtol=1e-10, atol=1e-12).y
+        for f, n in ((lambda t, x: field(x, u), 12), (lambda t, z: mean @ field(Pi @ z, u), 3))
+    )
+    assert result.details["simulated_error"] == pytest.approx(abs(x - Pi @ z).max(), rel=1e-4)
