@@ -181,8 +181,8 @@ class SecondOrderNetwork(Model):
     """Mθ̈ + Dθ̇ + Lθ = Fu, y = Hθ, with the springs L and the ports of `graph`.
 
     `inertia` is the diagonal of M, and may hold zeros. `damping` is the diagonal of D, or a symmetric matrix
-    of dampers between nodes and to the ground. `controller` is (L_c, diagonal of T), and adds ξ to the
-    right-hand side, with Tξ̇ = −L_cξ − θ̇.
+    of dampers between nodes and to the ground. `controller` is (L_c, T) or (L_c, T, G), with the diagonals
+    of T and G. It adds Gξ to the right-hand side, with Tξ̇ = −L_cξ − Gθ̇. G is 1 until nodes merge.
     """
 
     kind = "second-order"
@@ -211,7 +211,8 @@ class SecondOrderNetwork(Model):
             )
         if controller is not None:
             links = _undirected(Network(controller[0], masses=_per_node("T", controller[1], graph)))
-            controller = links.L, links.masses
+            gains = _per_node("G", controller[2] if len(controller) > 2 else 1.0, graph)
+            controller = links.L, links.masses, gains
         graph = graph.replace(masses=None)
         vars(self).update(graph=graph, inertia=inertia, damping=D, controller=controller)
 
@@ -219,14 +220,15 @@ class SecondOrderNetwork(Model):
         """Dense (A, B, C). The states are all positions, the velocities of nodes with inertia, then ξ."""
         n, moving, D = self.nodes, np.flatnonzero(self.inertia), self.damping.toarray()
         light, k, c = np.flatnonzero(self.inertia == 0), len(moving), n if self.controller else 0
+        control = np.diag(self.controller[2]) if self.controller else np.zeros((n, 0))
         # Each row below is a linear function of the states and then the inputs.
-        force = np.hstack([-self.L.toarray(), np.zeros((n, k)), np.eye(n)[:, :c], self.F.toarray()])
+        force = np.hstack([-self.L.toarray(), np.zeros((n, k)), control, self.F.toarray()])
         speed = np.zeros_like(force)
         speed[moving, n + np.arange(k)] = 1
         speed[light] = np.linalg.solve(D[np.ix_(light, light)], (force - self.damping @ speed)[light])
         rows = [speed, (force - self.damping @ speed)[moving] / self.inertia[moving, None]]
         if self.controller:
-            rows.append(-speed / self.controller[1][:, None])
+            rows.append(-speed * (self.controller[2] / self.controller[1])[:, None])
             rows[-1][:, n + k : n + k + n] -= self.controller[0].toarray() / self.controller[1][:, None]
         A, B = np.hsplit(np.vstack(rows), [n + k + c])
         return A, B, np.hstack([self.H.toarray(), np.zeros((self.H.shape[0], k + c))])
@@ -236,7 +238,7 @@ class SecondOrderNetwork(Model):
         Pi = indicator(cells)
         controller = self.controller and (
             laplacian(-Pi.T @ self.controller[0] @ Pi),
-            Pi.T @ self.controller[1],
+            *(Pi.T @ diagonal for diagonal in self.controller[1:]),
         )
         return type(self)(
             self.graph.project(cells), Pi.T @ self.inertia, Pi.T @ self.damping @ Pi, controller
@@ -246,18 +248,18 @@ class SecondOrderNetwork(Model):
         return {
             "inertia": self.inertia,
             "D": self.damping,
-            **dict(zip(("Lc", "T"), self.controller or (), strict=False)),
+            **dict(zip(("Lc", "T", "G"), self.controller or (), strict=False)),
         }
 
     @classmethod
     def restored(cls, graph: Network, variables: Mapping[str, Any]) -> Model:
-        controller = (variables["Lc"], variables["T"]) if "Lc" in variables else None
+        controller = (variables["Lc"], variables["T"], variables["G"]) if "Lc" in variables else None
         return cls(graph, variables["inertia"], variables["D"], controller)
 
     def _part(self, graph: Network, keep: np.ndarray) -> Model:
         controller = self.controller and (
             laplacian(-self.controller[0][keep][:, keep]),
-            self.controller[1][keep],
+            *(diagonal[keep] for diagonal in self.controller[1:]),
         )
         return type(self)(graph, self.inertia[keep], self.damping[keep][:, keep], controller)
 

@@ -103,6 +103,8 @@ def reduce_class(
             if own
             else job.certificate(outcome)
         )
+    if (found.h2.relative_error or 0) > 1:
+        job.notes.append("The error exceeds the norm: ask for more nodes, or name fewer inputs.")
     if certify:
         job.notes.append(
             "The floor over all partitions and the γ bounds need an undirected first-order network."

@@ -26,10 +26,10 @@ def run(job: Job, nodes: int, *, amplitude: float | None = None) -> Outcome:
     count, states = model.F.shape[1], []
     many = np.random.default_rng(job.seed + 1).uniform(-1, 1, (_MOST_DIRECTIONS, count))
     for direction in np.eye(count) if count <= _MOST_DIRECTIONS else many:
+        largest = _amplitude(model, direction, amplitude) * direction
         for share in (-1, 0.3, 1):
             job.progress(f"steady state {len(states) + 1}")
-            u = share * _amplitude(model, direction, amplitude) * direction
-            states.append(_relative(model, _settle(model, u)[1]))
+            states.append(_steady_state(model, share * largest))
     points = np.column_stack(states)
     groups = model.components if isinstance(model, KuramotoNetwork) else np.zeros(model.nodes, int)
     found = (kmeans(points, model.masses, groups, nodes, job.seed + start) for start in range(8))
@@ -115,6 +115,18 @@ def _relative(model: NonlinearNetwork, x: np.ndarray) -> np.ndarray:
         return x
     level = consensus_basis(model.components, model.masses)
     return x - level @ (level.T @ (x.T * model.masses).T)
+
+
+def _steady_state(model: NonlinearNetwork, u: np.ndarray) -> np.ndarray:
+    if isinstance(model, KuramotoNetwork):
+        # Well inside the locked range, Newton's method with the Laplacian for its Jacobian converges.
+        solve, x = grounded_solver(model.L, model.components), np.zeros(model.nodes)
+        for _ in range(60):
+            step = _relative(model, solve(model.masses * _relative(model, model.field(x, u))))
+            x += step
+            if np.linalg.norm(step) <= 1e-8 * np.linalg.norm(x):
+                return x
+    return _relative(model, _settle(model, u)[1])
 
 
 def _settle(model: NonlinearNetwork, u: np.ndarray) -> tuple[float, np.ndarray]:

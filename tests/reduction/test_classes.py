@@ -6,10 +6,9 @@ import scipy.linalg
 from scipy.integrate import quad_vec, solve_ivp
 
 from problems.numerics.sylvester import schur_sylvester
-from reduction import Agent, InputError, Network, load
+from reduction import Agent, InputError, Network, load, reduce
 from reduction.classes import dynamics
 from reduction.classes import models as m
-from reduction.classes.pipeline import reduce_class as reduce
 from reduction.classes.pipeline import verify
 
 AGENTS = [Agent([[0.0]], [[1.0]], [[1.0]]), Agent([[0, 1], [-1, -0.5]], [[0], [1]], [[0, 1]])]
@@ -66,7 +65,8 @@ def transfer(model, s):
     if isinstance(model, m.SecondOrderNetwork):
         K = s**2 * np.diag(model.inertia) + s * model.damping.toarray() + L
         if model.controller:
-            K = K + s * np.linalg.inv(s * np.diag(model.controller[1]) + model.controller[0].toarray())
+            Lc, T, G = model.controller
+            K = K + s * np.outer(G, G) * np.linalg.inv(s * np.diag(T) + Lc.toarray())
         return H @ np.linalg.solve(K, F)
     agents = model.agents if isinstance(model, m.HeterogeneousNetwork) else [model.agent] * len(L)
     gains = [(a.C @ np.linalg.solve(s * np.eye(a.order) - a.A, a.B)).item() for a in agents]
@@ -113,6 +113,12 @@ def test_the_estimated_peak_agrees_with_level_sets(monkeypatch):
     monkeypatch.setattr(dynamics, "_MOST_LEVEL_SET_STATES", 0)
     estimate = verify(model, exact.network).hinf
     assert estimate.estimate and estimate.error == pytest.approx(exact.hinf.error, rel=1e-3)
+
+
+def test_the_controlled_grid_keeps_its_steady_state_under_a_balanced_load():
+    # Each bus's controller takes up an equal load, at a common angle.
+    model = linear_model("controlled", 0).replace(inputs=np.ones(12))
+    assert np.allclose(transfer(reduce(model, 3).network, 1e-7), transfer(model, 1e-7), rtol=1e-4)
 
 
 def test_blocked_sylvester_matches_scipy():
