@@ -19,6 +19,9 @@ from lmi.solvers.running import Run, run_solver
 _INSET = 1e-9
 _STRICT_INSET = 3e-8
 _SLACK_PRICE = 1e-5
+_PATIENCE = (
+    20  # without a time limit, retries end after this many seconds, or this many times the first attempt
+)
 
 
 def search(
@@ -37,9 +40,8 @@ def search(
                 compiled, scaling.from_entries(compiled.conic), "by entry", options, deadline, attempts
             )
             fine.run(solver, once=doubtful)
-            if fine.status not in ("unverified", "timeout") and (
-                not doubtful or (fine.status == "solved" and fine.best and fine.best.precise)
-            ):
+            precise = fine.status == "solved" and fine.best is not None and fine.best.precise
+            if precise or (fine.status in ("infeasible", "unbounded") and not doubtful):
                 return fine
         if coarse.over:
             break
@@ -73,7 +75,9 @@ class Search:
     def over(self) -> bool:
         if self.status == "unverified" and self.deadline is not None and time.perf_counter() >= self.deadline:
             self.status = "timeout"
-        return self.status != "unverified"
+        spent = [attempt.seconds for attempt in self.attempts]
+        tired = self.deadline is None and bool(spent) and sum(spent) > _PATIENCE * max(spent[0], 1.0)
+        return tired or self.status != "unverified"
 
     def run(self, solver: Solver, once: bool = False) -> None:
         self.source = self.source or solver.name

@@ -60,12 +60,12 @@ def examine(conic: Conic, strict: np.ndarray, x: np.ndarray, y: np.ndarray, offs
     error = abs(value - bound) + doubt
     if violation > ROUNDING:
         error += float(np.abs(y) @ np.abs(cones.moved_inside(slack, dual=False) - slack))
-    size = abs(value + offset)
-    precise = error <= OPTIMALITY * size
+    size = abs(value + float(offset))
+    precise = bool(error <= OPTIMALITY * size)
     # An infimum of zero that strict inequalities keep out of reach is approached only as far as their margin.
     zero = max(size, error) <= _ZERO or (strict.any() and abs(bound + offset) <= _ZERO and error <= 1e-5)
     rounding = ROUNDING * (abs(offset) + float(np.abs(conic.b) @ np.abs(y)))
-    zero = zero and bound + offset <= 10 * doubt + rounding
+    zero = zero and bound + offset <= 10 * doubt + rounding and np.abs(x).max() <= 1 / OPTIMALITY
     passed = feasible and dual_residual <= OPTIMALITY and bool(precise or zero)
     gap = error / (size if precise or not zero else 1.0) if size else error
     return Evidence(x, y, depths, violation, dual_residual, error, gap, feasible, passed, precise, satisfied)

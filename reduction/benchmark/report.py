@@ -24,7 +24,7 @@ def summarize(rows: Sequence[Row]) -> list[dict[str, Any]]:
     summary = []
     for name, own in _grouped(rows, "contestant").items():
         ran = [row for row in own if row["status"] != "skipped"]
-        judged = [verdicts[id(row)] for row in ran if verdicts[id(row)] is not None]
+        judged = [bool(verdicts[id(row)]) for row in ran if verdicts[id(row)] is not None]
         charged = [_seconds(row) if row["status"] in _DECIDED else row["time_limit"] for row in ran]
         summary.append(
             {

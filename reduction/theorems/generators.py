@@ -86,10 +86,7 @@ class Networks:
         """The free numbers of a random member."""
         n = int(random.integers(self.nodes[0], self.nodes[1] + 1))
         cells = random.permutation(np.arange(n) % random.integers(2, n))
-        if self.graph == "equitable":
-            weights = self._equitable(cells, random)
-        else:
-            weights = self._graph(n, random)
+        weights = self._equitable(cells, random) if self.graph == "equitable" else self._graph(n, random)
         ports = min(int(random.integers(1, 4)), n)
         F = random.standard_normal((n, ports)) * 10 ** random.uniform(-0.7, 0.7)
         H = random.standard_normal((random.integers(1, 4), n)) * 10 ** random.uniform(-0.7, 0.7)

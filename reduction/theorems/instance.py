@@ -119,7 +119,7 @@ class Instance:
         full = systems.disagreement(self.network)
         error = norm(systems.difference(full, systems.disagreement(reduced or self.reduced)))
         size = np.linalg.norm(full[1]) * np.linalg.norm(full[2]) / np.linalg.norm(full[0])
-        return error if error > max(_NOISE * norm(full), 1e-7 * size) else 0.0
+        return error if error > max(_NOISE * norm(full), 1e-7 * float(size)) else 0.0
 
 
 def _norm(compute: Callable[..., float], system: Network | Matrices) -> float:

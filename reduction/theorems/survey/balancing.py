@@ -1,0 +1,140 @@
+"""§4.2: balancing the graph and its passive agents together, with M = I."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+import lmi
+from problems.gramians import Gramian
+from problems.numerics.blocks import Matrices
+from problems.numerics.dense import square_root
+from problems.passivity import Passivity
+from reduction.errors import NotApplicable
+from reduction.theorems.claim import bound, holds
+from reduction.theorems.generators import Networks
+from reduction.theorems.instance import Instance
+from reduction.theorems.survey.preliminaries import is_connected_laplacian
+from reduction.theorems.systems import difference
+
+AGENTS = Networks(agents="dissipative", nodes=(3, 6))
+
+
+@dataclass(frozen=True, eq=False)
+class _Factor:
+    """The graph (−Λ̄, F̄, H̄) or the agent, with its two generalized Gramians."""
+
+    system: Matrices
+    P: np.ndarray
+    Q: np.ndarray
+
+    def truncated(self, order: int) -> tuple[Matrices, np.ndarray]:
+        """By square-root factors, since X is singular in effect. Also gives the Hankel values."""
+        (A, B, C), X, Y = self.system, square_root(self.P), square_root(self.Q)
+        U, values, Vt = np.linalg.svd(Y.T @ X)
+        if order == len(A):
+            return self.system, values
+        if order and (len(values) < order or values[order - 1] < 1e-6 * values[0]):
+            raise NotApplicable("the system is not minimal")
+        W, V = Y @ U[:, :order] / np.sqrt(values[:order]), X @ Vt[:order].T / np.sqrt(values[:order])
+        return (W.T @ A @ V, W.T @ B, C @ V), values
+
+
+def _graph(x: Instance) -> _Factor:
+    rates, T = (part[..., 1:] for part in np.linalg.eigh(x.L))
+    A, F, H = -np.diag(rates), T.T @ x.F, x.H @ T
+    return _Factor((A, F, H), x.solve(Gramian(A, F))["P"], x.solve(Gramian(A, H.T, "diagonal"))["P"])
+
+
+def _agent(x: Instance) -> _Factor:
+    least, greatest = lmi.extremal(Passivity(*x.network.agent.matrices), "K")
+    return _Factor(x.network.agent.matrices, np.linalg.inv(greatest["K"]), least["K"])
+
+
+def _order(x: Instance) -> int:
+    """The reduced agent keeps the values τ = 1, of which there is one for each port."""
+    return max(x.network.agent.ports, x.network.agent.order // 2)
+
+
+def _coupled(graph: Matrices, agent: Matrices) -> Matrices:
+    (minus_rates, F, H), (A, B, C) = graph, agent
+    return np.kron(np.eye(len(F)), A) + np.kron(minus_rates, B @ C), np.kron(F, B), np.kron(H, C)
+
+
+def _stable_error(x: Instance, order: int) -> tuple[float, float]:
+    graph, agent = _graph(x), _agent(x)
+    (small_graph, sigma), (small_agent, tau) = graph.truncated(x.r - 1), agent.truncated(order)
+    error = difference(_coupled(graph.system, agent.system), _coupled(small_graph, small_agent))
+    left_out = sigma[x.r - 1 :].sum() * tau.sum() + sigma[: x.r - 1].sum() * tau[order:].sum()
+    if left_out < 1e-6 * sigma.sum():
+        raise NotApplicable("the system is not minimal")
+    return x.hinf_norm(error), 2 * left_out
+
+
+@holds(AGENTS, source="Theorem 9")
+def kronecker_gramians(x: Instance) -> Any:
+    """X⊗K_M⁻¹ and Y⊗K_m are generalized Gramians of the stable part, with the Hankel values σᵢτⱼ."""
+    graph, agent = _graph(x), _agent(x)
+    A, B, C = _coupled(graph.system, agent.system)
+    P, Q = np.kron(graph.P, agent.P), np.kron(graph.Q, agent.Q)
+    excess = max(
+        np.linalg.eigvalsh(S + S.T + G @ G.T)[-1] / np.linalg.norm(S) for S, G in ((A @ P, B), (Q @ A, C.T))
+    )
+    squares = np.sort(np.outer(graph.truncated(0)[1], agent.truncated(0)[1]).ravel() ** 2)
+    found = np.sort(np.linalg.eigvals(P @ Q).real)[-len(squares) :]
+    return excess <= 1e-6 and np.allclose(found, squares, rtol=0, atol=1e-6 * squares[-1])
+
+
+@holds(Networks(masses="general", weights="badly-scaled"), source="Theorem 10")
+def laplacian_realization(x: Instance) -> Any:
+    """Any spectrum with a simple zero and positive real values otherwise is that of a connected graph."""
+    rates, U = x.eigenvalues[::-1], scipy.linalg.helmert(x.n)
+    L = U.T * rates @ U
+    return is_connected_laplacian(L) and np.allclose(np.linalg.eigvalsh(L)[:0:-1], rates, rtol=1e-6, atol=0)
+
+
+@holds(AGENTS, source="§4.2")
+def balanced_structure(x: Instance) -> Any:
+    """The truncated graph has positive real eigenvalues and the truncated agent is passive, so they synchronize."""
+    (
+        (minus_rates, _, _),
+        (A, B, C),
+    ) = _graph(x).truncated(x.r - 1)[0], _agent(x).truncated(_order(x))[0]
+    rates = -np.linalg.eigvals(minus_rates)
+    real = np.all(rates.real > 0) and np.all(np.abs(rates.imag) <= 1e-6 * rates.real)
+    values = [
+        C @ np.linalg.solve(1j * frequency * np.eye(len(A)) - A, B)
+        for frequency in np.geomspace(1e-3, 1e3, 60)
+    ]
+    positive_real = all(np.linalg.eigvalsh(G + G.conj().T)[0] >= -1e-6 * np.linalg.norm(G) for G in values)
+    return (
+        real and positive_real and all(np.linalg.eigvals(A - rate * B @ C).real.max() < 0 for rate in rates)
+    )
+
+
+@bound(AGENTS, source="§4.2", tolerance=1e-5)
+def balanced_bound(x: Instance) -> Any:
+    """The H∞ error of the stable part is at most twice the sum of the σᵢτⱼ left out.
+
+    That is the whole error if H1 = 0 or 1ᵀF = 0.
+    """
+    return _stable_error(x, _order(x))
+
+
+@bound(AGENTS, source="§4.2", tolerance=1e-5)
+def balanced_graph_bound(x: Instance) -> Any:
+    """With the agents untouched, the H∞ error is at most 2 Σⱼ τⱼ times the sum of the σᵢ left out."""
+    return _stable_error(x, x.network.agent.order)
+
+
+@bound(AGENTS, source="§4.2")
+def balanced_average_bound(x: Instance) -> Any:
+    """The H∞ error of the average module is at most ‖H11ᵀF‖ / n times that of the agent."""
+    agent = _agent(x)
+    if _order(x) == x.network.agent.order:
+        raise NotApplicable("the agent is not reduced")
+    small = agent.truncated(_order(x))[0]
+    average = np.zeros((1, 1)), x.F.sum(axis=0, keepdims=True), x.H.sum(axis=1, keepdims=True) / x.n
+    error = x.hinf_norm(difference(_coupled(average, agent.system), _coupled(average, small)))
+    return error, np.linalg.norm(average[2] @ average[1], 2) * x.hinf_norm(difference(agent.system, small))

@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
+import scipy.linalg
+import scipy.optimize
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
 from problems.gramians import Gramian
 from reduction.analysis.dissimilarity import dissimilarity
-from reduction.theorems.claim import holds, identity
+from reduction.theorems.claim import bound, holds, identity
 from reduction.theorems.generators import Networks
 from reduction.theorems.instance import Instance
 from reduction.theorems.survey.preliminaries import pseudo_gramian_of
@@ -75,6 +77,37 @@ def example_2(x: Instance) -> Any:
 def example_2_printed(x: Instance) -> Any:
     """With F = [e₁, e₄], D is as printed."""
     return _example_2(x)
+
+
+def _least_gamma(corner: np.ndarray, inputs: np.ndarray, outputs: np.ndarray, D: np.ndarray) -> float:
+    """The least γ with [[corner, inputs, outputsᵀ], [·, −γI, Dᵀ], [·, ·, −γI]] ⪯ 0, by a Schur complement."""
+    G = np.hstack([inputs, outputs.T])
+    direct = np.block([[0 * D.T @ D, D.T], [D, 0 * D @ D.T]])
+    return float(np.linalg.eigvalsh(direct - G.T @ np.linalg.solve(corner, G))[-1])
+
+
+@bound(DISSIPATIVE, source="Theorem 6")
+def gamma_bound(x: Instance) -> Any:
+    """With H = M = I, A + Aᵀ ≺ 0 and L⊗B in the inequality, the H2 error is at most γ Σ |Cₖ| max Dᵢⱼ."""
+    (A, B, C), I, D = x.network.agent.matrices, np.eye(x.n), dissimilarity(x.network)
+    dynamics = np.kron(I, A) - np.kron(x.L, B @ C)
+    gamma = _least_gamma(dynamics + dynamics.T, np.kron(x.L, B), -np.kron(I, C), np.eye(x.n * len(C)))
+    return x.h2_error(), gamma * sum(cell.sum() * D[np.ix_(cell, cell)].max() for cell in x.Pi.T > 0)
+
+
+@bound(INTEGRATORS, source="Proposition 1")
+def gamma_s_bound(x: Instance) -> Any:
+    """The H2 error is at most γₛ‖(I − ΠΠ†)η‖, where for some α ≥ 0, with the first block restricted to 1⊥,
+
+    [[−2αL, −αL, (H(I−J))ᵀ], [·, −γₛI, Hᵀ], [·, ·, −γₛI]] ⪯ 0.
+    """
+    V, J = scipy.linalg.null_space(np.ones((1, x.n))), np.ones((x.n, x.n)) @ x.M / x.M.sum()
+
+    def gamma(logarithm: float) -> float:
+        alpha = np.exp(logarithm) * np.linalg.norm(x.H) / x.L.max()
+        return _least_gamma(-2 * alpha * V.T @ x.L @ V, -alpha * V.T @ x.L, (x.H - x.H @ J) @ V, x.H)
+
+    return x.h2_error(), scipy.optimize.minimize_scalar(gamma, bounds=(-15, 15)).fun * x.residual()
 
 
 @holds(DISSIPATIVE, source="Theorem 6", corrected_by="gamma-bound")
