@@ -1,8 +1,9 @@
 """The edge weights of a quotient graph that minimize the H2 error (survey, §3.4)."""
 
+import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,11 @@ class EdgeWeighting(lmi.Problem):
         return self.convex_step(np.ones(len(self.error.edges.weights)), self.delta)
 
     def routes(self) -> Mapping[str, lmi.Route]:
-        return {"gradient": self._by_gradient, "convex-concave": self._by_convex_concave}
+        return {
+            "gradient": self._by_gradient,
+            "convex-concave": self._by_convex_concave,
+            "cross-iteration": self._by_cross_iteration,
+        }
 
     def convex_step(self, ratio: np.ndarray, delta: float) -> lmi.Program:
         """Algorithm 2's problem, linearised where the weights are `ratio` times their start."""
@@ -110,7 +115,46 @@ class EdgeWeighting(lmi.Problem):
         return rates, basis @ rotation
 
     def _by_convex_concave(self) -> lmi.Answer:
-        return self._iterate(lambda point: self.convex_step(point["ratio"], self.delta))
+        # δ̂ biases each step, and a smaller one takes smaller steps, so it shrinks only when descent stalls.
+        return self._iterate(
+            *(lambda point, d=self.delta / k: self.convex_step(point["ratio"], d) for k in (1, 10, 100)),
+            tolerance=1e-4,
+        )
+
+    def _by_cross_iteration(self) -> lmi.Answer:
+        slack_solves = []
+
+        def step(point: Mapping[str, Any], reach: float) -> Any:
+            slack_solves.append(
+                lmi.solve(
+                    self.cross_step(point["ratio"], None, reach),
+                    solver=self.solver,
+                    time_limit=self.time_limit,
+                )
+            )
+            found = slack_solves[-1].candidate
+            return self.cross_step(point["ratio"], found["G"], reach) if found else point
+
+        answer = self._iterate(*(partial(step, reach=reach) for reach in (1.0, 0.1, 0.01)), tolerance=1e-4)
+        return replace(answer, steps=(*answer.steps, *slack_solves))
+
+    def cross_step(self, ratio: np.ndarray, slack: np.ndarray | None, reach: float) -> lmi.Program:
+        """The H2 inequality with a slack matrix G: free G at fixed weights, or free weights at a fixed G.
+
+        Without the slack the Lyapunov matrix comes back tight, and the weights cannot move.
+        """
+        import cvxpy as cp
+
+        A, B, C, edge_vectors = self._normalized
+        lifted = np.eye(len(A))[:, len(A) - len(edge_vectors) :] @ edge_vectors
+        Q = cp.Variable(A.shape, symmetric=True, name="Q")
+        G = cp.Variable(A.shape, name="G") if slack is None else slack
+        w = ratio if slack is None else cp.Variable(len(ratio), name="ratio")
+        flow = G @ (A - lifted @ cp.diag(w) @ lifted.T)
+        side = Q - G + reach * flow.T
+        inequality = cp.bmat([[flow + flow.T + C.T @ C, side], [side.T, -reach * (G + G.T)]])
+        limits = {} if slack is None else {"positive": w >= ratio / 10}
+        return lmi.minimize(cp.trace(B.T @ Q @ B), gramian=lmi.nsd(inequality), **limits)
 
     def _by_gradient(self) -> lmi.Answer:
         return self._iterate(self._descend)
@@ -140,21 +184,28 @@ class EdgeWeighting(lmi.Problem):
         ratio = point["ratio"]
         return self.error.value(self.error.edges.weights * ratio) if np.all(ratio > 0) else np.inf
 
-    def _iterate(self, step: Callable[[Mapping[str, Any]], Any]) -> lmi.Answer:
-        start = {"ratio": np.ones(len(self.error.edges.weights))}
-        first = self._cost(start)
+    def _iterate(self, *steps: Callable[..., Any], tolerance: float = 1e-3) -> lmi.Answer:
+        """Run each kind of step in turn, from where the one before it stalled."""
+        point: Mapping[str, Any] = {"ratio": np.ones(len(self.error.edges.weights))}
+        history, solves, started = [self._cost(point)], [], time.perf_counter()
         # Below this the squared error is rounding noise, and there is nothing to descend on.
-        tunable = start["ratio"].size and 1e-12 * self.error.norm_squared < first < np.inf
-        run = lmi.iterate(
-            start,
-            step,
-            self._cost,
-            max_steps=self.rounds if tunable else 0,
-            tolerance=1e-3,
-            solver=self.solver,
-            time_limit=self.time_limit,
-            progress=self.progress,
-        )
-        weights = self.error.edges.weights * run.point["ratio"]
-        margins = {"positive": float(run.point["ratio"].min(initial=1.0))}
-        return lmi.Answer({"w": weights}, run.history[-1], margins, run.history, run.solves)
+        tunable = point["ratio"].size and 1e-12 * self.error.norm_squared < history[0] < np.inf
+        for step in steps if tunable else ():
+            run = lmi.iterate(
+                point,
+                step,
+                self._cost,
+                max_steps=max(self.rounds + 1 - len(history), 0),
+                tolerance=tolerance,
+                solver=self.solver,
+                time_limit=self.time_limit and max(self.time_limit - (time.perf_counter() - started), 1e-9),
+                progress=self.progress,
+            )
+            point = run.point
+            history += run.history[1:]
+            solves += list(run.solves)
+            if len(history) > self.rounds:
+                break
+        margins = {"positive": float(point["ratio"].min(initial=1.0))}
+        weights = self.error.edges.weights * point["ratio"]
+        return lmi.Answer({"w": weights}, history[-1], margins, tuple(history), tuple(solves))

@@ -15,6 +15,7 @@ from reduction.analysis.modes import Modes, find_modes
 from reduction.errors import InputError, NotApplicable
 from reduction.methods import find_method
 from reduction.methods.agent_order import reduce_agents
+from reduction.methods.certify import best_possible, survey_bound
 from reduction.methods.job import Job, Method, Outcome
 from reduction.methods.weights import ROUTES, tune
 from reduction.networks.network import Network
@@ -89,8 +90,10 @@ def reduce(
     # The dense matrices here are small, and BLAS threads only get in each other's way on them.
     with threadpool_limits(1, "blas"):
         outcome = attempt(nodes) if tolerance is None else _fewest_nodes(job, attempt, tolerance, nodes)
+        best, bounds = _costly_figures(job, outcome) if certify else (None, {})
         job.progress("certificate")
         certificate = _certificate(job, chosen, outcome)
+        certificate = replace(certificate, h2=replace(certificate.h2, best_possible=best))
     return Result(
         method,
         network,
@@ -101,7 +104,7 @@ def reduce(
         certificate.synchronizes,
         tuple(job.solves),
         tuple(dict.fromkeys([*certificate.notes, *job.notes])),
-        outcome.details,
+        {**outcome.details, **bounds},
         time.perf_counter() - job.started,
     )
 
@@ -187,6 +190,17 @@ def _fewest_nodes(job: Job, attempt: Callable[[int], Outcome], tolerance: float,
     while smaller := [size for size in (high - 2, high - 1) if size >= least and meets(size)]:
         high = smaller[0]
     return tried[high][1]
+
+
+def _costly_figures(job: Job, outcome: Outcome) -> tuple[float | None, dict[str, Any]]:
+    if outcome.partition is None or job.modes.probes is not None:
+        job.notes.append(
+            "--certify adds nothing here: its figures are for clusterings, and need few inputs on a large network."
+        )
+        return None, {}
+    same_agents = outcome.network.agent == job.network.agent
+    bounds = survey_bound(job, outcome.partition.assignment) if same_agents else {}
+    return best_possible(job, outcome.partition.size), bounds
 
 
 def _judging_modes(job: Job) -> Modes:

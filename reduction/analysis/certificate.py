@@ -70,6 +70,8 @@ class Certificate:
             slack = 1e-7 * figures.error
             if figures.floor is not None and figures.floor > figures.error + slack:
                 raise CheckFailed(f"the {name} floor {figures.floor:g} exceeds the error {figures.error:g}")
+            if (getattr(figures, "best_possible", None) or 0.0) > figures.error + slack:
+                raise CheckFailed(f"the floor over all partitions exceeds the error {figures.error:g}")
             if figures.bound is not None and figures.bound < figures.error - slack:
                 raise CheckFailed(f"the {name} bound {figures.bound:g} is below the error {figures.error:g}")
 

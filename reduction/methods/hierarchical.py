@@ -1,37 +1,74 @@
 """The survey's Algorithm 1: merge the two closest cells until few enough are left."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from scipy.cluster import hierarchy
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import pdist, squareform
 
 from reduction.analysis.dissimilarity import survey_points
-from reduction.errors import InputError, NotApplicable
+from reduction.errors import InputError
+from reduction.methods.constraints import groups, merge_neighbours, require_size
 from reduction.methods.job import Job, Method, Outcome
+from reduction.methods.points import centres_of, kmeans, leading
 
-_MOST_NODES = 12_000
+_MOST_LEAVES = 10_000
+_SMALL_CELLS = 1500
 
 
-def run(job: Job, nodes: int, *, linkage: str = "average", route: str = "modal") -> Outcome:
+def run(
+    job: Job,
+    nodes: int,
+    *,
+    linkage: str = "average",
+    route: str = "modal",
+    connected: bool = False,
+    alone: Any = None,
+) -> Outcome:
     if linkage not in ("average", "single", "complete"):
         raise InputError(f"unknown linkage {linkage!r}; choose average, single or complete")
-    network, n = job.network, job.network.nodes
-    if n > _MOST_NODES:
-        raise NotApplicable(f"hierarchical keeps all distances, so at most {_MOST_NODES} nodes; use kmeans")
-    if nodes == n:
-        return job.clustered(np.arange(n))
-    points = (
-        job.modes.basis @ job.modes.factor() if route == "modal" else survey_points(network, route, job.solve)
-    )
+    network, leaves = job.network, np.arange(job.network.nodes)
+    within = groups(network, nodes, alone, connected)
+    if connected:
+        require_size(network, "connected hierarchical clustering", _MOST_LEAVES, power=2)
+    if nodes == network.nodes:
+        return job.clustered(leaves)
+    if route != "modal":
+        points = survey_points(network, route, job.solve)
+    elif network.nodes <= _MOST_LEAVES:
+        points = job.modes.basis @ job.modes.factor()
+    else:
+        job.notes.append(f"The tree was built on {_SMALL_CELLS} small k-means cells, not on single nodes.")
+        points = job.modes.basis @ leading(job.modes.factor(), nodes)
+        leaves = kmeans(points, network.masses, within, _SMALL_CELLS, job.seed)
+        points, within = (
+            centres_of(points, network.masses, leaves),
+            within[np.unique(leaves, return_index=True)[1]],
+        )
     job.progress("linkage")
-    distances = pdist(points)
-    if network.component_count > 1:
-        distances[pdist(network.components[:, None]) > 0] = 2 * distances.max() + 1
-    merges = hierarchy.linkage(distances, linkage)
-    cells = np.arange(2 * n - 1)
+    distances, n = pdist(points), len(points)
+    if connected:
+        return job.clustered(_adjacent_linkage(job, squareform(distances), within, nodes, linkage))
+    if within.any():
+        distances[pdist(within[:, None]) > 0] = 2 * distances.max() or 1.0
+    merges, cells = hierarchy.linkage(distances, linkage), np.arange(2 * n - 1)
     for step in reversed(range(n - nodes)):
         cells[merges[step, :2].astype(int)] = cells[n + step]
-    outcome = job.clustered(cells[:n])
-    return Outcome(outcome.network, outcome.partition, details={"dendrogram": merges})
+    return replace(job.clustered(cells[leaves]), details={"dendrogram": merges})
+
+
+def _adjacent_linkage(job: Job, D: np.ndarray, within: np.ndarray, nodes: int, linkage: str) -> np.ndarray:
+    sizes = np.ones(len(D))
+
+    def merge(a: int, b: int) -> None:
+        average = np.average(D[[a, b]], axis=0, weights=sizes[[a, b]])
+        D[a] = D[:, a] = {"average": average, "single": D[[a, b]].min(0), "complete": D[[a, b]].max(0)}[
+            linkage
+        ]
+        sizes[a] += sizes[b]
+
+    return merge_neighbours(job.network, np.arange(len(D)), within, nodes, lambda a, b: D[a, b], merge)
 
 
 METHOD = Method(run, "the survey's Algorithm 1, with average, single or complete linkage")

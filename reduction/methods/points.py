@@ -33,7 +33,7 @@ def perturbed(
     points: np.ndarray, weights: np.ndarray, groups: np.ndarray, cells: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """A partition near `cells`: dissolve one cell into the nearest others, and open one at a badly served node."""
-    centres, count, rows = _centres(points, weights, cells), int(cells.max()) + 1, np.arange(len(cells))
+    centres, count, rows = centres_of(points, weights, cells), int(cells.max()) + 1, np.arange(len(cells))
     distance = weights[:, None] * cdist(points, centres, "sqeuclidean")
     distance[groups[:, None] != groups[np.unique(cells, return_index=True)[1]]] = np.inf
     own = distance[rows, cells].copy()
@@ -51,7 +51,7 @@ def perturbed(
 
 def scatter(points: np.ndarray, weights: np.ndarray, cells: np.ndarray) -> float:
     """The k-means objective."""
-    return float(weights @ np.sum((points - _centres(points, weights, cells)[cells]) ** 2, axis=1))
+    return float(weights @ np.sum((points - centres_of(points, weights, cells)[cells]) ** 2, axis=1))
 
 
 def _shares(parts: list[np.ndarray], cells: int) -> list[int]:
@@ -84,11 +84,11 @@ def _kmeans_in_group(points: np.ndarray, weights: np.ndarray, count: int, seed: 
         chance += size / 3 * cost / (cost.sum() or 1.0)
         chosen = np.flatnonzero(rng.random(n) < chance)
         sample, share = points[chosen], weights[chosen] / np.minimum(chance[chosen], 1.0)
-        centres = _centres(sample, share, _fit(sample, share, min(count, len(sample)), rng))
+        centres = centres_of(sample, share, _fit(sample, share, min(count, len(sample)), rng))
         cells, distance = _nearest(points, centres)
         cost = weights * distance**2
     for _ in range(min(10, 1_000_000 // n)):
-        cells = _nearest(points, _centres(points, weights, renumbered(cells)))[0]
+        cells = _nearest(points, centres_of(points, weights, renumbered(cells)))[0]
     return _fill_empty(points, weights, renumbered(cells), count)
 
 
@@ -99,10 +99,10 @@ def _fit(
     seeds = min(len(points), count * (1 if plain or count > 300 else int(rng.integers(2, 5))))
     cells = _nearest(points, _spread_seeds(points, weights, seeds, rng))[0]
     for _ in range(2):
-        cells = _nearest(points, _centres(points, weights, renumbered(cells)))[0]
+        cells = _nearest(points, centres_of(points, weights, renumbered(cells)))[0]
     cells = _merge_cheapest(points, weights, renumbered(cells), count)
     for _ in range(5):
-        cells = renumbered(_nearest(points, _centres(points, weights, cells))[0])
+        cells = renumbered(_nearest(points, centres_of(points, weights, cells))[0])
     cells = _fill_empty(points, weights, cells, count)
     return _move_single_nodes(points, weights, cells) if count <= 300 else cells
 
@@ -123,7 +123,7 @@ def _spread_seeds(
 
 
 def _merge_cheapest(points: np.ndarray, weights: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:
-    centres, mass = _centres(points, weights, cells), np.bincount(cells, weights)
+    centres, mass = centres_of(points, weights, cells), np.bincount(cells, weights)
     cost = cdist(centres, centres, "sqeuclidean") / (1 / mass + 1 / mass[:, None])
     np.fill_diagonal(cost, np.inf)
     target = np.arange(len(mass))
@@ -144,14 +144,14 @@ def _nearest(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.nd
     return np.concatenate([cells for cells, _ in found]), np.concatenate([far for _, far in found])
 
 
-def _centres(points: np.ndarray, weights: np.ndarray, cells: np.ndarray) -> np.ndarray:
+def centres_of(points: np.ndarray, weights: np.ndarray, cells: np.ndarray) -> np.ndarray:
     weighted = indicator(cells).T * weights
     return (weighted @ points) / weighted.sum(axis=1)[:, None]
 
 
 def _fill_empty(points: np.ndarray, weights: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:
     while cells.max() + 1 < count:
-        cost = weights * np.sum((points - _centres(points, weights, cells)[cells]) ** 2, axis=1)
+        cost = weights * np.sum((points - centres_of(points, weights, cells)[cells]) ** 2, axis=1)
         cells[np.argmax(np.where(np.bincount(cells)[cells] > 1, cost, -1.0))] = cells.max() + 1
     return cells
 
@@ -161,7 +161,7 @@ def _move_single_nodes(points: np.ndarray, weights: np.ndarray, cells: np.ndarra
     rows, squares = np.arange(len(points)), np.sum(points**2, axis=1)
     for _ in range(20 if len(points) <= 3000 else 5):
         centres, mass, sizes = (
-            _centres(points, weights, cells),
+            centres_of(points, weights, cells),
             np.bincount(cells, weights),
             np.bincount(cells),
         )

@@ -6,7 +6,7 @@ from problems.edge_weighting import EdgeWeighting
 from reduction.analysis.certificate import h2_error
 from reduction.methods.job import Job, Outcome
 
-ROUTES = ("projection", "gradient", "convex-concave")
+ROUTES = ("projection", "gradient", "convex-concave", "cross-iteration")
 
 
 def tune(job: Job, outcome: Outcome, rounds: int = 20) -> Outcome:

@@ -144,4 +144,5 @@ def test_laplacian_realization():
 )
 def test_refusals_say_by_how_much(method, message):
     with pytest.raises(ValueError, match=message):
-        reduce(reduction.load("ten-node", agent=oracle.OSCILLATOR), method=method, agent_order=1)
+        agent = Agent([[0, 1], [-1, -1]], [0, 1], [1, 0])
+        reduce(reduction.load("ten-node", agent=agent), method=method, agent_order=1)

@@ -20,7 +20,7 @@ def test_floor_error_and_bound_against_a_dense_computation(seed):
     assert result.hinf.floor <= peak
 
 
-@pytest.mark.parametrize("weights", ["gradient", "convex-concave"])
+@pytest.mark.parametrize("weights", ["gradient", "convex-concave", "cross-iteration"])
 @pytest.mark.parametrize("seed", [0, 2])
 def test_tuning_lowers_the_error_and_keeps_weights_positive(weights, seed):
     network, cells = oracle.random_network(seed, n=8), np.arange(8) % 3

@@ -1,0 +1,77 @@
+import re
+from typing import Annotated
+
+import typer
+
+from reduction.cli import common
+from reduction.errors import InputError
+
+
+def command(
+    source: common.Source,
+    nodes: Annotated[str, typer.Option(metavar="R|R,S|FROM:TO[:STEP]", help="One size, or a sweep.")],
+    methods: Annotated[str | None, typer.Option(metavar="A,B", help="Only these methods.")] = None,
+    inputs: common.Inputs = None,
+    outputs: common.Outputs = None,
+    agent: common.AgentFile = None,
+    directed: common.Directed = None,
+    largest: common.Largest = False,
+    time_limit: common.TimeLimit = None,
+    seed: common.Seed = 0,
+    workers: Annotated[int, typer.Option(metavar="N", help="Runs at a time.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    as_json: common.Json = False,
+) -> None:
+    """Run every method that applies, side by side."""
+    from reduction.benchmark.executors import open_executor
+    from reduction.comparison import compare
+    from reduction.views.summary import number, table
+
+    network, sizes = common.load_source(source, inputs, outputs, agent, directed, largest), _sizes(nodes)
+    names = None if methods is None else methods.split(",")
+    with open_executor(scheduler, workers) as executor, common.progress() as progress:
+        # Progress cannot be sent to another process.
+        report = {"progress": progress} if workers == 1 and scheduler is None else {}
+        rows = compare(
+            network, sizes, names, None if report else executor, time_limit=time_limit, seed=seed, **report
+        )
+    done = [row for row in rows if row["status"] == "ok"]
+    if as_json:
+        common.print_json(rows)
+    else:
+        lines = [
+            [
+                "nodes",
+                "method",
+                "relative H2",
+                "H2 error",
+                "H2 bound",
+                "Hinf error",
+                "Hinf bound",
+                "seconds",
+                "",
+            ]
+        ]
+        for row in sorted(
+            done, key=lambda row: (row["reduced_nodes"], row["h2"]["error"] is None, row["h2"]["error"])
+        ):
+            h2, hinf = row["h2"], row["hinf"]
+            values = map(
+                number, (h2["relative_error"], h2["error"], h2["bound"], hinf["error"], hinf["bound"])
+            )
+            estimate = "(estimate)" if h2["estimate"] or hinf["estimate"] else ""
+            lines.append(
+                [str(row["reduced_nodes"]), row["method"], *values, f"{row['seconds']:.2f}", estimate]
+            )
+        others = (f"{r['method']}, {r['status']}: {r['notes'][0]}" for r in rows if r["status"] != "ok")
+        print(table(lines), "", *dict.fromkeys(others), sep="\n")
+    if not done:
+        raise typer.Exit(1 if any(row["status"] == "failed" for row in rows) else 2)
+
+
+def _sizes(text: str) -> list[int]:
+    if re.fullmatch(r"\d+(,\d+)*", text):
+        return list(map(int, text.split(",")))
+    if sweep := re.fullmatch(r"(\d{1,4})[:-](\d{1,4})(?::([1-9]\d*))?", text):
+        return list(range(int(sweep[1]), int(sweep[2]) + 1, int(sweep[3] or 1)))
+    raise InputError(f"--nodes takes 5, or 5,10,20, or 2:10, or 10:50:10, not {text!r}")

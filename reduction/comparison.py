@@ -1,0 +1,49 @@
+"""Every method side by side."""
+
+import time
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+from reduction.errors import InputError
+from reduction.methods import catalogue, find_method
+from reduction.pipeline import reduce
+
+
+def compare(
+    network: Any,
+    nodes: int | Sequence[int],
+    methods: Sequence[str] | None = None,
+    executor: Executor | None = None,
+    **settings: Any,
+) -> list[dict[str, Any]]:
+    """One row for each size and method, with a `status` of "ok", "not applicable" or "failed".
+
+    `settings` go to `reduce`, and the runs to any `concurrent.futures` executor.
+    """
+    for name in methods or ():
+        find_method(name)
+    sizes = [nodes] if isinstance(nodes, int) else list(nodes)
+    if not sizes or not 1 <= min(sizes) <= max(sizes) <= network.nodes:
+        raise InputError(f"the sizes must be from 1 to {network.nodes}")
+    runs = [(network, size, name, settings) for size in sizes for name in methods or catalogue()]
+    if executor is None:
+        return [_row(*run) for run in runs]
+    futures = [executor.submit(_row, *run) for run in runs]
+    return [
+        _failure(run[2], run[1], error) if (error := future.exception()) else future.result()
+        for run, future in zip(runs, futures, strict=True)
+    ]
+
+
+def _row(network: Any, nodes: int, method: str, settings: dict[str, Any]) -> dict[str, Any]:
+    started = time.perf_counter()
+    try:
+        return {**reduce(network, nodes, method, **settings).report(), "status": "ok"}
+    except Exception as error:  # one failure must not stop the others
+        return {**_failure(method, nodes, error), "seconds": time.perf_counter() - started}
+
+
+def _failure(method: str, nodes: int, error: BaseException) -> dict[str, Any]:
+    status = "not applicable" if isinstance(error, InputError) else "failed"
+    return {"method": method, "reduced_nodes": nodes, "status": status, "notes": [str(error) or repr(error)]}
