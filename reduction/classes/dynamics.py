@@ -30,6 +30,8 @@ def state_count(model: Any) -> int:
 class Dynamics:
     """(T, f, h) is the decaying part of the model's (A, B, C), with T in real Schur form."""
 
+    state_accuracy = 0.0
+
     def __init__(self, model: Any) -> None:
         if (states := state_count(model)) > MOST_STATES:
             raise NotApplicable(
@@ -102,10 +104,12 @@ class Dynamics:
         )
 
     def undamped_part_equals(self, small: "Dynamics") -> bool:
+        if not len(self.split.rest) + len(small.split.rest):
+            return True
         probe = np.random.default_rng(0).standard_normal((self.B.shape[1], 2))
-        speed = max(norm2(self.split.rest), 1e-6 * np.abs(self.A).max(), 1e-300) if self.A.any() else 1.0
+        speed = max(norm2(self.split.rest), 1e-6 * np.abs(self.A).max()) or 1.0
         for s in speed * np.array([0.37 + 0.11j, 0.83 + 1.9j]):
-            responses, size = [], 0.0
+            responses, size = [], np.float64(0)
             for part in (self, small):
                 split = part.split
                 modes = np.linalg.inv(s * np.eye(len(split.rest)) - split.rest) @ split.W0.T
@@ -113,7 +117,7 @@ class Dynamics:
                 size += np.linalg.norm(
                     np.abs(part.C) @ np.abs(split.V0) @ (np.abs(modes) @ (np.abs(part.B) @ np.abs(probe)))
                 )
-                size += 1e-6 * np.linalg.norm(part.C) * np.linalg.norm(modes) * np.linalg.norm(part.B @ probe)
+                size += 1e-6 * abs(part.C).max() * np.linalg.norm(modes) * np.linalg.norm(part.B @ probe)
             if np.linalg.norm(responses[0] - responses[1]) > 1e-7 * size:
                 return False
         return True
@@ -152,7 +156,7 @@ def measure(full: Dynamics, small: Dynamics) -> Certificate:
     squared, terms = full.squared_error(small), abs(full.squared_norm) + abs(small.squared_norm)
     dual = sum(np.sum(part.f.T @ part.Q * part.f.T) for part in (full, small))
     dual -= 2 * np.sum(full.f.T @ full.dual_cross(small) * small.f.T)
-    noise = (1e-14 * np.linalg.norm(full.C)) ** 2 * abs(np.trace(full.P))
+    noise = (1e-13 * abs(full.C).max()) ** 2 * abs(np.trace(full.P))
     # The Schur form is that of a matrix near A, which moves the slowest mode by this share.
     slowest = np.abs(full.T.diagonal()).min(initial=np.inf)
     drift = 1e-15 * np.abs(full.A).max() / slowest
@@ -169,6 +173,7 @@ def measure(full: Dynamics, small: Dynamics) -> Certificate:
     )
 
     exact = len(full.T) + len(small.T) <= _MOST_LEVEL_SET_STATES or not len(full.T)
+
     peak = _peak(full, small) if exact else _estimated_peak(full, small)
     squares = np.linalg.eigvalsh(full.factor.T @ full.Q @ full.factor)[::-1]
     hankel = 0.0

@@ -11,9 +11,10 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 
 from problems.norms import BoundedReal
-from problems.numerics.dense import fewer_rows, split_stable
+from problems.numerics.dense import dense, fewer_rows, norm_bound, split_stable
 from reduction.analysis.certificate import Certificate
-from reduction.classes.dynamics import Dynamics, measure
+from reduction.classes.dynamics import Dynamics
+from reduction.classes.low_rank import certificate_of, dynamics_of
 from reduction.classes.models import (
     HeterogeneousNetwork,
     MarkovChain,
@@ -29,6 +30,8 @@ from reduction.methods.points import kmeans, leading
 from reduction.networks.network import Network
 from reduction.networks.partition import Partition, renumbered
 
+_MOST_LINKED = 12_000
+
 
 class LinearJob(Job):
     """A job on a directed, positive, second-order or heterogeneous model."""
@@ -41,8 +44,8 @@ class LinearJob(Job):
             raise NotApplicable(
                 f"this method needs a linear network, not a {self.network.kind} model; use auto"
             )
-        self.progress("Schur form")
-        return Dynamics(self.network)
+        self.progress("modes")
+        return dynamics_of(self.network)
 
     @cached_property
     def projection(self) -> Projection:
@@ -97,6 +100,8 @@ class LinearJob(Job):
         if linkage not in ("average", "single", "complete"):
             raise InputError(f"unknown linkage {linkage!r}; choose average, single or complete")
         n = self.network.nodes
+        if n > _MOST_LINKED:
+            raise NotApplicable(f"linkage keeps all distances, so at most {_MOST_LINKED} nodes; use auto")
         self.require_size(nodes or n)
         if n == 1:
             return self.clustered([0])
@@ -111,7 +116,7 @@ class LinearJob(Job):
         return replace(self.clustered(cells[:n]), details=details)
 
     def certificate(self, outcome: Outcome) -> Certificate:
-        found = measure(self.dynamics, Dynamics(outcome.network))
+        found = certificate_of(self.dynamics, Dynamics(outcome.network))
         if found.h2.error is None or found.h2.accuracy is None or outcome.partition is None:
             return found
         bound, notes = (
@@ -128,7 +133,7 @@ class LinearJob(Job):
     def _starts(self, nodes: int) -> Iterator[np.ndarray]:
         right, left, groups = self.projection.right, self.projection.left, self.projection.groups
         points = self.points[:, : max(leading(self.points * right[:, None], nodes).shape[1], 1)]
-        for start in range(12):
+        for start in range(12 if len(points) <= 5000 else 2):
             if start and self.time_limit and time.perf_counter() - self.started > self.time_limit:
                 return
             self.progress(f"k-means, start {start + 1}")
@@ -143,16 +148,20 @@ class LinearJob(Job):
         V, W = self.projection.bases(cells)
         states = full.split.V @ full.factor
         e = states - V @ (W.T @ states)
-        coupling = W.T @ full.A
+        coupling = dense(W.T @ full.A)
         split = split_stable(coupling @ V, margin=1e-3 * np.abs(full.T.diagonal()).min(initial=np.inf))
         if len(split.rest) != len(full.split.rest):
             return None
         B, C = split.W.T @ (coupling - coupling @ V @ W.T), full.C @ V @ split.V
-        direct = float(np.linalg.norm(full.C @ e))
+        direct = float(np.linalg.norm(full.C @ e)) + full.state_accuracy * norm_bound(model.H)
         if not B.size:
             return direct
         solution = self.solve(BoundedReal(split.stable, fewer_rows(B.T).T, fewer_rows(C)))
-        return direct + float(solution["gamma"] * np.linalg.norm(e)) if solution.solved else None
+        return (
+            direct + float(solution["gamma"] * (np.linalg.norm(e) + full.state_accuracy))
+            if solution.solved
+            else None
+        )
 
 
 def check_dissimilarity(model: Any, on: Any) -> bool:

@@ -10,8 +10,9 @@ from threadpoolctl import threadpool_limits
 
 from reduction.analysis import certificate
 from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures
-from reduction.classes.dynamics import Dynamics, measure
+from reduction.classes.dynamics import Dynamics
 from reduction.classes.linear import LinearJob, check_dissimilarity
+from reduction.classes.low_rank import certificate_of, dynamics_of
 from reduction.classes.models import MarkovChain, Model, NonlinearNetwork, ScaleFreeNetwork
 from reduction.errors import InputError, NotApplicable
 from reduction.methods import dc_gain, find_method, markov, scale_free
@@ -48,8 +49,7 @@ def reduce_class(
     **options: Any,
 ) -> Result:
     """`reduce`, for a directed network, another class of model, or a method made for one."""
-    if not isinstance(network, Network | Model):
-        raise InputError("reduce needs a Network or another model; build one with Network(L) or load(path)")
+    _require_models(network)
     method = _own_method(network) or method if method == "auto" else method
     chosen, own = find_method(method), _OWN_MEASURE.get(method)
     if not own and method not in _LINEAR_OPTIONS:
@@ -126,8 +126,7 @@ def reduce_class(
 
 def verify(full: Any, reduced: Any, partition: Any = None) -> Certificate:
     """Recompute the errors from the two models alone. Chains and scale-free networks also need the `partition`."""
-    if not all(isinstance(model, Network | Model) for model in (full, reduced)):
-        raise InputError("verify needs two models; build them with Network(L) or load(path)")
+    _require_models(full, reduced)
     if method := _own_method(reduced):
         own = _OWN_MEASURE[method]
         if partition is None and method != "dc-gain":
@@ -142,13 +141,18 @@ def verify(full: Any, reduced: Any, partition: Any = None) -> Certificate:
         return certificate.verify(full, reduced)
     if _own_method(full):
         raise InputError(f"a {full.kind} model cannot be compared with a linear network")
-    large, small = Dynamics(full), Dynamics(reduced)
-    if (len(large.C), large.B.shape[1]) != (len(small.C), small.B.shape[1]):
+    large, small = dynamics_of(full), Dynamics(reduced)
+    if (len(large.h), large.B.shape[1]) != (len(small.h), small.B.shape[1]):
         raise InputError(
             "the two models differ in their numbers of inputs or outputs; "
             "give the same --inputs, --outputs and --agent as in the reduction"
         )
-    return measure(large, small)
+    return certificate_of(large, small)
+
+
+def _require_models(*models: Any) -> None:
+    if not all(isinstance(model, Network | Model) for model in models):
+        raise InputError("this needs a Network or another model; build one with Network(L) or load(path)")
 
 
 def _own_method(model: Any) -> str | None:
@@ -156,7 +160,7 @@ def _own_method(model: Any) -> str | None:
     return next((name for kind, name in kinds.items() if isinstance(model, kind)), None)
 
 
-def _without_norms(reduced: Model, note: str) -> Certificate:
+def _without_norms(reduced: Any, note: str) -> Certificate:
     notes = (note, f"H2 and H∞ figures and the synchronization test do not apply to a {reduced.kind} model.")
     return Certificate(H2Figures(), HinfFigures(), None, notes)  # type: ignore[arg-type]
 

@@ -89,7 +89,7 @@ def _positive(model: PositiveNetwork, undamped_modes: int) -> tuple[np.ndarray, 
     A, ones = model.A, np.ones(model.nodes)
     if not undamped_modes:
         # Cells follow the steady state under all inputs at once, unless that leaves some node at rest.
-        factors = splu(sp.csc_array(-A))
+        factors = splu(sp.csc_array(-A), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
         right = factors.solve(abs(model.F).sum(axis=1))
         right = right if right.min() > 1e-6 * right.max() else factors.solve(ones)
         symmetric = abs(A - A.T).max() <= 1e-12 * abs(A).max()

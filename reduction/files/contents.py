@@ -6,6 +6,7 @@ import gzip
 import logging
 import lzma
 import re
+import unicodedata
 import warnings
 import zlib
 from collections.abc import Callable
@@ -86,17 +87,15 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     except UnicodeError as error:
         if encoding:
             raise InputError(f"the text is not valid {encoding}; name another with --encoding") from error
-        try:
-            text = data.decode("cp1252")
-        except UnicodeError:
-            text = data.decode("latin-1")
+        text = _legacy_text(data)
         if "\0" not in text:
             warn("the file is not UTF-8 and was read as Windows-1252; if labels look wrong, give --encoding")
     if "\0" in text:
         raise InputError("the content is binary, and in none of the formats that netred reads")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\ufeff", "").rstrip("\x1a")
+    # An accent stored apart from its letter is the same text, and must name the same node.
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
 
 
 def check_size(nodes: int, entries: int) -> None:
@@ -108,6 +107,15 @@ def check_size(nodes: int, entries: int) -> None:
             f"the file claims {nodes:,} nodes for {entries:,} entries; "
             f"the limit is {_MOST_ISOLATED_NODES:,} isolated nodes"
         )
+
+
+def _legacy_text(data: bytes) -> str:
+    """Windows-1252 throughout, or only for the stray bytes of a file that is otherwise UTF-8."""
+    letters = [bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256)]
+    mixed = data.decode("utf-8", "surrogateescape")
+    if len(data) - len(mixed) >= len(data) - len(mixed.encode("utf-8", "ignore")):
+        return mixed.translate({0xDC00 + code: letters[code] for code in range(128, 256)})
+    return data.decode("latin-1").translate(letters)
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -179,7 +180,7 @@ def _layout(table: Table, hints: Hints) -> _Layout:
     if names is None:
         return _Layout(start, None, weight=_unnamed_weight(table.rows(slice(start, None)), hints))
     keys = list(map(key, names))
-    tail, head = _end_columns(names) or ((1, 2) if not names[0] and len(names) > 2 else (0, 1))
+    tail, head = _end_columns(names) or _first_free_columns(names)
     others = [k for k in range(len(names)) if k not in (tail, head)]
     weight = _named_weight(table.rows(slice(start, None)), names, others, hints)
     return _Layout(start, names, tail, head, weight, keys.index("type") if "type" in keys else None)
@@ -203,8 +204,9 @@ def _title_rows(table: Table) -> int:
 
 def _has_header(table: Table) -> bool:
     first, below = table.cells[0], table.cells[1:]
+    if list(first) == ["0", "1", "2"] and not all(cell.isdecimal() for cell in below[:1000, :2].flat):
+        return True  # pandas numbers the columns of a bare array
     if not len(below) or any(map(is_number, first[:2])):
-        # pandas names the columns of a bare array 0, 1, 2, which is also an edge; it is read as one.
         return False
     worded = [
         k for k in range(2, len(first)) if first[k] and not is_number(first[k]) and is_number(below[0, k])
@@ -303,11 +305,22 @@ def _check_rows(body: Table, layout: _Layout) -> None:
 
 
 def _warn_of_twins(names: list[str]) -> None:
-    known = set(names)
+    seen: dict[str, str] = {}
     for name in names:
-        if name.endswith(".0") and name[:-2].isdecimal() and name[:-2] in known:
-            warn(f"the labels {name[:-2]!r} and {name!r} are kept as two nodes")
+        plain = unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").rstrip(".")
+        if seen.setdefault(plain, name) != name:
+            warn(f"the labels {seen[plain]!r} and {name!r} look alike, and are kept as two nodes")
             return
+
+
+def _first_free_columns(names: list[str]) -> list[int]:
+    """The ends under a header of unknown words: the first two columns that are no weight and no row counter."""
+    free = [k for k, name in enumerate(names) if key(name) not in ("", "weight", "weights")]
+    free = free[1:] if len(free) > 2 and re.fullmatch("(edge)?(id|index)|edge", key(names[free[0]])) else free
+    if len(free) < 2:
+        raise InputError("the header must name two columns of labels, such as source and target")
+    log.info("The columns %r and %r were taken as the edges' ends.", names[free[0]], names[free[1]])
+    return free[:2]
 
 
 def _konect(table: Table) -> str | None:

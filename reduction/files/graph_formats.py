@@ -98,7 +98,7 @@ def read_graphml(text: str, hints: Hints) -> Arcs:
     names: dict[str | None, str] = {}
     defaults: dict[str, Attributes] = {"node": {}, "edge": {}}
     for declared in root.iterfind("{*}key"):
-        name = names[declared.get("id")] = key(declared.get("attr.name") or declared.get("id", ""))
+        name = names[declared.get("id")] = key(declared.get("attr.name") or declared.get("id") or "")
         for owner, values in defaults.items():
             if declared.get("for", "all") in (owner, "all") and (value := declared.findtext("{*}default")):
                 values[name] = value.strip()

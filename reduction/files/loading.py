@@ -76,7 +76,7 @@ def load(
     return (network.largest_component() if largest_component else network).with_ports(inputs, outputs)
 
 
-def load_partition(path: File, network: Network | Model) -> Partition:
+def load_partition(path: File, network: Any) -> Partition:
     """Read a partition from a model file, or from a table with each node's label and cell."""
     with naming(path):
         if not variables_format(data := read_bytes(Path(path))):
@@ -141,7 +141,8 @@ def _from_matrix(square: Square, directed: bool | None, model: str | None) -> An
         summing = [name for name, side in sides.items() if side.rows_sum_to(1) and matrix.min() >= 0]
         if model == "markov" and not summing and np.any(matrix.data != np.round(matrix.data)):
             raise InputError("neither the rows nor the columns sum to 1, so this is not a Markov chain")
-        likely = model is None and directed is None and summing and np.any(matrix.data != 1)
+        plain = np.all(matrix.data == 1) or (is_symmetric(matrix) and not matrix.diagonal().any())
+        likely = model is None and directed is None and summing and not plain
         if model == "markov" or likely:
             side = (summing or ["rows"])[0]
             log.info(

@@ -33,9 +33,10 @@ def _matrix_from(table: Table, forced: bool) -> Square | None:
     top, side = list(cells[0, : table.widths[0]]), list(cells[1:, 0])
     for names in (top[1:], top):
         labelled = count > 1 and len(names) == len(set(names)) == count - 1 >= width - 1
-        # R puts an X before a column name that starts with a digit.
+        # R puts an X before a column name that starts with a digit, and a header may change the letter case.
         if labelled and set(names) != set(side):
-            names = [name.removeprefix("X") for name in names]
+            spelled = {f"{prefix}{label.casefold()}": label for prefix in ("x", "") for label in side}
+            names = [spelled.get(name.casefold(), name) for name in names]
         # In a bare symmetric matrix, too, the first row repeats the first column.
         if labelled and set(names) == set(side) and not (len(top) == count and all(map(is_number, top))):
             block = np.full((count - 1, count - 1), "", dtype=object)
@@ -76,8 +77,15 @@ def _is_matrix(cells: np.ndarray, forced: bool) -> bool:
 def _square(table: Table, block: np.ndarray, labels: list[str] | None) -> Square:
     blank = block == ""
     if labels and blank.any():
-        if blank.sum() < len(block) and not np.array_equal(blank, blank.T):
-            row, column = np.argwhere(blank)[0]
+        one_sided = blank & ~blank.T
+        triangles = np.tri(len(block), k=-1, dtype=bool), ~np.tri(len(block), dtype=bool)
+        zeros_written = np.any((block == "0") & ~np.eye(len(block), dtype=bool))
+        if (
+            one_sided.any()
+            and (zeros_written or one_sided.sum() == 1)
+            and not any(blank[side].all() for side in triangles)
+        ):
+            row, column = np.argwhere(one_sided)[0]
             raise InputError(
                 f"row {table.lines[row]}: the entry under {labels[column]!r} is missing; write 0"
             )

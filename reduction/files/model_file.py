@@ -10,10 +10,10 @@ import scipy.io
 import scipy.sparse as sp
 
 from problems.numerics.graph import laplacian
-from reduction.classes.models import KINDS, Model
+from reduction.classes.models import KINDS, Model, PositiveNetwork
 from reduction.errors import InputError
 from reduction.files.atomic import replacing
-from reduction.files.contents import warn
+from reduction.files.contents import log, warn
 from reduction.files.square import Square
 from reduction.files.variables import texts
 from reduction.networks.agent import Agent
@@ -34,6 +34,11 @@ def model_from(variables: Mapping[str, Any]) -> Network | Model:
     L = square.matrix
     if square.rows_sum_to(0) and square.sign() == 1:
         L = exact_laplacian(L)
+    elif square.sign() == 1 and not set("ABC") & set(variables):
+        log.info("The rows of L do not sum to 0, so it was read as grounded: a positive network.")
+        graph = model_from({**variables, "L": laplacian(-L)})
+        masses = graph.masses[:, None]
+        return PositiveNetwork(-L / masses, graph.F / masses, graph.H, graph.labels)
     graph = Network(
         L,
         variables.get("F"),

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import sys
+import unicodedata
 import zipfile
 from array import array
 from collections.abc import Callable, Iterable, Iterator
@@ -159,7 +160,11 @@ def _sheet_cell(cell: Any) -> str:
         return ""
     if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
         return str(cell.value).zfill(len(cell.number_format))
-    return str(cell.value).removesuffix(".0") if isinstance(cell.value, float) else str(cell.value)
+    return (
+        str(cell.value).removesuffix(".0")
+        if isinstance(cell.value, float)
+        else unicodedata.normalize("NFC", str(cell.value))
+    )
 
 
 def _networkx_weight(attributes: re.Match[str]) -> str:
@@ -209,7 +214,7 @@ def _split(
             yield line + "\n"
 
     for number, line in lines:
-        if line.lstrip()[:1] in "#%":
+        if line.lstrip()[:1] in "#%" or line.startswith("```"):
             if line.strip():
                 comments.append((number, line.strip()))
         elif '"' not in line:

@@ -10,7 +10,7 @@ from typing import Any
 
 import scipy.sparse as sp
 
-from reduction.classes.models import Model
+from reduction.classes.models import MarkovChain, Model
 from reduction.errors import InputError
 from reduction.files.atomic import check_writable, replacing
 from reduction.files.table import FORMULA
@@ -51,9 +51,7 @@ def write_cells(path: str | PathLike[str], partition: Partition) -> None:
 
 def _arcs(network: Network | Model) -> Iterator[tuple[str, str, float]]:
     W = -network.L.T if network.directed else sp.triu(-network.L)
-    entries = sp.csr_array(
-        network.P if getattr(network, "kind", "") == "markov" and network.directed else W
-    ).tocoo()
+    entries = sp.csr_array(network.P if isinstance(network, MarkovChain) and network.directed else W).tocoo()
     for tail, head, weight in zip(entries.row, entries.col, entries.data.tolist(), strict=True):
         if weight > 0:
             yield network.labels[tail], network.labels[head], weight

@@ -23,7 +23,7 @@ def run(job: Job, nodes: int, *, amplitude: float | None = None) -> Outcome:
         raise InputError(
             f"each of the {model.component_count} components needs a cell; or use --largest-component"
         )
-    count, states = model.F.shape[1], []
+    count, states = model.F.shape[1], list[np.ndarray]()
     many = np.random.default_rng(job.seed + 1).uniform(-1, 1, (_MOST_DIRECTIONS, count))
     for direction in np.eye(count) if count <= _MOST_DIRECTIONS else many:
         largest = _amplitude(model, direction, amplitude) * direction
@@ -40,7 +40,7 @@ def run(job: Job, nodes: int, *, amplitude: float | None = None) -> Outcome:
 
 def aggregated(job: Job, cells: np.ndarray, *, amplitude: float | None = None) -> Outcome:
     model, partition = _nonlinear(job.network), Partition(cells, job.network.labels)
-    reduced = model.project(partition.assignment)
+    reduced: Any = model.project(partition.assignment)
     return Outcome(reduced, partition, details=compare(model, reduced, None, amplitude))
 
 
@@ -60,14 +60,13 @@ def compare(
     times, paths = np.linspace(0, horizon, 201), []
     for model in (full, reduced):
         path = solve_ivp(
-            lambda t, x, model=model: model.field(x, u),
-            (0, horizon),
-            np.zeros(model.nodes),
-            "BDF",
-            times,
+            t_span=(0, horizon),
+            y0=np.zeros(model.nodes),
+            method="BDF",
+            t_eval=times,
             rtol=1e-9,
             atol=1e-9 * (np.abs(steady).max() or 1.0),
-            jac=model.jacobian and (lambda t, x, model=model: model.jacobian(x)),
+            **_equations(model, u),
         )
         if not path.success:
             raise CheckFailed(f"the simulation failed: {path.message}")
@@ -129,15 +128,15 @@ def _steady_state(model: NonlinearNetwork, u: np.ndarray) -> np.ndarray:
     return _relative(model, _settle(model, u)[1])
 
 
+def _equations(model: Any, u: np.ndarray) -> dict[str, Any]:
+    return {"fun": lambda t, x: model.field(x, u), "jac": model.jacobian and (lambda t, x: model.jacobian(x))}
+
+
 def _settle(model: NonlinearNetwork, u: np.ndarray) -> tuple[float, np.ndarray]:
     """The time by which a step response has come to rest, and the state then."""
     from scipy.integrate import BDF
 
-    jacobian = model.jacobian
-    jac = jacobian and (lambda t, x: jacobian(x))
-    solver = BDF(
-        lambda t, x: model.field(x, u), 0, np.zeros(model.nodes), 1e15, rtol=1e-6, atol=1e-9, jac=jac
-    )
+    solver = BDF(t0=0, y0=np.zeros(model.nodes), t_bound=1e15, rtol=1e-6, atol=1e-9, **_equations(model, u))
     for _ in range(_MOST_STEPS):
         solver.step()
         if solver.status != "running" or not np.abs(solver.y).max() < 1e100:

@@ -34,7 +34,9 @@ def aggregated(job: Job, cells: np.ndarray) -> Outcome:
     if chain is not job.network:
         job.notes.append("The chain is the random walk along the network's edges.")
     Pi = indicator(partition.assignment)
-    reduced = MarkovChain.walk(Pi.T @ _flow(chain) @ Pi, chain.graph.project(partition.assignment).labels)
+    reduced: Any = MarkovChain.walk(
+        Pi.T @ _flow(chain) @ Pi, chain.graph.project(partition.assignment).labels
+    )
     return Outcome(reduced, partition, details=compare(chain, reduced, partition.assignment))
 
 

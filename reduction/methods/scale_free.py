@@ -69,7 +69,7 @@ def aggregated(job: Job, cells: np.ndarray, *, exponent: float | None = None) ->
     cells, x = partition.assignment, graph.centrality
     Pi = indicator(cells)
     adjacency = Pi.T @ (graph.adjacency * x[:, None]) @ Pi / (Pi.T @ x)[:, None]
-    reduced = ScaleFreeNetwork(adjacency, graph.graph.project(cells).labels)
+    reduced: Any = ScaleFreeNetwork(adjacency, graph.graph.project(cells).labels)
     return Outcome(reduced, partition, details=compare(graph, reduced, cells, exponent))
 
 

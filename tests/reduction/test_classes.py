@@ -7,7 +7,7 @@ from scipy.integrate import quad_vec, solve_ivp
 
 from problems.numerics.sylvester import schur_sylvester
 from reduction import Agent, InputError, Network, load, reduce
-from reduction.classes import dynamics
+from reduction.classes import dynamics, low_rank
 from reduction.classes import models as m
 from reduction.classes.pipeline import verify
 
@@ -119,6 +119,23 @@ def test_the_controlled_grid_keeps_its_steady_state_under_a_balanced_load():
     # Each bus's controller takes up an equal load, at a common angle.
     model = linear_model("controlled", 0).replace(inputs=np.ones(12))
     assert np.allclose(transfer(reduce(model, 3).network, 1e-7), transfer(model, 1e-7), rtol=1e-4)
+
+
+@pytest.mark.parametrize("target", [1e-6, 1.0])
+def test_the_sparse_route_is_within_its_accuracy_of_the_dense_one(monkeypatch, target):
+    rng = np.random.default_rng(0)
+    W = np.diag(rng.uniform(0.5, 2, 199), 1) + np.diag(rng.uniform(0.5, 2, 186), 14)
+    A = -laplacian(W + W.T) - np.diag(1.0 * (rng.random(200) < 0.1))
+    model = m.PositiveNetwork(A, np.eye(200)[:, [3, 150]], rng.random((30, 200)))
+    with monkeypatch.context() as patch:
+        patch.setattr(low_rank, "_DENSE_UP_TO", 0)
+        patch.setattr(low_rank, "_TARGET", target / 100)
+        result = reduce(model, 8)
+    exact = verify(model, result.network)
+    assert result.hinf.estimate and not exact.hinf.estimate
+    assert abs(result.h2.error - exact.h2.error) <= result.h2.accuracy
+    assert result.h2.floor <= exact.h2.error <= result.h2.bound
+    assert result.hinf.error == pytest.approx(exact.hinf.error, rel=1e-3)
 
 
 def test_blocked_sylvester_matches_scipy():

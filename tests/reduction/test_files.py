@@ -52,6 +52,7 @@ SAME = {
     "gml": "\n".join(nx.generate_gml(GRAPH)),
     "pajek": "\n".join(nx.generate_pajek(GRAPH)),
     "matpower": CASE,
+    "unknown header": "id,weight,here,there\n7,1.5,1,2\n8,2,2,3\n9,3,3,4\n",
 }
 
 
@@ -120,6 +121,7 @@ def test_binary_formats(read):
         ("1,2,-1\n2,3,1\n1,3,1\n", "row 1"),
         ("a,b,nan\nb,c,1\n", "row 1"),
         ("a\tb\t1,234\nb\tc\t2\n", "--decimal"),
+        (",a,b,c\na,0,1,\nb,1,0,0\nc,2,0,0\n", "row 2: the entry under 'c' is missing"),
         ("from,to,km,cost\na,b,1,2\n", "--weight-column"),
         ("Alice,Bob\nc,d\nd,e\ne,f\n", "--header"),
         ("source,target\n#tag,b\nb,c\n", "quotes around a label"),
@@ -142,6 +144,7 @@ def test_directions_and_labels(read):
     assert network.L[3, 2] == -4 and network.L[2, 3] == 0 and network.F[1, 0] == 1
     assert read("a,b,1\nb,a,2\n", directed=False).L[0, 1] == -3
     assert read("# Directed graph: x\n# FromNodeId\tToNodeId\n0\t1\n1\t2\n").directed
+    assert read("é,b\nb,c\ne\u0301,c\n").nodes == 3
     assert read("node1,node2\nnode2,node3\n").edge_count == 2
     assert read("Zürich,Genève\nGenève,Bern\n".encode("cp1252")).labels[0] == "Zürich"
 

@@ -8,7 +8,7 @@ import typer
 from reduction.cli import common
 from reduction.errors import InputError
 
-_MODEL_OF_METHOD = {"markov": "markov", "dc-gain": "kuramoto", "scale-free": "network"}
+_MODEL_OF_METHOD = {"markov": "markov", "dc-gain": "kuramoto", "scale-free": "scale-free"}
 
 
 @common.reads_files
