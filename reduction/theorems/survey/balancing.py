@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 import lmi
 from problems.gramians import Gramian
 from problems.numerics.blocks import Matrices
 from problems.numerics.dense import square_root
 from problems.passivity import Passivity
+from reduction.analysis import realization
 from reduction.errors import NotApplicable
 from reduction.theorems.claim import bound, holds
 from reduction.theorems.generators import Networks
@@ -88,10 +88,10 @@ def kronecker_gramians(x: Instance) -> Any:
 
 @holds(Networks(masses="general", weights="badly-scaled"), source="Theorem 10")
 def laplacian_realization(x: Instance) -> Any:
-    """Any spectrum with a simple zero and positive real values otherwise is that of a connected graph."""
-    rates, U = x.eigenvalues[::-1], scipy.linalg.helmert(x.n)
-    L = U.T * rates @ U
-    return is_connected_laplacian(L) and np.allclose(np.linalg.eigvalsh(L)[:0:-1], rates, rtol=1e-6, atol=0)
+    """A diagonalizable Γ with a simple zero eigenvalue and the others positive is similar to a Laplacian."""
+    Gamma = np.linalg.solve(x.M, x.L)
+    L, T = realization.laplacian_realization(Gamma)
+    return is_connected_laplacian(L) and np.linalg.norm(T @ L - Gamma @ T) <= 1e-9 * np.linalg.norm(Gamma @ T)
 
 
 @holds(AGENTS, source="§4.2")

@@ -35,13 +35,19 @@ def integrator_dissimilarity(x: Instance) -> Any:
     return _by_definition(x), [row @ P @ row for row in _differences(x)]
 
 
-def _by_disagreement(x: Instance, weighting: np.ndarray) -> Any:
+def _disagreement_system(x: Instance) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Ā, B̄ and 𝒮."""
     A, B, C = x.network.agent.matrices
     S = np.vstack([-np.eye(x.n - 1), np.ones(x.n - 1)])
     spread = np.linalg.solve(x.M, S)
     inverse = np.linalg.solve(S.T @ spread, spread.T)
     dynamics = np.kron(np.eye(x.n - 1), A) - np.kron(inverse @ x.L @ spread, B @ C)
-    P = x.solve(Gramian(dynamics, np.kron(inverse @ x.F, B)))["P"]
+    return dynamics, np.kron(inverse @ x.F, B), S
+
+
+def _by_disagreement(x: Instance, weighting: np.ndarray) -> Any:
+    (A, B, S), C = _disagreement_system(x), x.network.agent.C
+    P = x.solve(Gramian(A, B))["P"]
     outputs = [np.kron(row @ weighting @ S, C) for row in _differences(x)]
     return _by_definition(x), [np.trace(Psi @ P @ Psi.T) for Psi in outputs]
 
@@ -56,6 +62,14 @@ def agent_dissimilarity(x: Instance) -> Any:
 def agent_dissimilarity_printed(x: Instance) -> Any:
     """‖ηᵢ − ηⱼ‖² = tr ΨP̄Ψᵀ, with Ψ = (eᵢ − eⱼ)ᵀM𝒮⊗C."""
     return _by_disagreement(x, x.M)
+
+
+@identity(PASSIVE, source="Theorem 5", corrected_by="agent-dissimilarity", tolerance=1e-3)
+def agent_lyapunov_printed(x: Instance) -> Any:
+    """The Gramian P̄ solves ĀP̄ + P̄Ā + B̄B̄ᵀ = 0."""
+    A, B, _ = _disagreement_system(x)
+    P = x.solve(Gramian(A, B))["P"]
+    return A @ P + P @ A, -B @ B.T
 
 
 def _example_2(x: Instance) -> Any:

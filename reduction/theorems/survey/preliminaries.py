@@ -89,6 +89,13 @@ def pseudo_gramian_printed(x: Instance) -> Any:
     return pseudo_gramian_of(x, A, B), J @ P @ J.T
 
 
+@identity(Networks(masses="general"), source="§3.3", corrected_by="pseudo-gramian", tolerance=1e-3)
+def pseudo_lyapunov_printed(x: Instance) -> Any:
+    """P̃ solves −M⁻¹LP̃ − P̃LM⁻¹ + (I−J)M⁻¹FFᵀM⁻¹(I−J) = 0."""
+    A, B, J, P = limit_and_lyapunov_solution(x)
+    return -A @ P - P @ A.T, (np.eye(x.n) - J) @ B @ B.T @ (np.eye(x.n) - J)
+
+
 @identity(DIGRAPHS, source="Theorem 1")
 def semistable_h2(x: Instance) -> Any:
     """If CJB = 0, the squared H2 norm is tr CPCᵀ = tr BᵀQB, with the pseudo Gramians P and Q."""
