@@ -3,10 +3,12 @@
 from bisect import insort
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from reduction.analysis.modes import Modes
+from reduction.methods.constraints import groups
 from reduction.methods.job import Job, Method, Outcome
 from reduction.methods.points import kmeans, leading, perturbed
 from reduction.methods.projection_errors import squared_errors
@@ -16,10 +18,10 @@ from reduction.networks.partition import renumbered
 _SEARCHED_NODES = 24  # up to here, single-node moves on the true error are affordable
 
 
-def run(job: Job, nodes: int) -> Outcome:
-    network, modes = job.network, job.modes
-    if nodes in (network.nodes, network.component_count):
-        return job.clustered(np.arange(nodes) if nodes == network.nodes else network.components)
+def run(job: Job, nodes: int, *, alone: Any = None) -> Outcome:
+    network, within, modes = job.network, groups(job.network, nodes, alone), job.modes
+    if nodes in (network.nodes, within.max() + 1):
+        return job.clustered(np.arange(nodes) if nodes == network.nodes else within)
     # Effort depends on size alone, never on the clock, so every run gives the same answer.
     starts = int(np.clip(min(40_000 // network.nodes, 400 // nodes), 2 if network.nodes < 80_000 else 1, 10))
     if not network.agent.is_integrator:
@@ -29,15 +31,15 @@ def run(job: Job, nodes: int) -> Outcome:
     for points, weights in point_sets:
         for start in range(starts):
             job.progress(f"k-means, start {len(candidates) + 1}")
-            candidates.append(kmeans(points, weights, network.components, nodes, job.seed + start))
+            candidates.append(kmeans(points, weights, within, nodes, job.seed + start))
     if network.nodes <= _SEARCHED_NODES:
         job.progress("single-node moves")
         rng = np.random.default_rng(job.seed)
         candidates += [
-            kmeans(rng.random((network.nodes, 4)), network.masses, network.components, nodes, job.seed)
+            kmeans(rng.random((network.nodes, 4)), network.masses, within, nodes, job.seed)
             for _ in range(starts)
         ]
-        candidates += [_descend(modes, cells) for cells in _distinct(candidates)]
+        candidates += [_descend(modes, cells, within) for cells in _distinct(candidates)]
     outcomes = [job.clustered(cells) for cells in _distinct(candidates)]
 
     def error(outcome: Outcome) -> float:
@@ -56,7 +58,7 @@ def run(job: Job, nodes: int) -> Outcome:
     for turn in range(2 * starts * len(point_sets) if starts > 2 and network.nodes > _SEARCHED_NODES else 0):
         points, weights = point_sets[turn % len(point_sets)]
         leader = np.asarray(ranked[min(turn % 4 // 3, len(ranked) - 1)][1].partition)
-        cells = perturbed(points, weights, network.components, leader, rng)
+        cells = perturbed(points, weights, within, leader, rng)
         if cells.tobytes() not in seen:
             seen.add(cells.tobytes())
             outcome = tune(trial, job.clustered(cells), rounds=1)
@@ -93,12 +95,11 @@ def _distinct(candidates: list[np.ndarray]) -> list[np.ndarray]:
     return list({cells.tobytes(): cells for cells in candidates}.values())
 
 
-def _descend(modes: Modes, cells: np.ndarray) -> np.ndarray:
+def _descend(modes: Modes, cells: np.ndarray, within: np.ndarray) -> np.ndarray:
     """Move the one node that lowers the true error most, until none does."""
-    groups = modes.network.components
     while True:
-        sizes, group_of_cell = np.bincount(cells), groups[np.unique(cells, return_index=True)[1]]
-        allowed = (sizes[cells, None] > 1) & (groups[:, None] == group_of_cell)
+        sizes, group_of_cell = np.bincount(cells), within[np.unique(cells, return_index=True)[1]]
+        allowed = (sizes[cells, None] > 1) & (within[:, None] == group_of_cell)
         allowed[np.arange(len(cells)), cells] = False
         node, target = np.nonzero(allowed)
         trials = np.tile(cells, (len(node) + 1, 1))

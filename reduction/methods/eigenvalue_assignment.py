@@ -60,7 +60,7 @@ def run(job: Job, nodes: int | None, *, eigenvalues: Any = None) -> Outcome:
     )
     V, W = fit.point["V"], fit.point["W"]
     sizes = [np.sqrt(np.abs(np.sum(part * (gram @ part), axis=0))) for part, gram in ((V, hh), (W, ff))]
-    even = np.sqrt(np.divide(*sizes, out=np.ones(len(mu)), where=sizes[0] * sizes[1] > 0))
+    even = np.sqrt(np.divide(sizes[0], sizes[1], out=np.ones(len(mu)), where=sizes[0] * sizes[1] > 0))
     return Outcome(realize_in_modes(modes, mu, V / even, W * even), details={"eigenvalues": mu})
 
 

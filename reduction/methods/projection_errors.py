@@ -21,7 +21,7 @@ def squared_errors(modes: Modes, assignments: np.ndarray) -> np.ndarray:
         cross /= modes.eigenvalues[:, None] + mu[:, None, :]
         own /= mu[:, :, None] + mu[:, None, :]
     elif mu.size:
-        stable = Blocks.coupled(agent, mu.ravel()).decaying.reshape(mu.shape).all(axis=1)
+        stable &= Blocks.coupled(agent, mu.ravel()).decaying.reshape(mu.shape).all(axis=1)
         if network.agent.order <= 3:
             cross[stable] *= _kernel(agent, modes.eigenvalues[:, None], mu[stable, None, :])
             own[stable] *= _kernel(agent, mu[stable, :, None], mu[stable, None, :])

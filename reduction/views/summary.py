@@ -20,18 +20,23 @@ def figures(report: Mapping[str, Any]) -> str:
     for name, norm in (("H2", h2), ("Hinf", report["hinf"])):
         values = [number(norm[key]) for key in ("floor", "error", "bound")]
         rows.append([name, *values, "(estimate)" if norm["estimate"] else ""])
-    lines = [table(rows), ""]
+    lines = [table(rows), ""] if any(set(row[1:4]) != {"-"} for row in rows[1:]) else []
     if h2["relative_error"] is not None:
         lines.append(f"Relative H2 error: {h2['relative_error']:.6g} (of the norm {h2['norm']:.6g})")
-    if h2["accuracy"] and h2["accuracy"] > 1e-6 * h2["error"] and not h2["estimate"]:
+    if h2["accuracy"] and h2["error"] and h2["accuracy"] > 1e-6 * h2["error"] and not h2["estimate"]:
         lines.append(f"The H2 error is computed to within {h2['accuracy']:.2g}.")
-    if h2["best_possible"]:
+    details = report.get("details", {})
+    if "survey_bound" in details:
+        gamma = details.get("gamma_s") or details["gamma"]
+        lines.append(f"The survey's H2 bound: {details['survey_bound']:.6g}, with gamma = {gamma:.6g}")
+    if h2["best_possible"] and h2["error"]:
         excess = 100 * (h2["error"] / h2["best_possible"] - 1)
         lines.append(
             f"No clustering of this size has an H2 error below {h2['best_possible']:.6g}: "
             f"this model is within {excess:.1f}% of the best possible."
         )
-    lines.append(f"Synchronizes: {'yes' if report['synchronizes'] else 'no'}")
+    if report["synchronizes"] is not None:
+        lines.append(f"Synchronizes: {'yes' if report['synchronizes'] else 'no'}")
     return "\n".join([*lines, *(f"Note: {note}" for note in report["notes"])])
 
 
@@ -47,4 +52,4 @@ def summary(report: Mapping[str, Any]) -> str:
         f"{solve['problem']} ({solve['route']}, {solve['status']})" for solve in report["solves"]
     )
     solves = ", ".join(name + (f" x{count}" if count > 1 else "") for name, count in counts.items())
-    return f"{title(report)}\n\n{figures(report)}\nSolves: {solves}"
+    return f"{title(report)}\n\n{figures(report)}\nSolves: {solves or 'none'}"

@@ -1,5 +1,5 @@
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -7,6 +7,7 @@ from reduction.cli import common
 from reduction.errors import InputError
 
 
+@common.reads_files
 def command(
     source: common.Source,
     nodes: Annotated[str, typer.Option(metavar="R|R,S|FROM:TO[:STEP]", help="One size, or a sweep.")],
@@ -21,13 +22,17 @@ def command(
     workers: Annotated[int, typer.Option(metavar="N", help="Runs at a time.")] = 1,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     as_json: common.Json = False,
+    **reading: Any,
 ) -> None:
     """Run every method that applies, side by side."""
     from reduction.benchmark.executors import open_executor
     from reduction.comparison import compare
     from reduction.views.summary import number, table
 
-    network, sizes = common.load_source(source, inputs, outputs, agent, directed, largest), _sizes(nodes)
+    network, sizes = (
+        common.load_source(source, inputs, outputs, agent, directed, largest, **reading),
+        _sizes(nodes),
+    )
     names = None if methods is None else methods.split(",")
     with open_executor(scheduler, workers) as executor, common.progress() as progress:
         # Progress cannot be sent to another process.
