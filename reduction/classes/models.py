@@ -164,7 +164,12 @@ class ScaleFreeNetwork(Model):
     @cached_property
     def centrality(self) -> np.ndarray:
         """The left Perron vector, with sum 1."""
-        return read_only(null_vector(self.perron_value * sp.eye_array(self.nodes) - self.adjacency.T))
+        try:
+            return read_only(null_vector(self.perron_value * sp.eye_array(self.nodes) - self.adjacency.T))
+        except ArithmeticError as error:
+            raise NotApplicable(
+                "the centrality lies on a few heavy edges and underflows elsewhere; use the unweighted graph"
+            ) from error
 
     def variables(self) -> dict[str, Any]:
         return {"adjacency": self.adjacency}

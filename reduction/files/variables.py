@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from reduction.errors import InputError
 from reduction.files.contents import MOST_BYTES, check_size
+from reduction.files.matlab_tags import check_tags
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
@@ -34,6 +35,7 @@ def read_variables(data: bytes) -> dict[str, Any]:
             return _npz(data)
         if _HDF5 in (data[:8], data[512:520]):
             return _hdf5(data)
+        check_tags(data)
         for _, shape, stored_as in scipy.io.whosmat(io.BytesIO(data)):
             _check_bytes(8 * (max(shape) if stored_as in ("sparse", "logical") else math.prod(shape)))
         found = scipy.io.loadmat(io.BytesIO(data))

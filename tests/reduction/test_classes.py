@@ -233,3 +233,9 @@ def test_dc_gain_finds_planted_cells_and_reports_the_simulated_error(kuramoto):
         for f, n in ((lambda t, x: field(x, u), 12), (lambda t, z: mean @ field(Pi @ z, u), 3))
     )
     assert result.details["simulated_error"] == pytest.approx(abs(x - Pi @ z).max(), rel=1e-4)
+
+
+def test_tiny_stationary_probabilities_keep_their_digits():
+    P = np.diag(np.full(59, 0.9), 1) + np.diag(np.full(59, 0.1), -1) + np.diag([0.1, *[0] * 58, 0.9])
+    expected = 9.0 ** np.arange(60)
+    assert np.allclose(m.MarkovChain(P).stationary, expected / expected.sum(), rtol=1e-9, atol=0)

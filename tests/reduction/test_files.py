@@ -251,3 +251,12 @@ def test_damage_gives_a_network_or_a_clear_error(read, name, edits):
         text = text[:start] + insert + text[start + length :]
     with contextlib.suppress(InputError):
         assert np.isfinite(read(text).L.data).all()
+
+
+@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@given(st.sampled_from(["format1.mat", "format2.mat"]), st.integers(128, 999), st.integers(0, 255))
+def test_a_damaged_model_file_does_not_crash(read, name, place, byte):
+    data = bytearray((Path(__file__).parent / "data" / name).read_bytes())
+    data[place % len(data)] = byte
+    with contextlib.suppress(InputError):
+        assert read(bytes(data)).nodes == 4
