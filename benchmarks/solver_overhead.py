@@ -39,7 +39,7 @@ def main() -> None:
                     started = time.perf_counter()
                     run(A, solver)
                     times[repeat, column] = time.perf_counter() - started
-            peer, ours = 1e3 * np.median(times, axis=0)
+            peer, ours = 1e3 * times.min(axis=0)  # the least is the least disturbed
             print(f"{solver:9} {states:6} {peer:9.1f} {ours:7.1f} {ours / peer:6.2f}")
 
 

@@ -123,10 +123,14 @@ def _in_inequality_form(
 def run_cvxopt(conic: Conic, G: sp.csc_array, h: np.ndarray, options: dict[str, Any]) -> Reply:
     import cvxopt
 
-    entries = G.tocoo()
+    if G.shape[0] * G.shape[1] < 1e5:
+        matrix = cvxopt.matrix(G.toarray())
+    else:
+        entries = G.tocoo()
+        matrix = cvxopt.spmatrix(entries.data, entries.row.tolist(), entries.col.tolist(), G.shape)
     found = cvxopt.solvers.conelp(
         cvxopt.matrix(conic.c),
-        cvxopt.spmatrix(entries.data, entries.row.tolist(), entries.col.tolist(), G.shape),
+        matrix,
         cvxopt.matrix(h),
         {"l": conic.cones.nonneg, "q": [], "s": list(conic.cones.psd)},
         kktsolver=options.pop("kktsolver", None),
@@ -200,7 +204,7 @@ def _solution_set(A: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, sp.csc_arra
 
 
 def _independent_columns(A: sp.csr_array) -> np.ndarray:
-    gram = (A.T @ A).toarray()
+    gram = A.toarray().T @ A.toarray() if A.shape[0] * A.shape[1] < 1e5 else (A.T @ A).toarray()
     lengths = np.sqrt(np.diag(gram))
     used = np.flatnonzero(lengths > 1e-14)
     if not used.size:
