@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,11 +21,12 @@ class Passivity(lmi.Problem):
     def declare(self) -> lmi.Program:
         import cvxpy as cp
 
-        A, B, C = self.A, self.B, self.C
-        K = cp.Variable(A.shape, symmetric=True, name="K")
-        return lmi.feasible(
-            storage=lmi.psd(K, strict=True), dissipation=lmi.nsd(A.T @ K + K @ A), ports=K @ B == C.T
-        )
+        K = cp.Variable(self.A.shape, symmetric=True, name="K")
+        return lmi.feasible(storage=lmi.psd(K, strict=True), **self.balance(K))
+
+    def balance(self, K: Any) -> dict[str, Any]:
+        """The stored energy xᵀKx/2 grows by no more than the ports supply."""
+        return {"dissipation": lmi.nsd(self.A.T @ K + K @ self.A), "ports": K @ self.B == self.C.T}
 
     def routes(self) -> Mapping[str, lmi.Route]:
         return {"identity": self._by_identity}

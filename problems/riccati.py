@@ -8,6 +8,7 @@ import scipy.linalg
 
 import lmi
 from problems.numerics.dense import norm2
+from problems.passivity import Passivity
 
 
 def _least_solution(A: np.ndarray, B: np.ndarray, Q: np.ndarray, R: np.ndarray, S: np.ndarray) -> np.ndarray:
@@ -53,21 +54,14 @@ class SmallGain(lmi.Problem):
 
 
 @dataclass(frozen=True, eq=False)
-class LeastStorage(lmi.Problem):
-    """The least K ⪰ 0 with AᵀK + KA ⪯ 0 and KB = Cᵀ. For (Aᵀ, Cᵀ, Bᵀ) it is the inverse of the greatest."""
-
-    A: np.ndarray
-    B: np.ndarray
-    C: np.ndarray
+class LeastStorage(Passivity):
+    """The least storage matrix. For (Aᵀ, Cᵀ, Bᵀ) it is the inverse of the greatest."""
 
     def declare(self) -> lmi.Program:
         import cvxpy as cp
 
-        A, B, C = self.A, self.B, self.C
-        K = cp.Variable(A.shape, symmetric=True, name="K")
-        return lmi.minimize(
-            cp.trace(K), storage=lmi.psd(K), dissipation=lmi.nsd(A.T @ K + K @ A), ports=K @ B == C.T
-        )
+        K = cp.Variable(self.A.shape, symmetric=True, name="K")
+        return lmi.minimize(cp.trace(K), storage=lmi.psd(K), **self.balance(K))
 
     def routes(self) -> Mapping[str, lmi.Route]:
         return {"riccati": self._by_riccati}

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -16,13 +15,13 @@ from reduction.errors import InputError, NotApplicable
 from reduction.methods import find_method
 from reduction.methods.agent_order import reduce_agents
 from reduction.methods.certify import best_possible, survey_bound
+from reduction.methods.constraints import groups
 from reduction.methods.job import Job, Method, Outcome
 from reduction.methods.weights import ROUTES, tune
 from reduction.networks.network import Network
 from reduction.networks.partition import Partition
+from reduction.request import MOST_CELLS, check_numbers, fewest_nodes
 from reduction.result import Result
-
-_MOST_CELLS = 1000
 
 
 def reduce(
@@ -89,7 +88,13 @@ def reduce(
 
     # The dense matrices here are small, and BLAS threads only get in each other's way on them.
     with threadpool_limits(1, "blas"):
-        outcome = attempt(nodes) if tolerance is None else _fewest_nodes(job, attempt, tolerance, nodes)
+        least = (
+            int(groups(network, network.nodes, options.get("alone"), options.get("connected", False)).max())
+            + 1
+        )
+        outcome = (
+            attempt(nodes) if tolerance is None else _fewest_nodes(job, attempt, tolerance, least, nodes)
+        )
         best, bounds = _costly_figures(job, outcome) if certify else (None, {})
         job.progress("certificate")
         certificate = _certificate(job, chosen, outcome)
@@ -111,16 +116,9 @@ def reduce(
 
 def _check_request(job: Job, method: Method, nodes: int | None, tolerance: float | None) -> None:
     network = job.network
-    for name, count, least in (
-        ("nodes", nodes, 1),
-        ("agent_order", job.agent_order, 1),
-        ("seed", job.seed, 0),
-    ):
-        if count is not None and (not isinstance(count, Integral) or count < least):
-            raise InputError(f"{name} must be a whole number, at least {least}, not {count!r}")
-    for name, value in (("tolerance", tolerance), ("time_limit", job.time_limit)):
-        if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
-            raise InputError(f"{name} must be a positive number, not {value!r}")
+    check_numbers(
+        network.nodes, nodes, job.seed, job.agent_order, tolerance=tolerance, time_limit=job.time_limit
+    )
     if job.weights not in ROUTES:
         raise InputError(f"unknown weights route {job.weights!r}; choose from {', '.join(ROUTES)}")
     if job.weights != "projection" and not method.clusters:
@@ -132,10 +130,8 @@ def _check_request(job: Job, method: Method, nodes: int | None, tolerance: float
     if nodes is None:
         if method.needs_nodes and tolerance is None:
             raise InputError("say how far to reduce: give --nodes, --tolerance or --partition")
-    elif nodes > network.nodes:
-        raise InputError(f"cannot make {nodes} cells from {network.nodes} nodes; ask for fewer")
-    elif nodes > _MOST_CELLS and (method.clusters or nodes < network.nodes):
-        raise NotApplicable(f"the reduced model is handled densely, so it has at most {_MOST_CELLS} nodes")
+    elif nodes > MOST_CELLS and (method.clusters or nodes < network.nodes):
+        raise NotApplicable(f"the reduced model is handled densely, so it has at most {MOST_CELLS} nodes")
     elif nodes < network.component_count:
         raise InputError(
             f"the network has {network.component_count} components and each needs a cell of its own; "
@@ -162,34 +158,16 @@ def _checked_partition(
     return partition
 
 
-def _fewest_nodes(job: Job, attempt: Callable[[int], Outcome], tolerance: float, most: int | None) -> Outcome:
-    """Double the size until the error is met, bisect, then look just below: the error is not monotone."""
-    least = job.network.component_count
-    most = most or max(least, min(job.network.nodes - 1, _MOST_CELLS // 2))
-    tried: dict[int, tuple[float, Outcome]] = {}
+def _fewest_nodes(
+    job: Job, attempt: Callable[[int], Outcome], tolerance: float, least: int, most: int | None
+) -> Outcome:
+    def relative_error(outcome: Outcome) -> float:
+        error = h2_error(job.modes, outcome.network) / (job.modes.norm or 1.0)
+        job.progress(f"{outcome.network.nodes} nodes: relative error {error:.3g}")
+        return error
 
-    def meets(size: int) -> bool:
-        if size not in tried:
-            outcome = attempt(size)
-            tried[size] = h2_error(job.modes, outcome.network) / (job.modes.norm or 1.0), outcome
-            job.progress(f"{size} nodes: relative error {tried[size][0]:.3g}")
-        return tried[size][0] <= tolerance
-
-    low, high = least - 1, least
-    while not meets(high):
-        if high == most:
-            best = min(tried, key=lambda size: tried[size][0])
-            raise NotApplicable(
-                f"no model of up to {most} nodes was found with a relative error of {tolerance:g}; "
-                f"the best error reached is {tried[best][0]:.4g}, with {best} nodes. Raise the tolerance"
-            )
-        low, high = high, min(2 * high, most)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if meets(middle) else (middle, high)
-    while smaller := [size for size in (high - 2, high - 1) if size >= least and meets(size)]:
-        high = smaller[0]
-    return tried[high][1]
+    most = most or max(least, min(job.network.nodes - 1, MOST_CELLS // 2))
+    return fewest_nodes(attempt, relative_error, tolerance, least, most)
 
 
 def _costly_figures(job: Job, outcome: Outcome) -> tuple[float | None, dict[str, Any]]:

@@ -14,7 +14,7 @@ def test_networkx_keeps_order_labels_and_directions():
     assert network.L.toarray().tolist() == [[0, 0, 0], [-3, 3, 0], [0, -1, 1]]
     assert list(reduction.to_networkx(network).edges(data="weight")) == [("z", "a", 3), ("a", "m", 1)]
     club = nx.karate_club_graph()
-    assert (reduction.from_networkx(club).L != nx.laplacian_matrix(club)).nnz == 0
+    assert (nx.laplacian_matrix(club) != reduction.from_networkx(club).L).nnz == 0
 
 
 @pytest.mark.parametrize("library", ["control", "scipy", "pymor"])
