@@ -11,6 +11,7 @@ from lmi.solution import Solution
 from lmi.solving import solve
 
 Point = Mapping[str, Any]
+_NEARLY_FEASIBLE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,14 @@ def iterate(
             break
         update = step(point)
         if isinstance(update, Problem | Program):
-            solves.append(solve(update, solver=solver, time_limit=left))
+            # The cost judges a step, so a nearly feasible first answer will do.
+            solves.append(solve(update, solver=solver, time_limit=left, retry=False))
+            if (
+                solves[-1].status == "unverified"
+                and solves[-1].residuals.get("primal", 1.0) > _NEARLY_FEASIBLE
+            ):
+                left = None if deadline is None else max(deadline - time.perf_counter(), 0.0)
+                solves.append(solve(update, solver=solver, time_limit=left))
             update = solves[-1].candidate
             if not update:
                 stopped = f"a step ended {solves[-1].status}"

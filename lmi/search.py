@@ -25,12 +25,19 @@ _PATIENCE = (
 
 
 def search(
-    compiled: Compiled, solvers: Sequence[Solver], options: Mapping[str, Any], deadline: float | None
+    compiled: Compiled,
+    solvers: Sequence[Solver],
+    options: Mapping[str, Any],
+    deadline: float | None,
+    retry: bool,
 ) -> "Search":
     """Give each solver the problem in units by block, and if that settles nothing, in units by entry."""
     attempts: list[Attempt] = []
     units = scaling.from_data(compiled.conic, compiled.owners, compiled.variables)
     coarse, fine = Search(compiled, units, "", options, deadline, attempts), None
+    if not retry:
+        coarse.attempt(solvers[0], next(iter(solvers[0].settings)), _INSET)
+        return coarse
     for solver in solvers:
         coarse.run(solver)
         # An objective that looks like zero may only be small against the largest data.
@@ -79,14 +86,19 @@ class Search:
         tired = self.deadline is None and bool(spent) and sum(spent) > _PATIENCE * max(spent[0], 1.0)
         return tired or self.status != "unverified"
 
-    def run(self, solver: Solver, once: bool = False) -> None:
+    def attempt(self, solver: Solver, setting: str, inset: float) -> None:
         self.source = self.source or solver.name
+        if self.strict.any() and not self.conic.c.any():
+            self._find_point(solver, setting)
+        else:
+            self._optimize(solver, setting, inset)
+        if self.attempts[-1].outcome == "timeout":
+            self.status = "timeout"
+
+    def run(self, solver: Solver, once: bool = False) -> None:
         for number, setting in enumerate(solver.settings):
             inset = _INSET if number == 0 else 0.0
-            if self.strict.any() and not self.conic.c.any():
-                self._find_point(solver, setting)
-            else:
-                self._optimize(solver, setting, inset)
+            self.attempt(solver, setting, inset)
             if self.attempts[-1].claimed == "crashed":
                 return
             claimed = self.attempts[-1].claimed

@@ -31,12 +31,14 @@ def solve(
     route: str | None = None,
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
+    retry: bool = True,
 ) -> Solution:
     """Solve and recheck.
 
     `route` names a structured route. `solver` forces the generic one with that solver alone, and `options` are
     that solver's own. With neither, routes and then solvers are tried until one passes. `time_limit` is in
-    seconds; it stops any solver, but does not interrupt a structured route.
+    seconds; it stops any solver, but does not interrupt a structured route. Without `retry`, the first
+    solver's first answer is rechecked and returned as it is.
     """
     started = time.perf_counter()
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
@@ -72,7 +74,7 @@ def solve(
     compile_seconds = time.perf_counter() - begun
     deadline = None if time_limit is None or math.isinf(time_limit) else started + time_limit
     candidates = _candidates(Size.of_conic(compiled.conic), compiled.conic.cones.kinds, named)
-    found = search(compiled, candidates, options or {}, deadline)
+    found = search(compiled, candidates, options or {}, deadline, retry)
     return Solution(
         name,
         found.source,

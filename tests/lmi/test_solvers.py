@@ -117,3 +117,8 @@ def test_the_bridge_that_mosek_uses(replace_clarabel):
     pinned = lmi.minimize(program.objective, pin=program.objective == 2 * truth, **program.constraints)
     assert lmi.solve(program, solver="clarabel").objective == pytest.approx(truth, rel=1e-6)
     assert lmi.solve(pinned, solver="clarabel").objective == pytest.approx(2 * truth, rel=1e-6)
+
+
+def test_without_retry_there_is_one_attempt():
+    solution = lmi.solve(gramian(), solver="clarabel", options={"max_iter": 1}, retry=False)
+    assert (solution.status, len(solution.attempts)) == ("unverified", 1)
