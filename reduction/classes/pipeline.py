@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from reduction.methods import dc_gain, find_method, markov, scale_free
 from reduction.methods.job import Outcome
 from reduction.networks.network import Network
 from reduction.networks.partition import Partition
+from reduction.request import MOST_CELLS, check_numbers, fewest_nodes
 from reduction.result import Result
 
 # These methods judge by a measure of their own: each has `aggregated(job, cells)` and `compare`.
@@ -29,7 +29,6 @@ _LINEAR_OPTIONS = {
     "hierarchical": ["on", "linkage"],
     "reducibility": ["on", "threshold"],
 }
-_MOST_CELLS = 1000
 
 
 def reduce_class(
@@ -70,8 +69,13 @@ def reduce_class(
                 f"the partition fixes the size at {partition.size} cells; drop the other request"
             )
         nodes = partition.size
-    _check_numbers(
-        network, nodes, seed, tolerance=tolerance, time_limit=time_limit, threshold=options.get("threshold")
+    check_numbers(
+        network.nodes,
+        nodes,
+        seed,
+        tolerance=tolerance,
+        time_limit=time_limit,
+        threshold=options.get("threshold"),
     )
     if nodes is None and tolerance is None and options.get("threshold") is None:
         raise InputError("say how far to reduce: give --nodes, --tolerance or --partition")
@@ -165,36 +169,11 @@ def _without_norms(reduced: Any, note: str) -> Certificate:
     return Certificate(H2Figures(), HinfFigures(), None, notes)  # type: ignore[arg-type]
 
 
-def _check_numbers(network: Any, nodes: Any, seed: Any, **positive: Any) -> None:
-    for name, count, least in (("nodes", nodes, 1), ("seed", seed, 0)):
-        if count is not None and (not isinstance(count, Integral) or count < least):
-            raise InputError(f"{name} must be a whole number, at least {least}, not {count!r}")
-    for name, value in positive.items():
-        if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
-            raise InputError(f"{name} must be a positive number, not {value!r}")
-    if nodes is not None and nodes > network.nodes:
-        raise InputError(f"cannot make {nodes} cells from {network.nodes} nodes; ask for fewer")
-
-
 def _fewest_nodes(
     job: LinearJob, attempt: Callable[[int], Outcome], tolerance: float, most: int | None
 ) -> Outcome:
-    """Double the size until the error is met, then bisect."""
-    most, norm = (
-        most or max(job.least_size, min(job.network.nodes - 1, _MOST_CELLS)),
-        job.dynamics.squared_norm,
+    most = most or max(job.least_size, min(job.network.nodes - 1, MOST_CELLS))
+    norm = np.sqrt(max(job.dynamics.squared_norm, 0.0)) or 1.0
+    return fewest_nodes(
+        attempt, lambda outcome: job.h2_error(outcome) / norm, tolerance, job.least_size, most
     )
-    errors: dict[int, float] = {}
-    low, size, best = job.least_size - 1, min(job.least_size, most), None
-    while size > low:
-        outcome = attempt(size)
-        errors[size] = job.h2_error(outcome) / (np.sqrt(max(norm, 0.0)) or 1.0)
-        low, best = (low, outcome) if errors[size] <= tolerance else (size, best)
-        size = min(2 * size, most) if best is None else (low + best.network.nodes) // 2
-    if best is None:
-        size = min(errors, key=lambda size: errors[size])
-        raise NotApplicable(
-            f"no model of up to {most} nodes was found with a relative error of {tolerance:g}; "
-            f"the best error reached is {errors[size]:.4g}, with {size} nodes. Raise the tolerance"
-        )
-    return best
