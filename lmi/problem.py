@@ -1,8 +1,8 @@
 """A problem is data with a declaration and, perhaps, shortcuts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from lmi.program import Program
 from lmi.solution import Solution
@@ -25,7 +25,10 @@ class Answer:
     steps: tuple[Solution, ...] = ()
 
 
-Route = Callable[[], Answer]
+class Route(Protocol):
+    """A structured way to the answer: any function without arguments that returns an Answer."""
+
+    def __call__(self) -> Answer: ...
 
 
 class RouteNotApplicable(ValueError):

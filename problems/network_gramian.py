@@ -53,7 +53,11 @@ class NetworkGramian(lmi.Problem):
         extra = {"residual": found.residual, "accuracy": found.state_error}
         return self._answer(found.eigenvalues, found.basis, margins, **extra)
 
-    def _answer(self, eigenvalues: np.ndarray, V: np.ndarray, margins: dict[str, float], **extra: Any) -> lmi.Answer:
+    def _answer(
+        self, eigenvalues: np.ndarray, V: np.ndarray, margins: dict[str, float], **extra: Any
+    ) -> lmi.Answer:
         f = dense(self.F.T @ V).T
         P = (f @ f.T) / (eigenvalues[:, None] + eigenvalues)
-        return lmi.Answer({"eigenvalues": eigenvalues, "basis": V, "P": P, **extra}, float(np.trace(P)), margins)
+        return lmi.Answer(
+            {"eigenvalues": eigenvalues, "basis": V, "P": P, **extra}, float(np.trace(P)), margins
+        )
