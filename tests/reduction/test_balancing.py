@@ -98,8 +98,11 @@ def test_lure_networks_synchronize_in_simulation(seed, variant):
     network = Network(3 * np.eye(3) - 1, agent=agent)
     result = reduce(network, method="lure", agent_order=2, sector=(0, 1), variant=variant)
     E, G = result.details["E"], result.details["G"]
-    x = reduction.simulate_lure(result.network, E, G, np.tanh, rng.standard_normal((3, 2)), np.array([0, 30]))
-    assert np.ptp(x[-1], axis=0).max() < 1e-6 and result.details["gain_after"] < 1
+    slowest = -np.linalg.eigvals(oracle.disagreement_system(result.network)[0]).real.max()
+    x = reduction.simulate_lure(
+        result.network, E, G, np.tanh, rng.standard_normal((3, 2)), np.array([0, 40 / slowest])
+    )
+    assert slowest > 0 and np.ptp(x[-1], axis=0).max() < 1e-6 and result.details["gain_after"] < 1
 
 
 @pytest.mark.parametrize("method", ["dissipative", "auto", "moment-matching", "eigenvalue-assignment"])
