@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
 
 import lmi
 from problems.numerics.blocks import INTEGRATOR
 from problems.numerics.dense import fewer_rows, square_root
+from problems.numerics.descent import descend_on_logarithms
 from problems.numerics.graph import spectrum
 from problems.numerics.weighted_error import WeightedError
 
-_LOG_RANGE = 12.0  # a weight moves by at most e¹² either way, so that the graph stays connected in effect
 _GRADIENT_STEPS = 100
 _MOST_STATES = 16  # of the full model inside a convex step; the true error still decides on each step
 _MOST_CELLS = 40
@@ -160,25 +159,13 @@ class EdgeWeighting(lmi.Problem):
         return self._iterate(self._descend)
 
     def _descend(self, point: Mapping[str, Any]) -> Mapping[str, Any]:
-        """A run of L-BFGS on the logarithms of the weights, which keeps them positive."""
         start = self.error.edges.weights
-        scale = self._cost(point)
 
-        def objective(logarithms: np.ndarray) -> tuple[float, np.ndarray]:
-            weights = start * np.exp(logarithms)
-            value, gradient = self.error.value_and_gradient(weights)
-            # A finite wall, where synchronization is lost, sends the line search back.
-            return (value / scale, gradient * weights / scale) if value < np.inf else (10.0, gradient)
+        def value_and_gradient(ratio: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = self.error.value_and_gradient(start * ratio)
+            return value, gradient * start
 
-        found = scipy.optimize.minimize(
-            objective,
-            np.log(point["ratio"]),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=scipy.optimize.Bounds(-_LOG_RANGE, _LOG_RANGE),
-            options={"maxiter": _GRADIENT_STEPS, "maxcor": 20, "ftol": 1e-10, "gtol": 1e-7},
-        )
-        return {"ratio": np.exp(found.x)}
+        return {"ratio": descend_on_logarithms(value_and_gradient, point["ratio"], _GRADIENT_STEPS)}
 
     def _cost(self, point: Mapping[str, Any]) -> float:
         ratio = point["ratio"]

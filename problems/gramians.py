@@ -8,18 +8,27 @@ import numpy as np
 import scipy.linalg
 
 import lmi
-from problems.numerics.dense import StableSplit, is_hurwitz, is_semistable, norm2, split_stable
+from problems.numerics.dense import (
+    StableSplit,
+    is_hurwitz,
+    is_semistable,
+    norm2,
+    split_stable,
+    stability_margin,
+)
+from problems.numerics.sylvester import schur_sylvester
 
 
 def lyapunov_answer(A: np.ndarray, B: np.ndarray) -> lmi.Answer:
     """The solution of AP + PAᵀ + BBᵀ = 0, which is the least one of the inequality."""
-    if not is_hurwitz(A):
+    T, U = scipy.linalg.schur(A)
+    if not np.all(T.diagonal() < -stability_margin(A)):
         raise lmi.RouteNotApplicable("the Lyapunov route needs a Hurwitz matrix; see PseudoGramian")
-    P = scipy.linalg.solve_continuous_lyapunov(A, -B @ B.T)
+    P = U @ schur_sylvester(T, T, (U.T @ B) @ (U.T @ B).T) @ U.T
     P = (P + P.T) / 2
-    residual = A @ P + P @ A.T + B @ B.T
+    flow = A @ P
     margins = {
-        "lyapunov": lmi.semidefinite_margin(-residual, float(np.linalg.norm(A @ P))),
+        "lyapunov": lmi.semidefinite_margin(-(flow + flow.T + B @ B.T), float(np.linalg.norm(flow))),
         "positive": lmi.semidefinite_margin(P, float(np.linalg.norm(P))),
     }
     return lmi.Answer({"P": P}, float(np.trace(P)), margins)

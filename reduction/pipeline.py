@@ -1,6 +1,5 @@
 """From a request to a certified result."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -47,29 +46,19 @@ def reduce(
     every matrix inequality in place of its structured route, and `time_limit` caps solvers and tuning, in
     seconds. `progress` is told each stage. Further keywords are the method's own options.
     """
+    if method == "auto":
+        method = getattr(network, "method", None) or method
     chosen = find_method(method)
     if solver is not None:
         lmi.require_solver(solver)
+    weights = weights or ("gradient" if method == "auto" else "projection")
+    if weights not in ROUTES:
+        raise InputError(f"unknown weights route {weights!r}; choose from {', '.join(ROUTES)}")
+    job = Job(network, weights, agent_order, solver, time_limit, seed, progress or (lambda stage: None))
     if not isinstance(network, Network) or network.directed or chosen.classes:
         from reduction.classes.pipeline import reduce_class
 
-        return reduce_class(
-            network,
-            nodes,
-            method,
-            weights=weights,
-            tolerance=tolerance,
-            partition=partition,
-            agent_order=agent_order,
-            certify=certify,
-            solver=solver,
-            time_limit=time_limit,
-            seed=seed,
-            progress=progress,
-            **options,
-        )
-    weights = weights or ("gradient" if method == "auto" else "projection")
-    job = Job(network, weights, agent_order, solver, time_limit, seed, progress or (lambda stage: None))
+        return reduce_class(job, method, nodes, tolerance, partition, certify, options)
     if unknown := sorted(set(options) - set(chosen.options)):
         raise InputError(
             f"{method} has no option {unknown[0]!r}; it has: {', '.join(chosen.options) or 'none'}"
@@ -99,19 +88,7 @@ def reduce(
         job.progress("certificate")
         certificate = _certificate(job, chosen, outcome)
         certificate = replace(certificate, h2=replace(certificate.h2, best_possible=best))
-    return Result(
-        method,
-        network,
-        outcome.network,
-        outcome.partition,
-        certificate.h2,
-        certificate.hinf,
-        certificate.synchronizes,
-        tuple(job.solves),
-        tuple(dict.fromkeys([*certificate.notes, *job.notes])),
-        {**outcome.details, **bounds},
-        time.perf_counter() - job.started,
-    )
+    return Result.of(job, method, replace(outcome, details={**outcome.details, **bounds}), certificate)
 
 
 def _check_request(job: Job, method: Method, nodes: int | None, tolerance: float | None) -> None:
@@ -119,8 +96,6 @@ def _check_request(job: Job, method: Method, nodes: int | None, tolerance: float
     check_numbers(
         network.nodes, nodes, job.seed, job.agent_order, tolerance=tolerance, time_limit=job.time_limit
     )
-    if job.weights not in ROUTES:
-        raise InputError(f"unknown weights route {job.weights!r}; choose from {', '.join(ROUTES)}")
     if job.weights != "projection" and not method.clusters:
         raise NotApplicable("this method sets its own weights; drop --weights, or use a clustering method")
     if job.weights not in ("projection", "gradient") and not network.agent.is_integrator:

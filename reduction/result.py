@@ -1,5 +1,6 @@
 """What a reduction returns."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from os import PathLike
@@ -8,10 +9,11 @@ from typing import Any
 import numpy as np
 
 import lmi
-from reduction.analysis.certificate import H2Figures, HinfFigures
+from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures
 from reduction.errors import NotApplicable
 from reduction.files.model_file import write_model
 from reduction.files.writing import MODELS, checked_suffix, write_cells, write_graph
+from reduction.methods.job import Job, Outcome
 from reduction.networks.network import Network
 from reduction.networks.partition import Partition
 
@@ -28,11 +30,28 @@ class Result:
     partition: Partition | None
     h2: H2Figures
     hinf: HinfFigures
-    synchronizes: bool
+    synchronizes: bool | None
     solves: tuple[lmi.Solution, ...]
     notes: tuple[str, ...]
     details: Mapping[str, Any]
     seconds: float
+
+    @classmethod
+    def of(cls, job: Job, method: str, outcome: Outcome, certificate: Certificate) -> "Result":
+        """What a finished job amounts to."""
+        return cls(
+            method,
+            job.network,
+            outcome.network,
+            outcome.partition,
+            certificate.h2,
+            certificate.hinf,
+            certificate.synchronizes,
+            tuple(job.solves),
+            tuple(dict.fromkeys([*certificate.notes, *job.notes])),
+            outcome.details,
+            time.perf_counter() - job.started,
+        )
 
     def report(self) -> dict[str, Any]:
         """The certificate as plain data, fit for strict JSON."""

@@ -61,6 +61,12 @@ def components(L: Any) -> np.ndarray:
     return connected_components(sp.csr_array(L), directed=False)[1]
 
 
+def largest_in_groups(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """The position of each group's largest value."""
+    order = np.lexsort((-values, groups))
+    return order[np.unique(groups[order], return_index=True)[1]]
+
+
 def consensus_basis(groups: np.ndarray, masses: np.ndarray) -> sp.csr_array:
     """The M-orthonormal vectors that are constant on one group and zero elsewhere."""
     return sp.csr_array(indicator(groups) @ sp.diags_array(np.bincount(groups, masses) ** -0.5))

@@ -9,6 +9,9 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import cg, splu
 
+from problems.numerics.dense import EPS
+from problems.numerics.graph import components, largest_in_groups
+
 Solver = Callable[[np.ndarray], np.ndarray]
 
 
@@ -56,12 +59,31 @@ def positive_definite_solver(matrix: Any, kind: str | None = None) -> Solver:
 
 def grounded_solver(L: Any, groups: np.ndarray, kind: str | None = None) -> Solver:
     """Solves Lx = b for b that sums to zero on each component; x is free up to a constant on each."""
-    degrees = L.diagonal()
-    order = np.lexsort((-degrees, groups))
-    anchors = order[np.unique(groups[order], return_index=True)[1]]
-    ground = np.zeros(len(groups))
+    degrees, ground = L.diagonal(), np.zeros(len(groups))
+    anchors = largest_in_groups(degrees, groups)
     ground[anchors] = np.where(degrees[anchors] > 0, degrees[anchors], 1.0)
     return positive_definite_solver(L + sp.diags_array(ground), kind)
+
+
+def eigenvalue_floor(K: Any, weights: np.ndarray) -> float:
+    """λ ≥ 0 with xᵀKx ≥ λ Σ wᵢxᵢ², for a grounded Laplacian K. Near the largest such λ."""
+    if not len(weights):
+        return np.inf
+    solve, x, floor = positive_definite_solver(K), np.ones(len(weights)), 0.0
+    for _ in range(3):
+        x = solve(weights * x / x.max())
+        if not x.min() > 0:
+            break
+        # For any x > 0, the least ratio lies below the least eigenvalue (Collatz and Wielandt).
+        floor = max(floor, float(np.min((K @ x - 4 * EPS * (abs(K) @ x)) / (weights * x))))
+    return floor
+
+
+def gap_floor(L: Any, weights: np.ndarray) -> float:
+    """λ ≥ 0 with xᵀLx ≥ λ Σ wᵢ(xᵢ − x̄)², where x̄ is the weighted mean of i's component."""
+    # No constant is closer than the mean, so the value at one node may stand for it.
+    rest = np.delete(np.arange(len(weights)), largest_in_groups(L.diagonal(), components(L)))
+    return eigenvalue_floor(L[rest][:, rest], weights[rest])
 
 
 def _without_cheap_nodes(graph: sp.csr_array) -> sp.csr_array:

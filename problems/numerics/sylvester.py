@@ -17,3 +17,9 @@ def schur_sylvester(S: np.ndarray, T: np.ndarray, R: np.ndarray) -> np.ndarray:
     k += S[k, k - 1] != 0
     lower = schur_sylvester(S[k:, k:], T, R[k:])
     return np.vstack([schur_sylvester(S[:k, :k], T, R[:k] + S[:k, k:] @ lower), lower])
+
+
+def dual_schur_sylvester(S: np.ndarray, T: np.ndarray, R: np.ndarray) -> np.ndarray:
+    """X with SᵀX + XT + R = 0. Reversing the order of the states makes a transpose upper triangular again."""
+    S, T, R = (np.ascontiguousarray(matrix[::-1, ::-1]) for matrix in (S.T, T.T, R))
+    return np.ascontiguousarray(schur_sylvester(S, T, R)[::-1, ::-1])

@@ -60,7 +60,7 @@ class Certificate:
 
     h2: H2Figures
     hinf: HinfFigures
-    synchronizes: bool
+    synchronizes: bool | None
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -141,10 +141,7 @@ def measure(modes: Modes, reduced: Network) -> Certificate:
             for j in range(count)
         ]
         spread = float(np.std(squares, ddof=1) / np.sqrt(count) / (2 * error or 1.0))
-        notes.append(
-            f"The H2 error, floor and bound are estimates from {count} random probes of the inputs; the error's "
-            f"standard error is {spread:.2g}. A sketch gives no H∞ figures. Name few inputs for certified ones."
-        )
+        notes.append(sketch_note(count, spread))
         return Certificate(replace(h2, spread=spread, estimate=True), HinfFigures(), True, tuple(notes))
 
     peak, confirmed = system.hinf_norm()
@@ -163,6 +160,13 @@ def measure(modes: Modes, reduced: Network) -> Certificate:
     else:
         notes.append(f"No H∞ floor: Hankel values are computed for at most {_MOST_HANKEL_STATES} states.")
     return Certificate(h2, HinfFigures(peak, hankel, estimate=not confirmed), True, tuple(notes))
+
+
+def sketch_note(probes: int, spread: float) -> str:
+    return (
+        f"The H2 error, floor and bound are estimates from {probes} random probes of the inputs; the error's "
+        f"standard error is {spread:.2g}. A sketch gives no H∞ figures. Name few inputs for certified ones."
+    )
 
 
 def within_cell_energy(modes: Modes, cells: np.ndarray) -> float:

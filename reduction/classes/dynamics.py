@@ -1,227 +1,242 @@
-"""The decaying part of any linear model, its Gramians, and the error between two such models."""
+"""The decaying part of a linear model as a dense system in Schur form: whole, or a low-rank stand-in."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, splu, svds
+from scipy.sparse.linalg import LinearOperator
 
-from problems.numerics.dense import fewer_rows, norm2, split_stable, square_root, stability_margin
-from problems.numerics.peak_gain import peak_gain, search_peak
-from problems.numerics.sylvester import schur_sylvester
-from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures
-from reduction.classes.models import HeterogeneousNetwork, PositiveNetwork, SecondOrderNetwork
-from reduction.classes.projection import leading_components
+import lmi
+from problems.gramians import Gramian
+from problems.low_rank_gramian import LowRankGramian
+from problems.numerics.adi import expand, realization
+from problems.numerics.dense import dense, norm2, split_stable, square_root, stability_margin
+from problems.numerics.sylvester import dual_schur_sylvester, schur_sylvester
+from reduction.classes.decay import decay_of, obstacle
+from reduction.classes.models import PositiveNetwork
+from reduction.classes.system import System, Undamped
 from reduction.errors import CheckFailed, NotApplicable
+from reduction.networks.network import Network
 
-MOST_STATES = 4000
-_MOST_LEVEL_SET_STATES = 350
+MOST_DENSE_STATES, MOST_STATES = 4000, 500_000
+_ALWAYS_DENSE_STATES, _DENSE_FOR_MANY_INPUTS, _FEW_INPUTS, _MOST_INPUTS = 1000, 3000, 12, 24
+_MOST_COLUMNS, _MOST_FACTOR_ENTRIES = 1500, 100_000_000
 
-
-def state_count(model: Any) -> int:
-    if isinstance(model, SecondOrderNetwork):
-        return model.nodes * (2 if model.controller else 1) + int(np.count_nonzero(model.inertia))
-    if isinstance(model, HeterogeneousNetwork):
-        return sum(agent.order for agent in model.agents)
-    return model.nodes * model.agent.order
+Solve = Callable[..., lmi.Solution]
 
 
 class Dynamics:
-    """(T, f, h) is the decaying part of the model's (A, B, C), with T in real Schur form."""
+    """ż = Tz + fu, with T in real Schur form. The model's decaying states are basis·z.
 
-    state_accuracy = 0.0
+    With `probes`, the inputs are random blends of the model's own, and every figure is an estimate.
+    """
 
-    def __init__(self, model: Any) -> None:
-        if (states := state_count(model)) > MOST_STATES:
-            raise NotApplicable(
-                f"this class is analysed densely, up to {MOST_STATES} states, and the model has {states}. "
-                "An undirected first-order network has no such limit"
-            )
-        self.model = model
-        self.A, self.B, self.C = model.state_space()
-        self.split = split = split_stable(self.A)
-        self.T, self.f, self.h = split.stable, split.W.T @ self.B, self.C @ split.V
-        self._check_undamped_modes()
+    system: System
+    undamped: Undamped
+    probes: np.ndarray | None = None
+    T: np.ndarray
+    f: np.ndarray
+    basis: np.ndarray
+    state_factor: np.ndarray  # of the Gramian of the model's states
+    state_accuracy: float  # what the stand-in misses of all the nodes' outputs, in H2
 
-    def _check_undamped_modes(self) -> None:
-        model, rest = self.model, self.split.rest
-        if isinstance(model, HeterogeneousNetwork):
-            if not all(agent.is_passive for agent in set(model.agents)):
-                raise NotApplicable(
-                    "agents that differ from node to node must all be passive, and one is not"
-                )
-        elif isinstance(model, PositiveNetwork):
-            if norm2(rest) > 100 * stability_margin(self.A):
-                growth = np.linalg.eigvals(rest).real.max()
-                raise NotApplicable(
-                    f"the positive network is neither stable nor semistable (growth rate {growth:.3g}). "
-                    "If it is meant as a Laplacian, make its rows sum to 0"
-                )
-        elif len(rest) > (int(leading_components(model.L).max()) + 1) * model.agent.order:
-            if model.agent.is_integrator:
-                raise CheckFailed(
-                    "a mode decays too slowly to tell from the consensus; the weights span too wide a range"
-                )
-            raise NotApplicable(
-                "the network does not synchronize with this agent; change it or scale the weights"
-            )
-
-    def cross(self, other: "Dynamics") -> np.ndarray:
-        return schur_sylvester(self.T, other.T, self.f @ other.f.T)
-
-    def dual_cross(self, other: "Dynamics") -> np.ndarray:
-        # Reversing the order of the states makes Tᵀ upper triangular again.
-        S, T, R = (np.ascontiguousarray(x[::-1, ::-1]) for x in (self.T.T, other.T.T, self.h.T @ other.h))
-        return np.ascontiguousarray(schur_sylvester(S, T, R)[::-1, ::-1])
-
-    @cached_property
-    def P(self) -> np.ndarray:
-        return self.cross(self)
-
-    @cached_property
-    def Q(self) -> np.ndarray:
-        return self.dual_cross(self)
-
-    @cached_property
-    def factor(self) -> np.ndarray:
-        return square_root((self.P + self.P.T) / 2)
+    def probed(self, system: System) -> np.ndarray:
+        """F of this or another model, under the probes."""
+        return dense(system.F if self.probes is None else system.F @ self.probes)
 
     @cached_property
     def squared_norm(self) -> float:
-        return float(np.sum(self.h @ self.P * self.h))
+        return float(np.linalg.norm(self.system.H @ self.system.C @ self.state_factor) ** 2)
 
     def points(self, scale: np.ndarray, velocities: bool) -> np.ndarray:
         """A row for each node, strongest column first. Distances are H2 dissimilarities, after `scale`."""
-        nodes = sp.csr_array(self.model.with_ports(outputs="all").state_space()[2])
-        points = (nodes @ self.split.V) @ (self.T @ self.factor if velocities else self.factor)
-        points = points.reshape(self.model.nodes, -1) / scale[:, None]
-        return square_root(points @ points.T)
+        system = self.system
+        points = (system.C @ system.A if velocities else system.C) @ self.state_factor
+        points = points.reshape(len(scale), -1)
+        points /= scale[:, None]
+        if len(points) <= points.shape[1]:
+            return square_root(points @ points.T)
+        directions = square_root(points.T @ points, cut=1e-14)
+        return points @ (directions / np.linalg.norm(directions, axis=0))
 
-    def squared_error(self, small: "Dynamics") -> float:
-        return (
-            self.squared_norm - 2 * float(np.sum(self.h @ self.cross(small) * small.h)) + small.squared_norm
+    def cross_outputs(self, system: System) -> np.ndarray:
+        """ĤᵀH times the nodes' outputs of each state z, for the Ĥ of another model."""
+        return (system.H.T @ self.system.H @ self.system.C) @ self.basis
+
+    def squared_error(self, small: "DenseDynamics") -> float:
+        f, outputs = small.node_inputs @ self.probed(small.system), small.system.C @ small.basis
+        cross = schur_sylvester(small.T, self.T, f @ self.f.T)
+        own = np.sum(small.output_gram * schur_sylvester(small.T, small.T, f @ f.T))
+        return float(
+            self.squared_norm - 2 * np.sum(outputs.T @ self.cross_outputs(small.system) * cross) + own
         )
 
     def undamped_part_equals(self, small: "Dynamics") -> bool:
-        if not len(self.split.rest) + len(small.split.rest):
+        if not len(self.undamped.rates) + len(small.undamped.rates):
             return True
-        probe = np.random.default_rng(0).standard_normal((self.B.shape[1], 2))
-        speed = max(norm2(self.split.rest), 1e-6 * np.abs(self.A).max()) or 1.0
+        probe = np.random.default_rng(0).standard_normal((self.system.F.shape[1], 2))
+        speed = max(np.abs(self.undamped.rates).max(initial=0.0), 1e-6 * abs(self.system.A).max()) or 1.0
         for s in speed * np.array([0.37 + 0.11j, 0.83 + 1.9j]):
             responses, size = [], np.float64(0)
             for part in (self, small):
-                split = part.split
-                modes = np.linalg.inv(s * np.eye(len(split.rest)) - split.rest) @ split.W0.T
-                responses.append(part.C @ split.V0 @ (modes @ (part.B @ probe)))
-                size += np.linalg.norm(
-                    np.abs(part.C) @ np.abs(split.V0) @ (np.abs(modes) @ (np.abs(part.B) @ np.abs(probe)))
-                )
-                size += 1e-6 * abs(part.C).max() * np.linalg.norm(modes) * np.linalg.norm(part.B @ probe)
+                (rates, V, W), system = part.undamped, part.system
+                B, C = system.B @ system.F, system.H @ system.C
+                modes = np.linalg.inv(s * np.eye(len(rates)) - rates)
+                responses.append(C @ (V @ (modes @ (W.T @ (B @ probe)))))
+                # Rounding is relative to the terms, and not to their sum.
+                size += np.linalg.norm(abs(C) @ (abs(V) @ (abs(modes) @ (abs(W).T @ (abs(B) @ abs(probe))))))
+                size += 1e-6 * abs(C).max() * np.linalg.norm(modes) * np.linalg.norm(B @ probe)
             if np.linalg.norm(responses[0] - responses[1]) > 1e-7 * size:
                 return False
         return True
 
     def response(self, frequency: float) -> LinearOperator:
-        """The decaying part's transfer matrix, through a sparse factorisation."""
-        A, B, C = self._sparse
-        factors = splu(sp.csc_array(1j * frequency * sp.eye_array(A.shape[0]) - A))
-        V0, W0 = self.split.V0, self.split.W0
+        """The decaying part's transfer matrix, through sparse solves with the model itself."""
+        system, ahead, back = self.system, self.undamped.without, self.undamped.transposed.without
+        B, C = system.B @ system.F, system.H @ system.C
+        solvers: dict[bool, Callable[[np.ndarray], np.ndarray]] = {}
 
-        def apply(
-            first: Any, last: Any, V: np.ndarray, W: np.ndarray, trans: str, u: np.ndarray
-        ) -> np.ndarray:
-            x = first @ u
-            x = factors.solve((x - V @ (W.T @ x)).astype(complex), trans)
-            return last @ (x - V @ (W.T @ x))
+        def solve(x: np.ndarray, adjoint: bool) -> np.ndarray:
+            if adjoint not in solvers:
+                solvers[adjoint] = system.resolvent.at((-1j if adjoint else 1j) * frequency, adjoint)
+            return solvers[adjoint](x)
 
         return LinearOperator(
             (C.shape[0], B.shape[1]),
-            lambda u: apply(B, C, V0, W0, "N", u),
-            lambda y: apply(C.T, B.T, W0, V0, "H", y),
+            lambda u: C @ ahead(solve(ahead(B @ u), False)),
+            lambda y: B.T @ back(solve(back(C.T @ y), True)),
             dtype=complex,
         )
 
+
+class DenseDynamics(Dynamics):
+    """All the decaying modes."""
+
+    state_accuracy = 0.0
+
+    def __init__(self, system: System, solve: Solve = lmi.solve) -> None:
+        if system.states > MOST_DENSE_STATES:
+            raise NotApplicable(
+                f"a reduced model is handled densely, so it has at most {MOST_DENSE_STATES} states; "
+                "ask for fewer nodes"
+            )
+        self.system, self._solve = system, solve
+        self.split = split = split_stable(system.A.toarray())
+        self.undamped = Undamped(split.rest, split.V0, split.W0)
+        self.T, self.basis, self.node_inputs = split.stable, split.V, split.W.T @ system.B
+        self._check_undamped_modes()
+
+    def _check_undamped_modes(self) -> None:
+        system, rates = self.system, self.undamped.rates
+        if not isinstance(system.model, Network | PositiveNetwork):
+            return
+        expected = system.null_spaces[0].count * system.model.agent.order
+        if not system.first_order and len(rates) > expected:
+            raise NotApplicable(
+                "the network does not synchronize with this agent; change it or scale the weights"
+            )
+        if system.first_order and (
+            len(rates) != expected or norm2(rates) > 100 * stability_margin(system.A.toarray())
+        ):
+            raise CheckFailed(
+                "a mode decays too slowly to tell from a lasting one; the weights span too wide a range"
+            )
+
     @cached_property
-    def _sparse(self) -> list[sp.csr_array]:
-        return [sp.csr_array(matrix) for matrix in (self.A, self.B, self.C)]
+    def f(self) -> np.ndarray:  # type: ignore[override]
+        return self.node_inputs @ self.system.F
+
+    @cached_property
+    def output_gram(self) -> np.ndarray:
+        return (self.system.C @ self.basis).T @ self.cross_outputs(self.system)
+
+    @cached_property
+    def P(self) -> np.ndarray:
+        if not len(self.T):
+            return self.T
+        solution = self._solve(Gramian(self.T, self.f), route="lyapunov")
+        if not solution.solved:
+            raise CheckFailed(f"the network's Gramian failed its recheck: {dict(solution.margins)}")
+        return solution["P"]
+
+    @cached_property
+    def Q(self) -> np.ndarray:
+        return dual_schur_sylvester(self.T, self.T, self.output_gram)
+
+    @cached_property
+    def factor(self) -> np.ndarray:
+        return square_root(self.P)
+
+    @cached_property
+    def state_factor(self) -> np.ndarray:  # type: ignore[override]
+        return self.basis @ self.factor
 
 
-def measure(full: Dynamics, small: Dynamics) -> Certificate:
-    """The errors and floors. The H2 error is computed from both Gramians, which must agree."""
-    norm, agree = np.sqrt(max(full.squared_norm, 0.0)), _synchronizes(small)
-    if not full.undamped_part_equals(small):
-        note = "Both errors are infinite: the two models' undamped motions differ."
-        return Certificate(H2Figures(float(norm)), HinfFigures(), agree, (note,))
-    squared, terms = full.squared_error(small), abs(full.squared_norm) + abs(small.squared_norm)
-    dual = sum(np.sum(part.f.T @ part.Q * part.f.T) for part in (full, small))
-    dual -= 2 * np.sum(full.f.T @ full.dual_cross(small) * small.f.T)
-    noise = (1e-13 * abs(full.C).max()) ** 2 * abs(np.trace(full.P))
-    # The Schur form is that of a matrix near A, which moves the slowest mode by this share.
-    slowest = np.abs(full.T.diagonal()).min(initial=np.inf)
-    drift = 1e-15 * np.abs(full.A).max() / slowest
-    doubt = 10 * abs(squared - dual) + 1e-13 * terms + noise
-    if doubt > 1e-4 * terms + 10 * noise or drift > 1e-3:
-        raise CheckFailed("the model is too ill-conditioned for its H2 error to be computed to four digits")
-    error = float(np.sqrt(max(squared, 0.0)))
-    accuracy = float(min(np.sqrt(doubt), doubt / (error or 1e-300)) + drift * norm)
-    U, sizes, _ = np.linalg.svd(small.C, full_matrices=False)
-    U, seen = U[:, sizes > 1e-14 * sizes.max(initial=0.0)], full.h @ full.factor
-    floor = max(0.0, float(np.linalg.norm(seen - U @ (U.T @ seen))) * (1 - 1e-8) - accuracy)
-    h2 = H2Figures(
-        float(norm), error, float(error / norm) if norm > accuracy else None, floor, accuracy=accuracy
+class LowRankDynamics(Dynamics):
+    """The first terms of the ADI expansion stand in for the model. They are computed when first needed."""
+
+    def __init__(self, system: System, solve: Solve, seed: int, progress: Callable[[str], None]) -> None:
+        self.system, self._solve, self.progress = system, solve, progress
+        self.undamped, self.decay = decay_of(system, solve)
+        if (inputs := system.F.shape[1]) > (_MOST_INPUTS if system.states < 100_000 else _FEW_INPUTS):
+            self.decay = self.decay._replace(bound=None)
+            count = int(np.clip(200_000 // system.states, 4, _FEW_INPUTS))
+            self.probes = np.random.default_rng(seed).standard_normal((inputs, count)) / np.sqrt(count)
+        self.start = self.undamped.without(system.B @ self.probed(system))
+
+    @cached_property
+    def solution(self) -> lmi.Solution:
+        most = min(_MOST_COLUMNS, _MOST_FACTOR_ENTRIES // self.system.states)
+        accuracy = 1e-3 if self.probes is None else 1e-2
+        problem = LowRankGramian(self.system.resolvent, self.start, self.decay, accuracy, most, self.progress)
+        return self._solve(problem, route="adi")
+
+    @cached_property
+    def _realization(self) -> tuple[np.ndarray, np.ndarray]:
+        """For all inputs. The last term comes first, which makes T upper triangular."""
+        inputs, (T, b) = np.eye(self.start.shape[1]), realization(self.solution.candidate["shifts"].tolist())
+        return np.kron(inputs, T[::-1, ::-1]), np.kron(inputs, b[::-1, None])
+
+    T = property(lambda self: self._realization[0])  # type: ignore[assignment]
+    f = property(lambda self: self._realization[1])  # type: ignore[assignment]
+    basis = state_factor = property(lambda self: self.solution.candidate["Z"])  # type: ignore[assignment]
+
+    @cached_property
+    def state_accuracy(self) -> float:  # type: ignore[override]
+        """From further steps, which need not be kept. Infinite without a bound on the free response."""
+        if self.decay.bound is None:
+            return np.inf
+        found, enough = self.solution.candidate, 1e-4 * np.sqrt(self.solution.candidate_objective or 0.0)
+        missed = self.decay.bound(found["remainder"])
+        for step in expand(self.system.resolvent, found["remainder"], self.decay) if missed > enough else ():
+            missed = float(np.hypot(step.norm, step.tail)) + step.defect
+            if step.tail <= max(step.norm, enough):
+                break
+        return missed + float(found["defect"])
+
+
+def is_dense(system: System) -> bool:
+    """Which route serves. A model too large for both is refused."""
+    if system.states > MOST_STATES:
+        raise NotApplicable(
+            f"this class serves up to {MOST_STATES:,} states, and the model has {system.states:,}. "
+            "An undirected first-order network has no such limit"
+        )
+    if system.states <= (
+        _ALWAYS_DENSE_STATES if system.F.shape[1] <= _FEW_INPUTS else _DENSE_FOR_MANY_INPUTS
+    ):
+        return True
+    if (why := obstacle(system)) and system.states > MOST_DENSE_STATES:
+        raise NotApplicable(f"the model has {system.states:,} states; past {MOST_DENSE_STATES:,}, {why}")
+    return why is not None
+
+
+def dynamics_of(
+    system: System,
+    solve: Solve = lmi.solve,
+    seed: int = 0,
+    progress: Callable[[str], None] = lambda stage: None,
+) -> "DenseDynamics | LowRankDynamics":
+    return (
+        DenseDynamics(system, solve) if is_dense(system) else LowRankDynamics(system, solve, seed, progress)
     )
-
-    exact = len(full.T) + len(small.T) <= _MOST_LEVEL_SET_STATES or not len(full.T)
-
-    peak = _peak(full, small) if exact else _estimated_peak(full, small)
-    squares = np.linalg.eigvalsh(full.factor.T @ full.Q @ full.factor)[::-1]
-    hankel = 0.0
-    if len(small.T) < len(squares):
-        slack = (1e-10 + drift) * squares[0] + 1e-14 * np.linalg.norm(full.P) * np.linalg.norm(full.Q)
-        hankel = float(np.sqrt(max(squares[len(small.T)] - slack, 0.0)))
-    notes = (
-        ()
-        if exact
-        else ("The H∞ error is an estimate, the highest local peak: the model is too large for level sets.",)
-    )
-    return Certificate(h2, HinfFigures(peak, hankel, estimate=not exact), agree, notes)
-
-
-def _synchronizes(part: Dynamics) -> bool:
-    """Whether every motion that lasts is one in which each component's nodes agree."""
-    model = part.model
-    outputs = (model.with_ports(outputs="all").state_space()[2] @ part.split.V0).reshape(model.nodes, -1)
-    first = np.unique(model.components, return_index=True)[1]
-    return bool(
-        np.allclose(outputs, outputs[first][model.components], 0, 1e-6 * np.abs(outputs).max(initial=0.0))
-    )
-
-
-def _peak(full: Dynamics, small: Dynamics) -> float:
-    A = sp.block_diag([full.T, small.T]).toarray()
-    return peak_gain(
-        A, fewer_rows(np.vstack([full.f, small.f]).T).T, fewer_rows(np.hstack([full.h, -small.h]))
-    )
-
-
-def _estimated_peak(full: Dynamics, small: Dynamics) -> float:
-    poles = []
-    for T in (full.T, small.T):
-        imaginary = np.sqrt(np.abs(T.diagonal(1) * T.diagonal(-1)))
-        found = T.diagonal() + 1j * np.r_[imaginary, 0.0][: len(T)]
-        # The slowest poles make the highest peaks; the fastest one ends the search.
-        poles += [found[np.argsort(-found.real)[:30]], found[np.argsort(found.real)[:1]].real]
-    least = 1e-4 * np.abs(np.concatenate(poles)).min()
-
-    def gain(frequency: float) -> float:
-        error = full.response(max(frequency, least)) - small.response(max(frequency, least))
-        error = error.H if error.shape[0] < error.shape[1] else error
-        if error.shape[1] <= 12:
-            return norm2(error @ np.eye(error.shape[1]))
-        start = np.random.default_rng(0).standard_normal(error.shape[1])
-        if not np.any(error @ start):
-            return 0.0
-        return float(svds(error, 1, ncv=10, tol=1e-2, v0=start, return_singular_vectors=False)[0])
-
-    return search_peak(gain, np.concatenate(poles))

@@ -1,4 +1,4 @@
-"""Clustering of the linear classes: points from the Gramian, cells, and the projection's bound."""
+"""Clustering of the linear classes: points from the Gramian, cells, weights and the certificate."""
 
 import time
 from collections.abc import Iterator
@@ -10,25 +10,24 @@ import numpy as np
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 
-from problems.norms import BoundedReal
-from problems.numerics.dense import dense, fewer_rows, norm_bound, split_stable
 from reduction.analysis.certificate import Certificate
-from reduction.classes.dynamics import Dynamics
-from reduction.classes.low_rank import certificate_of, dynamics_of
-from reduction.classes.models import (
-    HeterogeneousNetwork,
-    MarkovChain,
-    NonlinearNetwork,
-    PositiveNetwork,
-    ScaleFreeNetwork,
-    SecondOrderNetwork,
+from reduction.classes.certificate import measure, projection_bound
+from reduction.classes.dynamics import (
+    MOST_DENSE_STATES,
+    DenseDynamics,
+    LowRankDynamics,
+    dynamics_of,
+    is_dense,
 )
+from reduction.classes.models import HeterogeneousNetwork, SecondOrderNetwork
 from reduction.classes.projection import Projection
-from reduction.errors import InputError, NotApplicable
+from reduction.classes.system import System
+from reduction.classes.tuning import tune
+from reduction.errors import CheckFailed, InputError, NotApplicable
 from reduction.methods.job import Job, Outcome
 from reduction.methods.points import kmeans, leading
-from reduction.networks.network import Network
 from reduction.networks.partition import Partition, renumbered
+from reduction.request import MOST_CELLS
 
 _MOST_LINKED = 12_000
 
@@ -39,61 +38,70 @@ class LinearJob(Job):
     velocities = False
 
     @cached_property
-    def dynamics(self) -> Dynamics:
-        if isinstance(self.network, MarkovChain | NonlinearNetwork | ScaleFreeNetwork):
-            raise NotApplicable(
-                f"this method needs a linear network, not a {self.network.kind} model; use auto"
-            )
+    def system(self) -> System:
+        system = System(self.network)
+        is_dense(system)
+        return system
+
+    @cached_property
+    def dynamics(self) -> DenseDynamics | LowRankDynamics:
         self.progress("modes")
-        return dynamics_of(self.network)
+        return dynamics_of(self.system, self.solve, self.seed, self.progress)
 
     @cached_property
     def projection(self) -> Projection:
-        return Projection.of(self.network, len(self.dynamics.split.rest))
+        return Projection.of(self.system)
 
     @cached_property
     def points(self) -> np.ndarray:
-        scale = self.projection.right / self.projection.right.max()
-        self.progress("Gramian")
-        return self.dynamics.points(scale, self.velocities)
+        return self.dynamics.points(self.projection.right / self.projection.right.max(), self.velocities)
 
-    @property
-    def least_size(self) -> int:
-        return int(self.projection.groups.max()) + 1
-
-    def require_size(self, nodes: int) -> None:
-        if nodes < self.least_size:
+    def require_size(self, nodes: int | None) -> None:
+        """Refuse, before any costly work, a size that cannot be reached or cannot be handled."""
+        least, system = self.projection.least_size, self.system
+        if nodes is not None and nodes < least:
             shared = (
                 "agent and component" if isinstance(self.network, HeterogeneousNetwork) else "steady state"
             )
             raise NotApplicable(
-                f"only nodes with the same {shared} can merge, so the least size is {self.least_size} nodes. "
-                "Ask for that many, or use --largest-component (strongly connected, if the graph is directed)"
+                f"only nodes with the same {shared} can merge, so the least size is {least} nodes. "
+                + ("Ask for that many, or use" if least <= MOST_CELLS else "Use")
+                + " --largest-component (strongly connected, if the graph is directed)"
+            )
+        most = min(MOST_CELLS, MOST_DENSE_STATES // np.bincount(system.node_of_state).max())
+        if system.states > MOST_DENSE_STATES and (nodes or least) > most:
+            raise NotApplicable(
+                f"the reduced model is handled densely, so it has at most {most} nodes"
+                + (f", and the least size is {least}; use --largest-component" if least > most else "")
             )
 
     def clustered(self, cells: Any) -> Outcome:
-        partition = Partition(cells, self.network.labels)
-        if len(np.unique(partition.assignment * self.least_size + self.projection.groups)) > partition.size:
+        partition, projection = Partition(cells, self.network.labels), self.projection
+        if len(np.unique(partition.assignment * projection.least_size + projection.groups)) > partition.size:
             raise InputError("a cell holds nodes that differ in their steady state or their agent; split it")
-        return Outcome(self.projection.reduced(partition.assignment), partition)
+        return Outcome(projection.reduced(partition.assignment), partition)
 
     def h2_error(self, outcome: Outcome) -> float:
         """Infinite for a reduced model that does not settle as the full one does."""
+        full = self.dynamics
         try:
-            small = Dynamics(outcome.network)
-        except NotApplicable:
+            small = DenseDynamics(System(outcome.network))
+        except (NotApplicable, CheckFailed):
             return np.inf
-        return (
-            np.sqrt(max(self.dynamics.squared_error(small), 0))
-            if self.dynamics.undamped_part_equals(small)
-            else np.inf
-        )
+        return np.sqrt(max(full.squared_error(small), 0)) if full.undamped_part_equals(small) else np.inf
+
+    def tuned(self, outcome: Outcome, effort: float = 1.0) -> Outcome:
+        """With weights from the job's route. The H2 error is never higher than before."""
+        if self.weights == "projection" or (before := self.h2_error(outcome)) == np.inf:
+            return outcome
+        tuned = tune(self, self.dynamics, outcome, effort)
+        return tuned if self.h2_error(tuned) < before else outcome
 
     def best_of_kmeans(self, nodes: int) -> Outcome:
         """The least true error among several starts."""
-        self.require_size(nodes)
         distinct = {cells.tobytes(): cells for cells in self._starts(nodes)}
-        return min(map(self.clustered, distinct.values()), key=self.h2_error)
+        ranked = sorted(map(self.clustered, distinct.values()), key=self.h2_error)
+        return self.tuned(min((self.tuned(outcome, 0.1) for outcome in ranked[:4]), key=self.h2_error))
 
     def linked(self, linkage: str, nodes: int | None, threshold: float | None = None) -> Outcome:
         """Merge the closest cells down to `nodes`, or while they are within `threshold`."""
@@ -102,13 +110,17 @@ class LinearJob(Job):
         n = self.network.nodes
         if n > _MOST_LINKED:
             raise NotApplicable(f"linkage keeps all distances, so at most {_MOST_LINKED} nodes; use auto")
-        self.require_size(nodes or n)
         if n == 1:
             return self.clustered([0])
         distances = pdist(self.points)
         distances[pdist(self.projection.groups[:, None]) > 0] = 2 * distances.max() + 1
         merges = hierarchy.linkage(distances, linkage)
-        steps = n - nodes if nodes else min(int(np.sum(merges[:, 2] <= threshold)), n - self.least_size)
+        steps = (
+            n - nodes
+            if nodes
+            else min(int(np.sum(merges[:, 2] <= threshold)), n - self.projection.least_size)
+        )
+        self.require_size(n - steps)
         cells = np.arange(2 * n - 1)
         for step in reversed(range(steps)):
             cells[merges[step, :2].astype(int)] = cells[n + step]
@@ -116,13 +128,17 @@ class LinearJob(Job):
         return replace(self.clustered(cells[:n]), details=details)
 
     def certificate(self, outcome: Outcome) -> Certificate:
-        found = certificate_of(self.dynamics, Dynamics(outcome.network))
+        full = self.dynamics
+        if full.probes is not None:
+            # A model fitted to one sketch looks too good on it, so fresh probes judge it.
+            del self.dynamics
+            full = dynamics_of(self.system, self.solve, self.seed + 1, self.progress)
+        found = measure(full, DenseDynamics(System(outcome.network)))
         if found.h2.error is None or found.h2.accuracy is None or outcome.partition is None:
             return found
-        bound, notes = (
-            self._projection_bound(outcome.partition.assignment),
-            [*found.notes, "This method gives no H∞ bound."],
-        )
+        bound, notes = None, [*found.notes, "This method gives no H∞ bound."]
+        if self.system.first_order and not found.h2.estimate:
+            bound = projection_bound(full, *self.projection.bases(outcome.partition.assignment), self.solve)
         if bound is None:
             notes.append(
                 "No inequality gives an H2 bound here; the bound is the computed error plus its accuracy."
@@ -133,35 +149,12 @@ class LinearJob(Job):
     def _starts(self, nodes: int) -> Iterator[np.ndarray]:
         right, left, groups = self.projection.right, self.projection.left, self.projection.groups
         points = self.points[:, : max(leading(self.points * right[:, None], nodes).shape[1], 1)]
-        for start in range(12 if len(points) <= 5000 else 2):
+        for start in range(int(np.clip(min(60_000 // len(points), 1200 // nodes), 2, 12))):
             if start and self.time_limit and time.perf_counter() - self.started > self.time_limit:
                 return
             self.progress(f"k-means, start {start + 1}")
             weights = right * (left if start % 2 else right)
             yield renumbered(kmeans(points, weights / weights.max(), groups, nodes, self.seed + start))
-
-    def _projection_bound(self, cells: np.ndarray) -> float | None:
-        """y − ŷ = Ce + CV(sI − WᵀAV)⁻¹WᵀAe for e = (I − VWᵀ)x, so the error is at most ‖Ce‖ + γ‖e‖."""
-        model, full = self.network, self.dynamics
-        if not isinstance(model, Network | PositiveNetwork) or not model.agent.is_integrator:
-            return None
-        V, W = self.projection.bases(cells)
-        states = full.split.V @ full.factor
-        e = states - V @ (W.T @ states)
-        coupling = dense(W.T @ full.A)
-        split = split_stable(coupling @ V, margin=1e-3 * np.abs(full.T.diagonal()).min(initial=np.inf))
-        if len(split.rest) != len(full.split.rest):
-            return None
-        B, C = split.W.T @ (coupling - coupling @ V @ W.T), full.C @ V @ split.V
-        direct = float(np.linalg.norm(full.C @ e)) + full.state_accuracy * norm_bound(model.H)
-        if not B.size:
-            return direct
-        solution = self.solve(BoundedReal(split.stable, fewer_rows(B.T).T, fewer_rows(C)))
-        return (
-            direct + float(solution["gamma"] * (np.linalg.norm(e) + full.state_accuracy))
-            if solution.solved
-            else None
-        )
 
 
 def check_dissimilarity(model: Any, on: Any) -> bool:

@@ -6,12 +6,11 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from problems.numerics.blocks import Matrices
-from problems.numerics.graph import Edges, indicator, laplacian
+from problems.numerics.graph import Edges, components, indicator, laplacian
 from problems.numerics.perron import null_vector, perron_value
 from reduction.errors import InputError, NotApplicable
 from reduction.networks.agent import Agent
@@ -20,12 +19,14 @@ from reduction.networks.network import Network
 
 _OF_THE_GRAPH = {"L", "M", "F", "H", "masses", "agent", "labels", "nodes", "directed", "indices"}
 _OF_THE_GRAPH |= {"edge_count", "components", "component_count"}
+_MOST_LINKED_DAMPERS = 2000
 
 
 class Model:
     """Dynamics on a `graph`, whose nodes, labels, Laplacian and ports the model shares."""
 
     kind: ClassVar[str]
+    method: ClassVar[str | None] = None  # the only one that serves the class, if it has no H2 error
     graph: Network
 
     def __getattr__(self, name: str) -> Any:
@@ -43,8 +44,12 @@ class Model:
         """A copy with other `inputs` or `outputs`."""
         if other := sorted(set(changes) - {"inputs", "outputs"}):
             raise NotApplicable(f"a {self.kind} model cannot be given its {other[0]} separately")
+        return self.with_graph(self.graph.replace(**changes))
+
+    def with_graph(self, graph: Network) -> Self:
+        """A copy on a graph of the same nodes. Only the ports may differ, unless the dynamics read L from it."""
         changed = copy.copy(self)
-        vars(changed)["graph"] = self.graph.replace(**changes)
+        vars(changed)["graph"] = graph
         return changed
 
     def with_ports(self, inputs: Any = None, outputs: Any = None) -> Self:
@@ -70,7 +75,21 @@ class Model:
         raise NotImplementedError
 
 
-class PositiveNetwork(Model):
+class LinearModel(Model):
+    """A model with linear dynamics."""
+
+    def node_system(self) -> tuple[Any, Any, Any]:
+        """Sparse (A, B, C) with an input and an output at every node, in place of F and H."""
+        raise NotImplementedError
+
+    def state_space(self) -> Matrices:
+        """Dense (A, B, C), for small networks."""
+        A, B, C = self.node_system()
+        ports = sp.eye_array(B.shape[1] // self.nodes)
+        return A.toarray(), (B @ sp.kron(self.F, ports)).toarray(), (sp.kron(self.H, ports) @ C).toarray()
+
+
+class PositiveNetwork(LinearModel):
     """ẋ = Ax + Fu, y = Hx, where A has no negative entry off its diagonal. A grounded Laplacian is −A."""
 
     kind = "positive"
@@ -81,9 +100,9 @@ class PositiveNetwork(Model):
             raise InputError("A has a negative entry off its diagonal, so the network is not positive")
         vars(self).update(A=A, graph=Network(laplacian(A), inputs, outputs, labels=labels))
 
-    def state_space(self) -> Matrices:
-        """Dense (A, B, C)."""
-        return self.A.toarray(), self.F.toarray(), self.H.toarray()
+    def node_system(self) -> tuple[Any, Any, Any]:
+        identity = sp.eye_array(self.nodes)
+        return self.A, identity, identity
 
     def variables(self) -> dict[str, Any]:
         return {"dynamics": self.A}
@@ -99,7 +118,7 @@ class PositiveNetwork(Model):
 class MarkovChain(Model):
     """A chain that steps from i to j with probability P[i, j]. If only the columns sum to 1, P is transposed."""
 
-    kind = "markov"
+    kind, method = "markov", "markov"
 
     def __init__(self, P: Any, labels: Any = None) -> None:
         P = _square("P", P)
@@ -144,7 +163,7 @@ class MarkovChain(Model):
 class ScaleFreeNetwork(Model):
     """A graph as its `adjacency` matrix, loops included, with the arc i → j in row i and column j."""
 
-    kind = "scale-free"
+    kind, method = "scale-free", "scale-free"
 
     def __init__(self, adjacency: Any, labels: Any = None) -> None:
         adjacency = _square("the adjacency matrix", adjacency)
@@ -182,7 +201,7 @@ class ScaleFreeNetwork(Model):
         return ScaleFreeNetwork(self.adjacency[keep][:, keep], graph.labels)
 
 
-class SecondOrderNetwork(Model):
+class SecondOrderNetwork(LinearModel):
     """Mθ̈ + Dθ̇ + Lθ = Fu, y = Hθ, with the springs L and the ports of `graph`.
 
     `inertia` is the diagonal of M, and may hold zeros. `damping` is the diagonal of D, or a symmetric matrix
@@ -214,6 +233,13 @@ class SecondOrderNetwork(Model):
             raise InputError(
                 f"node {graph.labels[wrong[0]]!r} needs a positive inertia, or none and some damping"
             )
+        linked = components(D)
+        if (
+            wrong := np.flatnonzero(np.bincount(linked, inertia + (grounding > 1e-10 * size))[linked] == 0)
+        ).size:
+            raise InputError(
+                f"node {graph.labels[wrong[0]]!r} has no inertia, and its dampers reach neither a mass nor the ground"
+            )
         if controller is not None:
             links = _undirected(Network(controller[0], masses=_per_node("T", controller[1], graph)))
             gains = _per_node("G", controller[2] if len(controller) > 2 else 1.0, graph)
@@ -221,22 +247,22 @@ class SecondOrderNetwork(Model):
         graph = graph.replace(masses=None)
         vars(self).update(graph=graph, inertia=inertia, damping=D, controller=controller)
 
-    def state_space(self) -> Matrices:
-        """Dense (A, B, C). The states are all positions, the velocities of nodes with inertia, then ξ."""
-        n, moving, D = self.nodes, np.flatnonzero(self.inertia), self.damping.toarray()
-        light, k, c = np.flatnonzero(self.inertia == 0), len(moving), n if self.controller else 0
-        control = np.diag(self.controller[2]) if self.controller else np.zeros((n, 0))
-        # Each row below is a linear function of the states and then the inputs.
-        force = np.hstack([-self.L.toarray(), np.zeros((n, k)), control, self.F.toarray()])
-        speed = np.zeros_like(force)
-        speed[moving, n + np.arange(k)] = 1
-        speed[light] = np.linalg.solve(D[np.ix_(light, light)], (force - self.damping @ speed)[light])
-        rows = [speed, (force - self.damping @ speed)[moving] / self.inertia[moving, None]]
+    def node_system(self) -> tuple[Any, Any, Any]:
+        """The states are all positions, the velocities of nodes with inertia, then ξ."""
+        n, D, identity = self.nodes, self.damping, sp.eye_array(self.nodes, format="csr")
+        moving, light = identity[self.inertia > 0], identity[self.inertia == 0]
+        k, c = moving.shape[0], n if self.controller else 0
+        control = sp.diags_array(self.controller[2]) if self.controller else sp.csr_array((n, 0))
+        # Each row below is a linear function of the states and then the forces on the nodes.
+        force = sp.hstack([-self.L, sp.csr_array((n, k)), control, identity], format="csr")
+        speed = moving.T @ sp.eye_array(k, force.shape[1], k=n)
+        speed = speed + light.T @ _inverse(light @ D @ light.T) @ light @ (force - D @ speed)
+        rows = [speed, sp.diags_array(1 / (moving @ self.inertia)) @ moving @ (force - D @ speed)]
         if self.controller:
-            rows.append(-speed * (self.controller[2] / self.controller[1])[:, None])
-            rows[-1][:, n + k : n + k + n] -= self.controller[0].toarray() / self.controller[1][:, None]
-        A, B = np.hsplit(np.vstack(rows), [n + k + c])
-        return A, B, np.hstack([self.H.toarray(), np.zeros((self.H.shape[0], k + c))])
+            averaging = self.controller[0] @ sp.eye_array(n, force.shape[1], k=n + k)
+            rows.append(-(averaging + control @ speed) / self.controller[1][:, None])
+        joint = sp.vstack(rows, format="csr")
+        return joint[:, :-n], joint[:, -n:], sp.eye_array(n, n + k + c)
 
     def project(self, cells: np.ndarray) -> Self:
         """The clustering projection, given each node's cell numbered from 0."""
@@ -275,7 +301,7 @@ class PowerNetwork(SecondOrderNetwork):
     kind = "power"
 
 
-class HeterogeneousNetwork(Model):
+class HeterogeneousNetwork(LinearModel):
     """ẋᵢ = Aᵢxᵢ + Bᵢvᵢ, ηᵢ = Cᵢxᵢ, Mv = −Lη + Fu, y = Hη, with a passive agent for each node of `graph`."""
 
     kind = "heterogeneous"
@@ -288,16 +314,10 @@ class HeterogeneousNetwork(Model):
         if len({agent.ports for agent in distinct}) > 1:
             raise InputError("all agents must have the same number of ports")
         types = read_only(np.array([distinct[agent] for agent in agents]))
-        vars(self).update(graph=graph, agents=tuple(agents), types=types)
+        vars(self).update(graph=graph, agents=tuple(agents), distinct=tuple(distinct), types=types)
 
-    def state_space(self) -> Matrices:
-        """Dense (A, B, C)."""
-        A, B, C = (
-            scipy.linalg.block_diag(*(getattr(agent, name) for agent in self.agents)) for name in "ABC"
-        )
-        scaled = (matrix / self.masses[:, None] for matrix in (self.L, self.F))
-        L, F, H = (sp.kron(matrix, np.eye(self.agents[0].ports)).toarray() for matrix in (*scaled, self.H))
-        return A - B @ L @ C, B @ F, H @ C
+    def node_system(self) -> tuple[Any, Any, Any]:
+        return coupled_agents(self.graph, self.distinct, self.types)
 
     def project(self, cells: np.ndarray) -> "HeterogeneousNetwork":
         """The clustering projection, for cells that each hold one kind of agent."""
@@ -307,7 +327,7 @@ class HeterogeneousNetwork(Model):
         return HeterogeneousNetwork(self.graph.project(cells), [self.agents[node] for node in first])
 
     def variables(self) -> dict[str, Any]:
-        distinct = enumerate(dict.fromkeys(self.agents), 1)
+        distinct = enumerate(self.distinct, 1)
         return {"agent": self.types + 1.0} | {
             f"{x}{k}": getattr(agent, x) for k, agent in distinct for x in "ABC"
         }
@@ -328,7 +348,7 @@ class NonlinearNetwork(Model):
     `graph` gives the labels, the outputs, the masses that weigh a cell's mean, and the number of inputs.
     """
 
-    kind = "nonlinear"
+    kind, method = "nonlinear", "dc-gain"
     jacobian: Callable[[np.ndarray], Any] | None = None
 
     def __init__(self, field: Callable[[np.ndarray, np.ndarray], Any], graph: Network) -> None:
@@ -392,6 +412,38 @@ class KuramotoNetwork(NonlinearNetwork):
 def arc_weights(network: Network) -> sp.csr_array:
     """The weight of the arc i → j, in row i and column j."""
     return sp.csr_array(sp.diags_array(network.L.diagonal()) - network.L.T)
+
+
+def coupled_agents(graph: Network, agents: Sequence[Agent], types: np.ndarray) -> tuple[Any, Any, Any]:
+    """`node_system` with agents[types[i]] at node i."""
+    ports = sp.eye_array(agents[0].ports)
+    A, B, C = (node_blocks([getattr(agent, name) for agent in agents], types) for name in "ABC")
+    B = B @ sp.kron(sp.diags_array(1 / graph.masses), ports)
+    return A - B @ sp.kron(graph.L, ports) @ C, B, C
+
+
+def node_blocks(blocks: Sequence[np.ndarray], types: np.ndarray) -> sp.csr_array:
+    """The block-diagonal matrix with blocks[types[i]] for node i."""
+    joined = sp.block_diag(
+        [sp.kron(sp.eye_array(count), block) for count, block in zip(np.bincount(types), blocks, strict=True)]
+    )
+    by_type, shapes = np.argsort(types, kind="stable"), np.array([block.shape for block in blocks])
+    rows, columns = (
+        np.argsort(np.repeat(by_type, sizes[types[by_type]]), kind="stable") for sizes in shapes.T
+    )
+    return sp.csr_array(joined)[rows][:, columns]
+
+
+def _inverse(dampers: sp.csr_array) -> sp.csr_array:
+    """Of the damping among nodes without inertia. Only those with dampers between them make it dense."""
+    linked = np.flatnonzero(np.diff(dampers.indptr) > 1)
+    if len(linked) > _MOST_LINKED_DAMPERS:
+        raise NotApplicable(
+            f"at most {_MOST_LINKED_DAMPERS} nodes without inertia may have dampers between them; give them inertia"
+        )
+    pick = sp.eye_array(dampers.shape[0], format="csr")[linked]
+    block = sp.csr_array(np.linalg.inv((pick @ dampers @ pick.T).toarray()))
+    return sp.diags_array((np.diff(dampers.indptr) == 1) / dampers.diagonal()) + pick.T @ block @ pick
 
 
 def _square(name: str, value: Any) -> sp.csr_array:

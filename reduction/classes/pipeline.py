@@ -1,6 +1,5 @@
 """From a request to a result, for every class of model beyond the undirected first-order one."""
 
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -9,13 +8,14 @@ from threadpoolctl import threadpool_limits
 
 from reduction.analysis import certificate
 from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures
-from reduction.classes.dynamics import Dynamics
+from reduction.classes.certificate import measure
+from reduction.classes.dynamics import DenseDynamics, dynamics_of
 from reduction.classes.linear import LinearJob, check_dissimilarity
-from reduction.classes.low_rank import certificate_of, dynamics_of
-from reduction.classes.models import MarkovChain, Model, NonlinearNetwork, ScaleFreeNetwork
+from reduction.classes.models import Model
+from reduction.classes.system import System
 from reduction.errors import InputError, NotApplicable
 from reduction.methods import dc_gain, find_method, markov, scale_free
-from reduction.methods.job import Outcome
+from reduction.methods.job import Job, Outcome
 from reduction.networks.network import Network
 from reduction.networks.partition import Partition
 from reduction.request import MOST_CELLS, check_numbers, fewest_nodes
@@ -32,24 +32,17 @@ _LINEAR_OPTIONS = {
 
 
 def reduce_class(
-    network: Any,
-    nodes: int | None = None,
-    method: str = "auto",
-    *,
-    weights: str | None = None,
-    tolerance: float | None = None,
-    partition: Any = None,
-    agent_order: int | None = None,
-    certify: bool = False,
-    solver: str | None = None,
-    time_limit: float | None = None,
-    seed: int = 0,
-    progress: Callable[[str], None] | None = None,
-    **options: Any,
+    request: Job,
+    method: str,
+    nodes: int | None,
+    tolerance: float | None,
+    partition: Any,
+    certify: bool,
+    options: dict[str, Any],
 ) -> Result:
     """`reduce`, for a directed network, another class of model, or a method made for one."""
+    job, network = LinearJob(**vars(request)), request.network
     _require_models(network)
-    method = _own_method(network) or method if method == "auto" else method
     chosen, own = find_method(method), _OWN_MEASURE.get(method)
     if not own and method not in _LINEAR_OPTIONS:
         kind, fits = getattr(network, "kind", "directed"), _own_method(network) or ", ".join(_LINEAR_OPTIONS)
@@ -60,8 +53,12 @@ def reduce_class(
         raise InputError(
             f"{method} has no option {unknown[0]!r} on this model; it has: {', '.join(known) or 'none'}"
         )
-    if weights not in (None, "projection") or agent_order is not None:
-        raise NotApplicable("tuned weights and smaller agents need an undirected first-order network")
+    if job.agent_order is not None:
+        raise NotApplicable("smaller agents need an undirected first-order network; drop --agent-order")
+    if own and job.weights != "projection":
+        raise NotApplicable(f"{method} sets its own weights; drop --weights")
+    if job.weights not in ("projection", "gradient"):
+        raise NotApplicable(f"{job.weights} weights need an undirected first-order network; use gradient")
     if partition is not None:
         partition = Partition.of(network, partition)
         if nodes not in (None, partition.size) or tolerance is not None or "threshold" in options:
@@ -72,32 +69,30 @@ def reduce_class(
     check_numbers(
         network.nodes,
         nodes,
-        seed,
+        job.seed,
         tolerance=tolerance,
-        time_limit=time_limit,
+        time_limit=job.time_limit,
         threshold=options.get("threshold"),
     )
     if nodes is None and tolerance is None and options.get("threshold") is None:
         raise InputError("say how far to reduce: give --nodes, --tolerance or --partition")
     if own and tolerance is not None:
         raise NotApplicable(f"{method} has no H2 error for a tolerance to limit; give --nodes")
-    job = LinearJob(
-        network, solver=solver, time_limit=time_limit, seed=seed, progress=progress or (lambda stage: None)
-    )
     job.velocities = check_dissimilarity(network, options.pop("on", "positions"))
 
     def attempt(size: int | None) -> Outcome:
+        if own:
+            if partition:
+                return own.aggregated(job, partition.assignment, **options)
+            return chosen.run(job, size, **options)
+        job.require_size(size)
         if partition:
-            return (
-                own.aggregated(job, partition.assignment, **options)
-                if own
-                else job.clustered(partition.assignment)
-            )
+            return job.tuned(job.clustered(partition.assignment))
         if method in ("auto", "kmeans") and size:
             return job.best_of_kmeans(size)
         if method == "hierarchical":
-            return job.linked(options.get("linkage", "average"), size)
-        return chosen.run(job, size, **options)
+            return job.tuned(job.linked(options.get("linkage", "average"), size))
+        return job.tuned(chosen.run(job, size, **options))
 
     with threadpool_limits(1, "blas"):
         outcome = attempt(nodes) if tolerance is None else _fewest_nodes(job, attempt, tolerance, nodes)
@@ -113,19 +108,7 @@ def reduce_class(
         job.notes.append(
             "The floor over all partitions and the γ bounds need an undirected first-order network."
         )
-    return Result(
-        method=method,
-        original=network,
-        network=outcome.network,
-        partition=outcome.partition,
-        h2=found.h2,
-        hinf=found.hinf,
-        synchronizes=found.synchronizes,
-        solves=tuple(job.solves),
-        notes=tuple(dict.fromkeys([*found.notes, *job.notes])),
-        details=outcome.details,
-        seconds=time.perf_counter() - job.started,
-    )
+    return Result.of(job, method, outcome, found)
 
 
 def verify(full: Any, reduced: Any, partition: Any = None) -> Certificate:
@@ -145,13 +128,14 @@ def verify(full: Any, reduced: Any, partition: Any = None) -> Certificate:
         return certificate.verify(full, reduced)
     if _own_method(full):
         raise InputError(f"a {full.kind} model cannot be compared with a linear network")
-    large, small = dynamics_of(full), Dynamics(reduced)
-    if (len(large.h), large.B.shape[1]) != (len(small.h), small.B.shape[1]):
+    large, small = System(full), System(reduced)
+    if (large.H.shape[0], large.F.shape[1]) != (small.H.shape[0], small.F.shape[1]):
         raise InputError(
             "the two models differ in their numbers of inputs or outputs; "
             "give the same --inputs, --outputs and --agent as in the reduction"
         )
-    return certificate_of(large, small)
+    with threadpool_limits(1, "blas"):
+        return measure(dynamics_of(large, seed=2), DenseDynamics(small))
 
 
 def _require_models(*models: Any) -> None:
@@ -160,20 +144,19 @@ def _require_models(*models: Any) -> None:
 
 
 def _own_method(model: Any) -> str | None:
-    kinds = {MarkovChain: "markov", NonlinearNetwork: "dc-gain", ScaleFreeNetwork: "scale-free"}
-    return next((name for kind, name in kinds.items() if isinstance(model, kind)), None)
+    return getattr(model, "method", None)
 
 
 def _without_norms(reduced: Any, note: str) -> Certificate:
     notes = (note, f"H2 and H∞ figures and the synchronization test do not apply to a {reduced.kind} model.")
-    return Certificate(H2Figures(), HinfFigures(), None, notes)  # type: ignore[arg-type]
+    return Certificate(H2Figures(), HinfFigures(), None, notes)
 
 
 def _fewest_nodes(
     job: LinearJob, attempt: Callable[[int], Outcome], tolerance: float, most: int | None
 ) -> Outcome:
-    most = most or max(job.least_size, min(job.network.nodes - 1, MOST_CELLS))
-    norm = np.sqrt(max(job.dynamics.squared_norm, 0.0)) or 1.0
-    return fewest_nodes(
-        attempt, lambda outcome: job.h2_error(outcome) / norm, tolerance, job.least_size, most
-    )
+    least = job.projection.least_size
+    job.require_size(most or least)
+    most = most or max(least, min(job.network.nodes - 1, MOST_CELLS // 2))
+    norm = np.sqrt(job.dynamics.squared_norm) or 1.0
+    return fewest_nodes(attempt, lambda outcome: job.h2_error(outcome) / norm, tolerance, least, most)

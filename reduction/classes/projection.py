@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
-from problems.numerics.dense import split_stable
-from problems.numerics.graph import components, indicator, laplacian
-from problems.numerics.perron import null_vector
+from problems.numerics.graph import indicator
+from problems.numerics.metzler import NullSpace
+from problems.numerics.perron import solve_positive
 from reduction.classes.models import HeterogeneousNetwork, PositiveNetwork, SecondOrderNetwork
-from reduction.errors import NotApplicable
+from reduction.classes.system import System
 from reduction.networks.network import Network
 from reduction.networks.partition import renumbered
+
+_SHARES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -25,18 +25,28 @@ class Projection:
     groups: np.ndarray
     right: np.ndarray
     left: np.ndarray
+    lasting: np.ndarray | None = None  # of a first-order model: the nodes of components that do not decay
 
     @classmethod
-    def of(cls, model: Any, undamped_modes: int) -> "Projection":
+    def of(cls, system: System) -> "Projection":
+        model = system.model
         ones = np.ones(model.nodes)
-        if isinstance(model, PositiveNetwork):
-            return cls(model, *_positive(model, undamped_modes))
         if isinstance(model, HeterogeneousNetwork):
             return cls(model, renumbered(model.types * model.nodes + model.components), ones, model.masses)
         if isinstance(model, SecondOrderNetwork):
             return cls(model, model.components, ones, ones)
-        groups, left = _steady_groups(model.L, model.masses)
-        return cls(model, groups, ones, left)
+        right, left = system.null_spaces
+        groups = renumbered(_steady_groups(right) * model.nodes + _steady_groups(left))
+        if isinstance(model, PositiveNetwork):
+            return cls(model, groups, *_positive_vectors(model, right, left), right.parts >= 0)
+        # A leading component keeps its total mass, shared out by the nodes' say in its consensus.
+        parts = left.parts + 1
+        shares = left.own * np.bincount(parts, model.masses)[parts]
+        return cls(model, groups, ones, np.where(parts > 0, shares, model.masses), parts > 0)
+
+    @property
+    def least_size(self) -> int:
+        return int(self.groups.max()) + 1
 
     def bases(self, cells: np.ndarray) -> tuple[sp.csr_array, sp.csr_array]:
         """V and W with WᵀV = I, for a model with one state at each node."""
@@ -47,73 +57,46 @@ class Projection:
         model = self.model
         if isinstance(model, PositiveNetwork):
             V, W = self.bases(cells)
-            return PositiveNetwork(
-                W.T @ model.A @ V, W.T @ model.F, model.H @ V, model.graph.project(cells).labels
-            )
+            A, first = (W.T @ model.A @ V).toarray(), np.unique(cells, return_index=True)[1]
+            # Cancellation within a cell would leave a lasting component a trace of growth or decay.
+            lasting, right = np.flatnonzero(np.asarray(self.lasting)[first]), W.T @ self.right
+            A[lasting, lasting] = 0
+            A[lasting, lasting] = -A[np.ix_(lasting, lasting)] @ right[lasting] / right[lasting]
+            return PositiveNetwork(A, W.T @ model.F, model.H @ V, model.graph.project(cells).labels)
         if not isinstance(model, Network):
             return model.project(cells)
         scale = (self.left / model.masses)[:, None]
         return model.replace(L=model.L * scale, inputs=model.F * scale, masses=self.left).project(cells)
 
 
-def leading_components(L: Any) -> np.ndarray:
-    """For each node, the number of its strong component if that listens to no other, and else −1."""
-    strong, arcs = connected_components(L, connection="strong")[1], sp.coo_array(L)
-    leads = np.ones(strong.max() + 1, bool)
-    leads[strong[arcs.row[strong[arcs.row] != strong[arcs.col]]]] = False
-    return np.where(leads, np.cumsum(leads) - 1, -1)[strong]
-
-
-def _steady_groups(L: sp.csr_array, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each leading component and each set of followers with one steady state; and weights that keep it."""
-    groups, left = leading_components(L), masses.copy()
-    count, followers = int(groups.max()) + 1, np.flatnonzero(groups < 0)
-    for group in np.flatnonzero(np.bincount(groups[groups >= 0]) > 1):
-        nodes = np.flatnonzero(groups == group)
-        weights = null_vector(L[nodes][:, nodes].T) * masses[nodes]
-        left[nodes] = weights * masses[nodes].sum() / weights.sum()
-    if followers.size:
-        leaders = indicator(groups + 1)[:, 1:]
-        steady = splu(sp.csc_array(L[followers][:, followers])).solve(-(L[followers] @ leaders).toarray())
-        # Followers are equal when no leader's share in them differs by more than rounding.
-        same = np.zeros(len(followers), int)
-        for shares in steady.T:
+def _steady_groups(space: NullSpace) -> np.ndarray:
+    """Each lasting component, each set of downstream nodes with one mix of them, and all other nodes."""
+    groups, count = space.parts + 1, space.count
+    nodes = np.flatnonzero(space.downstream)
+    same = np.zeros(len(nodes), int)
+    if count > 1 and nodes.size:
+        width = min(count, max(4, _SHARES_AT_ONCE // len(groups)))
+        # Too many components to follow each: a few random blends tell unequal mixes apart as well.
+        mix = np.eye(count) if width == count else np.random.default_rng(0).random((count, width))
+        for shares in space.combined(mix)[nodes].T / np.maximum(space.total[nodes], 1e-300):
             order = np.lexsort((shares, same))
-            steps = (np.diff(same[order]) != 0) | (np.diff(shares[order]) > 1e-9 * np.abs(shares[order][1:]))
-            same[order] = np.r_[0, np.cumsum(steps)]
-        groups[followers] = count + same
-    return renumbered(groups), left
+            differ = np.diff(shares[order]) > 1e-9 * np.abs(shares[order][1:]) + space.noise
+            same[order] = np.r_[0, np.cumsum((np.diff(same[order]) != 0) | differ)]
+    groups[nodes] = count + 1 + same
+    return renumbered(groups)
 
 
-def _positive(model: PositiveNetwork, undamped_modes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    A, ones = model.A, np.ones(model.nodes)
-    if not undamped_modes:
-        # Cells follow the steady state under all inputs at once, unless that leaves some node at rest.
-        factors = splu(sp.csc_array(-A), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
-        right = factors.solve(abs(model.F).sum(axis=1))
-        right = right if right.min() > 1e-6 * right.max() else factors.solve(ones)
-        symmetric = abs(A - A.T).max() <= 1e-12 * abs(A).max()
-        return np.zeros(model.nodes, int), right, right if symmetric else factors.solve(ones, "T")
-    for transposed, matrix in enumerate((A, sp.csr_array(A.T))):
-        if np.all(np.abs(matrix.sum(axis=1)) <= 1e-12 * abs(matrix).sum(axis=1)):
-            groups, weights = _steady_groups(laplacian(matrix), ones)
-            return (groups, weights, ones) if transposed else (groups, ones, weights)
-    if (groups := components(A)).max():
-        return _by_component(model, groups)
-    if connected_components(A, connection="strong")[0] > 1:
-        raise NotApplicable(
-            "a semistable positive network must be strongly connected, or have rows or columns that sum to 0; "
-            "use --largest-component"
-        )
-    return groups, null_vector(-A), null_vector(-A.T)
-
-
-def _by_component(model: PositiveNetwork, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Some components may be grounded and others not."""
-    groups, right, left = np.zeros(model.nodes, int), np.ones(model.nodes), np.ones(model.nodes)
-    for part in range(parts.max() + 1):
-        nodes = np.flatnonzero(parts == part)
-        own = PositiveNetwork(model.A[nodes][:, nodes], model.F[nodes])
-        found, right[nodes], left[nodes] = _positive(own, len(split_stable(own.A.toarray()).rest))
-        groups[nodes] = groups.max() + 1 + found
-    return renumbered(groups), right, left
+def _positive_vectors(model: PositiveNetwork, *spaces: NullSpace) -> tuple[np.ndarray, np.ndarray]:
+    """The Frobenius vectors where they are positive. Elsewhere, steady states."""
+    vectors = []
+    for space, push in zip(spaces, (abs(model.F).sum(axis=1), np.ones(model.nodes)), strict=True):
+        vector, rest = space.total.copy(), (space.parts < 0) & ~space.downstream
+        if rest.any():
+            K = -space.A[rest][:, rest]
+            steady = solve_positive(K, push[rest])
+            # Cells follow the steady state under all inputs at once, unless that leaves some node at rest.
+            steady = steady if steady.min() > 1e-6 * steady.max() else solve_positive(K, np.ones(len(steady)))
+            vector[rest] = steady / steady.max()
+        vectors.append(np.maximum(vector, 1e-150))
+    symmetric = abs(model.A - model.A.T).max() <= 1e-12 * abs(model.A).max()
+    return vectors[0], vectors[0 if symmetric else 1]

@@ -3,94 +3,28 @@
 import numpy as np
 import pytest
 import scipy.linalg
-from scipy.integrate import quad_vec, solve_ivp
+from scipy.integrate import solve_ivp
 
 from problems.numerics.sylvester import schur_sylvester
-from reduction import Agent, InputError, Network, load, reduce
-from reduction.classes import dynamics, low_rank
+from reduction import InputError, Network, load, reduce
+from reduction.classes import certificate
 from reduction.classes import models as m
 from reduction.classes.pipeline import verify
-
-AGENTS = [Agent([[0.0]], [[1.0]], [[1.0]]), Agent([[0, 1], [-1, -0.5]], [[0], [1]], [[0, 1]])]
-PLANTED = np.repeat([0, 1, 2], 4)
+from tests.class_oracle import KINDS, PLANTED, SEEDS, h2_between, laplacian, linear_model, transfer, weights
 
 
-def weights(rng, n=12, directed=False, planted=False):
-    W = rng.uniform(0.5, 2, (n, n)) * (rng.random((n, n)) < 0.3) + np.roll(np.eye(n), 1, axis=1)
-    if planted:
-        W = 0.05 * W + rng.uniform(5, 6, (n, n)) * (PLANTED[:, None] == PLANTED)
-    np.fill_diagonal(W, 0)
-    return W if directed else W + W.T
-
-
-def laplacian(W):
-    return np.diag(W.sum(axis=1)) - W
-
-
-def linear_model(kind, seed, planted=False):
-    rng = np.random.default_rng(seed)
-    W = weights(
-        rng, directed=kind in ("directed", "weak", "stable", "semistable", "flow", "agents"), planted=planted
-    )
-    if kind == "weak":
-        W[:8] *= (PLANTED[:, None] == PLANTED)[:8]
-        W[:8, :8] += np.kron(np.eye(2), np.roll(np.eye(4), 1, axis=1))
-        W[8:, :8] = np.kron([0.3, 0.7], np.full((4, 4), 0.1))
-    L, masses = laplacian(W), rng.uniform(0.5, 2, 12)
-    F, H = (np.eye(12), np.eye(12)) if planted else (rng.random((12, 2)), rng.random((7, 12)))
-    graph = Network(L, F, H, masses)
-    if kind in ("directed", "weak"):
-        return graph
-    if kind == "agents":
-        return graph.replace(agent=Agent([[-0.1, 1], [0, -2]], [[1], [0.2]], [[1, 0]]))
-    if kind in ("grounded", "stable"):
-        return m.PositiveNetwork(-L - np.diag(rng.uniform(0.1, 0.2, 12)), F, H)
-    if kind in ("semistable", "flow"):
-        return m.PositiveNetwork(-L.T if kind == "flow" else -masses[:, None] * L / masses, F, H)
-    if kind == "heterogeneous":
-        return m.HeterogeneousNetwork(graph, [AGENTS[k // 8] for k in range(12)])
-    if kind == "second-order":
-        return m.SecondOrderNetwork(
-            graph, masses, np.diag(rng.uniform(1, 2, 12)) + 0.1 * laplacian(weights(rng))
-        )
-    controller = (L, rng.uniform(1, 2, 12)) if kind == "controlled" else None
-    return m.PowerNetwork(graph, masses * (np.arange(12) % 5 == 0), rng.uniform(1, 2, 12), controller)
-
-
-def transfer(model, s):
-    """Straight from each class's equations, without its state space."""
-    L, F, H = (x.toarray() for x in (model.L, model.F, model.H))
-    if isinstance(model, m.PositiveNetwork):
-        return H @ np.linalg.solve(s * np.eye(len(L)) - model.A.toarray(), F)
-    if isinstance(model, m.SecondOrderNetwork):
-        K = s**2 * np.diag(model.inertia) + s * model.damping.toarray() + L
-        if model.controller:
-            Lc, T, G = model.controller
-            K = K + s * np.outer(G, G) * np.linalg.inv(s * np.diag(T) + Lc.toarray())
-        return H @ np.linalg.solve(K, F)
-    agents = model.agents if isinstance(model, m.HeterogeneousNetwork) else [model.agent] * len(L)
-    gains = [(a.C @ np.linalg.solve(s * np.eye(a.order) - a.A, a.B)).item() for a in agents]
-    return H @ np.linalg.solve(np.diag(model.masses / gains) + L, F)
-
-
-KINDS = ["directed", "weak", "agents", "grounded", "stable", "semistable", "flow", "heterogeneous"]
-KINDS += ["second-order", "power", "controlled"]
-
-
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("kind", KINDS)
 def test_linear_classes_against_their_frequency_response(kind, seed, tmp_path):
     model = linear_model(kind, seed)
-    result = reduce(model, 5)
+    result = reduce(model, 6)
     assert type(result.network) is type(model)
-    assert result.network.nodes == 5
+    assert result.network.nodes == 6
 
     def error(w):
         return transfer(model, 1j * w) - transfer(result.network, 1j * w)
 
-    # A limit that differed would put a pole at 0 into this integral.
-    squared = quad_vec(lambda t: np.sum(abs(error(np.exp(t))) ** 2) * np.exp(t), -11, 16, epsrel=1e-6)[0]
-    assert result.h2.error == pytest.approx(np.sqrt(squared / np.pi), rel=1e-3)
+    assert result.h2.error == pytest.approx(h2_between(model, result.network), rel=1e-3)
     assert result.h2.floor <= result.h2.error <= result.h2.bound
     peak = max(np.linalg.norm(error(w), 2) for w in np.logspace(-3.5, 2, 300))
     assert result.hinf.floor <= peak
@@ -102,7 +36,7 @@ def test_linear_classes_against_their_frequency_response(kind, seed, tmp_path):
     assert verify(model, load(tmp_path / "r.mat")).h2.error == pytest.approx(result.h2.error, rel=1e-8)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", sorted(set(KINDS) - {"mixed"}))
 def test_planted_cells_are_found(kind):
     assert list(reduce(linear_model(kind, 2, planted=True), 3).partition.assignment) == list(PLANTED)
 
@@ -110,7 +44,7 @@ def test_planted_cells_are_found(kind):
 def test_the_estimated_peak_agrees_with_level_sets(monkeypatch):
     model = linear_model("controlled", 0).with_ports("all", "all")
     exact = reduce(model, 4)
-    monkeypatch.setattr(dynamics, "_MOST_LEVEL_SET_STATES", 0)
+    monkeypatch.setattr(certificate, "_MOST_LEVEL_SET_STATES", 0)
     estimate = verify(model, exact.network).hinf
     assert estimate.estimate and estimate.error == pytest.approx(exact.hinf.error, rel=1e-3)
 
@@ -119,23 +53,6 @@ def test_the_controlled_grid_keeps_its_steady_state_under_a_balanced_load():
     # Each bus's controller takes up an equal load, at a common angle.
     model = linear_model("controlled", 0).replace(inputs=np.ones(12))
     assert np.allclose(transfer(reduce(model, 3).network, 1e-7), transfer(model, 1e-7), rtol=1e-4)
-
-
-@pytest.mark.parametrize("target", [1e-6, 1.0])
-def test_the_sparse_route_is_within_its_accuracy_of_the_dense_one(monkeypatch, target):
-    rng = np.random.default_rng(0)
-    W = np.diag(rng.uniform(0.5, 2, 199), 1) + np.diag(rng.uniform(0.5, 2, 186), 14)
-    A = -laplacian(W + W.T) - np.diag(1.0 * (rng.random(200) < 0.1))
-    model = m.PositiveNetwork(A, np.eye(200)[:, [3, 150]], rng.random((30, 200)))
-    with monkeypatch.context() as patch:
-        patch.setattr(low_rank, "_DENSE_UP_TO", 0)
-        patch.setattr(low_rank, "_TARGET", target / 100)
-        result = reduce(model, 8)
-    exact = verify(model, result.network)
-    assert result.hinf.estimate and not exact.hinf.estimate
-    assert abs(result.h2.error - exact.h2.error) <= result.h2.accuracy
-    assert result.h2.floor <= exact.h2.error <= result.h2.bound
-    assert result.hinf.error == pytest.approx(exact.hinf.error, rel=1e-3)
 
 
 def test_blocked_sylvester_matches_scipy():

@@ -1,0 +1,91 @@
+"""Sparse solves with sI − A for a network's dynamics A, which need not be symmetric, at any complex s."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, gcrotmk, splu
+
+from problems.numerics.graph import laplacian
+from problems.numerics.shifted import choose_solver
+
+_ITERATIVE_TOLERANCE, _MOST_RESTARTS = 1e-13, 150
+
+
+class Resolvent:
+    """Factorises in one fill-reducing order for every s, or iterates where no order would do.
+
+    `node_of_state` tells the iteration which states to precondition together.
+    """
+
+    def __init__(self, A: Any, node_of_state: np.ndarray | None = None) -> None:
+        self.A, self._node_of_state = sp.csr_array(A), node_of_state
+        self._pattern = laplacian((self.A != 0) + (self.A != 0).T) + sp.eye_array(A.shape[0])
+        self._kind = choose_solver(self._pattern)
+        self.iterative = self._kind == "multigrid"
+
+    def at(self, s: complex, transposed: bool = False) -> Callable[[np.ndarray], np.ndarray]:
+        """Multiplication by (sI − A)⁻¹, or by its transpose."""
+        matrix = sp.csr_array(s * sp.eye_array(self.A.shape[0]) - (self.A.T if transposed else self.A))
+        if not matrix.shape[0]:
+            return np.copy
+        if self.iterative:
+            return partial(_iterate, matrix, self._local_solver(matrix))
+        order = self._order
+        factors, back = _factorise(sp.csc_array(matrix[order][:, order])), np.argsort(order)
+        return lambda block: factors.solve(block[order].astype(matrix.dtype))[back]
+
+    @cached_property
+    def _order(self) -> np.ndarray:
+        pattern = sp.csc_matrix(self._pattern)
+        if self._kind == "supernodal":
+            return np.argsort(_without_pivoting(pattern, "MMD_AT_PLUS_A").perm_c)
+        # SuperLU's own ordering takes quadratic time on hubs.
+        pattern.indices, pattern.indptr = pattern.indices.astype(np.int32), pattern.indptr.astype(np.int32)
+        return qdldl.Solver(pattern).factors()[2]
+
+    def _local_solver(self, matrix: sp.csr_array) -> Any:
+        if self._node_of_state is None:
+            return sp.diags_array(1 / matrix.diagonal())
+        entries = matrix.tocoo(copy=True)
+        entries.data[self._node_of_state[entries.row] != self._node_of_state[entries.col]] = 0
+        entries.eliminate_zeros()
+        return LinearOperator(matrix.shape, splu(sp.csc_array(entries)).solve, dtype=matrix.dtype)
+
+
+def _without_pivoting(matrix: Any, order: str) -> Any:
+    return splu(matrix, order, diag_pivot_thresh=0, panel_size=6, options={"SymmetricMode": True})
+
+
+def _factorise(matrix: sp.csc_array) -> Any:
+    """Diagonal pivots keep the order, and the small entries of an M-matrix's solutions. A probe tests them."""
+    probe = np.random.default_rng(0).standard_normal(matrix.shape[0]).astype(matrix.dtype)
+    try:
+        factors = _without_pivoting(matrix, "NATURAL")
+        x = factors.solve(probe)
+        if np.linalg.norm(matrix @ x - probe) <= 1e-11 * np.linalg.norm(abs(matrix) @ abs(x)):
+            return factors
+        return splu(matrix)
+    except RuntimeError as error:
+        raise ArithmeticError("the network's equations are singular to working precision") from error
+
+
+def _iterate(matrix: sp.csr_array, preconditioner: Any, block: np.ndarray) -> np.ndarray:
+    columns = block.reshape(len(block), -1).T.astype(matrix.dtype, order="C")
+    for column in columns:
+        x = np.zeros_like(column)
+        # The second pass knows the size of x, and so the residual that rounding leaves.
+        for relative in (1e-5, _ITERATIVE_TOLERANCE):
+            least = 1e-15 * float(np.linalg.norm(abs(matrix) @ abs(x)))
+            x, failed = gcrotmk(
+                matrix, column, x, rtol=relative, atol=least, maxiter=_MOST_RESTARTS, M=preconditioner, m=15
+            )
+            if failed:
+                raise ArithmeticError(
+                    "the iterative solver did not converge, and a factorisation would not fit"
+                )
+        column[:] = x
+    return columns.T.reshape(block.shape)

@@ -1,0 +1,182 @@
+"""Each class's undamped modes, and a bound on its free response that needs sparse solves alone.
+
+A bound takes decaying start states, as columns, to a limit on the H2 norm of all the nodes' outputs. Each
+comes from a storage function, whose fall pays for what the network dissipates.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+import lmi
+from problems.norms import BoundedReal
+from problems.numerics.adi import Decay
+from problems.numerics.dense import dense, fewer_rows, norm_bound, split_stable, square_root
+from problems.numerics.graph import components, indicator, laplacian
+from problems.numerics.perron import solve_positive
+from problems.numerics.shifted import eigenvalue_floor, gap_floor
+from problems.numerics.sylvester import dual_schur_sylvester
+from problems.passivity import Passivity
+from reduction.classes.models import HeterogeneousNetwork, SecondOrderNetwork, node_blocks
+from reduction.classes.projection import Projection
+from reduction.classes.system import System, Undamped
+
+Bound = Callable[[np.ndarray], float]
+_MOST_QUOTIENT_STATES = 300
+
+
+def obstacle(system: System) -> str | None:
+    """Why the undamped modes cannot be known without all the eigenvalues."""
+    model = system.model
+    if isinstance(model, SecondOrderNetwork):
+        if model.controller and (
+            model.controller[2].min() <= 0 or np.any(components(model.controller[0]) != model.components)
+        ):
+            return "the controller must have positive gains and connect what the network connects"
+    elif isinstance(model, HeterogeneousNetwork):
+        first = np.unique(Projection.of(system).groups, return_index=True)[1]
+        if sum(model.agents[node].order for node in first) > _MOST_QUOTIENT_STATES:
+            return f"the distinct agents of all components must have at most {_MOST_QUOTIENT_STATES} states"
+    elif not system.first_order:
+        return "a directed network must have single integrators, as only its whole spectrum tells if agents synchronize"
+    return None
+
+
+def decay_of(system: System, solve: Callable[..., lmi.Solution]) -> tuple[Undamped, Decay]:
+    if system.first_order:
+        right, left = system.null_spaces
+        undamped = Undamped(np.zeros((right.count,) * 2), right.vectors, left.vectors)
+        energy, bound = sp.eye_array(system.states, format="csr"), _positive_bound(system)
+    elif isinstance(system.model, SecondOrderNetwork):
+        undamped, energy = _second_order_modes(system.model)
+        bound = _second_order_bound(system.model)
+    else:
+        undamped, energy, bound = _heterogeneous(system, solve)
+    return undamped, Decay(undamped.without, energy, system.C, bound)
+
+
+def _weighted(x: np.ndarray, weights: Any) -> float:
+    """√Σ xᵀ·weights·x over the columns, for a matrix or a diagonal."""
+    return abs(float(np.sum(x * (weights @ x if weights.ndim == 2 else weights[:, None] * x)))) ** 0.5
+
+
+def _positive_bound(system: System) -> Bound | None:
+    """States flow from the upstream nodes through the lasting components to the rest, and never back."""
+    A, (right, left) = system.A, system.null_spaces
+    lasting, upstream = right.parts >= 0, left.downstream
+    rest = ~lasting & ~upstream
+    v, w = right.own[lasting], left.own[lasting]
+    # With the storage Σ (w/v)x², a lasting component dissipates through a Laplacian in x/v.
+    flows = A[lasting][:, lasting] * w[:, None] * v
+    gap = gap_floor(laplacian(flows + flows.T), v * w) if lasting.any() else np.inf
+    first, last = _stable_stage(A, upstream), _stable_stage(A, rest)
+    if not (gap > 0 and first and last):
+        return None
+    free = np.max(v / w, initial=0.0) / gap * w / v
+    spread = np.max(v / w, initial=0.0) * np.max(w / v, initial=0.0)
+    fed = 2 * np.sqrt(spread) / gap * norm_bound(A[lasting][:, upstream])
+    # The components' means offset what is still on its way to them.
+    fed += norm_bound(right.vectors[lasting]) * norm_bound(left.vectors[upstream])
+
+    def bound(x: np.ndarray) -> float:
+        before = _weighted(x[upstream], first[0])
+        before = np.hypot(before, _weighted(x[lasting], free) + fed * before)
+        return float(np.hypot(before, _weighted(x[rest], last[0]) + last[1] * before))
+
+    return bound
+
+
+def _stable_stage(A: sp.csr_array, nodes: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """Weights that bound these nodes' free response, and their gain from the states of all others."""
+    if not nodes.any():
+        return np.zeros(0), 0.0
+    K, inflow = -A[nodes][:, nodes], A[nodes][:, ~nodes]
+    v, w = (solve_positive(matrix, np.ones(K.shape[0])) for matrix in (K, K.T))
+    least = min((K @ v).min(), (K.T @ w).min())
+    if not (least > 0 and v.min() > 0 and w.min() > 0):
+        return None
+    v, w = v / least, w / least
+    # The storage Σ (w/v)x² falls at least as fast as Σ (w/v + 1)x²/v.
+    gain = v.max() * inflow.sum(axis=1).max() * np.max(w @ inflow, initial=0.0)
+    return w / v * np.max(v / (w / v + 1)), float(np.sqrt(gain))
+
+
+def _second_order_modes(model: SecondOrderNetwork) -> tuple[Undamped, Any]:
+    """Each component may rest at any common position. Momentum, or the controller's integral, decides which."""
+    moving, n = model.inertia > 0, model.nodes
+    groups, masses, ground = indicator(model.components), model.inertia[moving], model.damping.sum(axis=1)
+    # The springs alone would let the shifts overlook slow modes, which hold little energy and last long.
+    rate = ground.sum() / masses.sum() if masses.size else float(np.median(model.L.diagonal())) / ground.max()
+    energy = [model.L + (rate or 1.0) * model.damping, sp.diags_array(masses)]
+    conserved = [groups * ground[:, None], groups[moving] * masses[:, None]]
+    if model.controller:
+        _, T, G = model.controller
+        conserved = [groups * G[:, None], 0 * groups[moving], groups * T[:, None]]
+        energy.append(sp.diags_array(T))
+    W = sp.vstack(conserved, format="csr")
+    V = sp.csr_array(sp.eye_array(W.shape[0], n) @ groups)
+    undamped = Undamped(np.zeros((V.shape[1],) * 2), V, sp.csr_array(W / conserved[0].sum(axis=0)))
+    return undamped, sp.block_diag(energy, format="csr")
+
+
+def _second_order_bound(model: SecondOrderNetwork) -> Bound | None:
+    """The energy pays for the velocities, and θᵀMθ̇ + ½θᵀDθ then pays for the strain θᵀLθ."""
+    M, D, L, n, groups = model.inertia, model.damping, model.L, model.nodes, model.components
+    ground, moving = D.sum(axis=1), np.flatnonzero(M)
+    if np.bincount(components(D), ground).min() <= 1e-10 * abs(D).max():
+        return None
+    damping_rate = eigenvalue_floor(D, np.where(M > 0, M, 1e-6 * (M.max() or 1.0)))
+    links, T, G = model.controller or (None, M, ground)
+    gap, link_gap = gap_floor(L, np.ones(n)), np.inf if links is None else gap_floor(links, T)
+    if not min(damping_rate, gap, link_gap) > 0:
+        return None
+    # A component's G-weighted position is tied to its momentum, or to its controller's T-weighted state.
+    size = np.sqrt(np.bincount(groups)) / np.bincount(groups, G)
+    by_strain = (1 + np.max(size * np.sqrt(np.bincount(groups, G**2)))) / np.sqrt(gap)
+    by_level = np.max(size * np.sqrt(np.bincount(groups, T)))
+
+    def bound(x: np.ndarray) -> float:
+        position, velocity, control = np.split(x, [n, n + len(moving)])
+        kinetic = _weighted(velocity, M[moving])
+        energy = (_weighted(position, L) ** 2 + kinetic**2 + _weighted(control, T[: len(control)]) ** 2) / 2
+        motion = energy / damping_rate
+        strain = _weighted(position, M) * kinetic + _weighted(position, D) ** 2 / 2 + motion
+        if links is None:
+            return float(by_strain * np.sqrt(strain) + by_level * np.sqrt(motion))
+        gain = np.hypot(by_strain, by_level)
+        return float(gain * np.sqrt(strain) + gain**2 * np.sqrt(np.max(G**2 / T) * energy / link_gap))
+
+    return bound
+
+
+def _heterogeneous(system: System, solve: Callable[..., lmi.Solution]) -> tuple[Undamped, Any, Bound | None]:
+    """The agents' storage pays for their disagreement, which drives the quotient with one node for each kind."""
+    model, cells = system.model, Projection.of(system).groups
+    coarse, node = System(model.project(cells)), system.node_of_state
+    place = np.arange(len(node)) - np.searchsorted(node, node)
+    lift = indicator(np.searchsorted(coarse.node_of_state, cells[node]) + place)
+    mean = lift * (model.masses / coarse.model.masses[cells])[node, None]
+    split = split_stable(coarse.A.toarray())
+    undamped = Undamped(split.rest, lift @ split.V0, mean @ split.W0)
+    storages = [solve(Passivity(*agent.matrices))["K"] for agent in model.distinct]
+    energy = sp.csr_array(node_blocks(storages, model.types) * model.masses[node, None])
+
+    ports = sp.eye_array(model.distinct[0].ports)
+    outputs = sp.kron(sp.diags_array(np.sqrt(coarse.model.masses)), ports) @ coarse.C @ split.V
+    coupling = indicator(cells).T @ model.L / np.sqrt(model.masses)
+    drive = split.W.T @ (coarse.B @ np.kron(square_root(dense(coupling @ coupling.T)), ports.toarray()))
+    gain, gap = 0.0, gap_floor(model.L, model.masses)
+    if drive.size:
+        solution = solve(BoundedReal(split.stable, drive, fewer_rows(outputs)))
+        gain = float(solution["gamma"]) if solution.solved else np.inf
+    if not (gap > 0 and gain < np.inf):
+        return undamped, energy, None
+    free = split.W @ dual_schur_sylvester(split.stable, split.stable, outputs.T @ outputs) @ split.W.T
+
+    def bound(x: np.ndarray) -> float:
+        disagreement = _weighted(x, energy) / np.sqrt(2 * gap)
+        return float(((1 + gain) * disagreement + _weighted(mean.T @ x, free)) / np.sqrt(model.masses.min()))
+
+    return undamped, energy, bound

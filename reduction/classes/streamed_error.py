@@ -1,0 +1,138 @@
+"""The error between a large sparse model and a small one, summed term by term over one ADI expansion of both.
+
+No term is kept, so memory does not limit the accuracy, and no large sums cancel.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.signal import find_peaks
+
+from problems.numerics.adi import Step, basis_functions, expand, input_gain, terms_of
+from problems.numerics.dense import dense, norm_bound
+from reduction.classes.dynamics import DenseDynamics, LowRankDynamics
+from reduction.errors import CheckFailed
+
+# Shares of the error: the accuracy aimed at, and the worst that still counts as certified or as settled.
+_AIM, _AIM_OF_ESTIMATE, _AIM_OF_SKETCH, _WORST = 1e-6, 1e-5, 3e-3, 2e-2
+_SKETCHED_OUTPUTS, _PEAKS = 200, 4
+
+
+class StreamedError:
+    """`error` is within `accuracy` of the true H2 error if `certified`. `floor` is its part outside Ĥ's range."""
+
+    def __init__(self, full: LowRankDynamics, small: DenseDynamics) -> None:
+        system, reduced = full.system, small.system
+        H, outputs = system.H @ system.C, reduced.C @ small.basis
+        self._scale, self._small = norm_bound(system.H), small
+        self._remainder = small.node_inputs @ full.probed(reduced)
+        self._squares, self._shifts = np.zeros(full.start.shape[1]), list[complex]()
+        self._sketches: list[np.ndarray] = []
+        self.norm = self.floor = self.accuracy = 0.0
+        self.certified = full.decay.bound is not None
+        outside, sketch, solve = _outside_range(reduced.H), _sketch(H.shape[0]), _schur_solver(small.T)
+        aim = _AIM_OF_ESTIMATE if full.probes is None else _AIM_OF_SKETCH
+        step = None
+        for step in expand(system.resolvent, full.start, full.decay):
+            theirs = terms_of(step.shift, solve(step.shift, self._remainder))
+            self._remainder = self._remainder - input_gain(step.shift) * theirs[0]
+            self._shifts.append(step.shift)
+            for term, their_term in zip(step.terms, theirs, strict=True):
+                seen = H @ term
+                difference = seen - reduced.H @ (outputs @ their_term)
+                self._squares += np.einsum("ij,ij->j", difference, difference)
+                self.norm = float(np.hypot(self.norm, np.linalg.norm(seen)))
+                self.floor = float(np.hypot(self.floor, np.linalg.norm(outside(difference))))
+                self._sketches += [sketch @ difference] if full.probes is None else []
+            full.progress(f"certificate, step {len(self._shifts)}")
+            # Once the solves' own errors rule out a proof, further steps cannot bring one.
+            provable = self.certified and step.defect * self._scale <= self._share(_WORST, step)
+            if self._doubt(step.tail if provable else step.guess) <= self._share(
+                _AIM if provable else aim, step
+            ):
+                break
+        if step:
+            self._judge(step)
+
+    @property
+    def error(self) -> float:
+        return float(np.sqrt(self._squares.sum() + self._their_tails().sum()))
+
+    @property
+    def spread(self) -> float:
+        """The standard error, when the inputs are random probes."""
+        squares = self._squares + self._their_tails()
+        return float(np.std(squares, ddof=1) * np.sqrt(len(squares)) / (2 * self.error or 1.0))
+
+    def peak_frequencies(self) -> np.ndarray:
+        """Where the error of the terms, seen through a few random sums of outputs, has its highest peaks."""
+        if not self._shifts:
+            return np.abs(self._small.T.diagonal()).min(initial=1.0) * np.array([1e-3, 1.0])
+        sketches, shifts = np.array(self._sketches), np.unique(self._shifts)
+        low, high = np.abs(shifts).min() / 100, np.abs(shifts).max() * 10
+
+        def gains(frequencies: np.ndarray) -> np.ndarray:
+            functions = basis_functions(self._shifts, 1j * frequencies).T
+            parts = [np.tensordot(part, sketches, 1) for part in (functions.real, functions.imag)]
+            return np.linalg.norm(parts[0] + 1j * parts[1], 2, axis=(1, 2))
+
+        grid = np.unique(np.r_[np.geomspace(low, high, 1000), shifts.imag[shifts.imag > 0]])
+        values = gains(grid)
+        tops = find_peaks(np.r_[0.0, values, 0.0])[0] - 1
+        tops = tops[np.argsort(-values[tops])[:_PEAKS]]
+        tops = tops[values[tops] >= 0.7 * values.max()]
+        nearby = (np.linspace(grid[max(k - 1, 0)], grid[min(k + 1, len(grid) - 1)], 50) for k in tops)
+        return np.array([frequencies[np.argmax(gains(frequencies))] for frequencies in nearby])
+
+    def _judge(self, step: Step) -> None:
+        rounding = 1e-8 * self._scale * step.norm
+        self.accuracy = self._doubt(step.tail) + step.defect * self._scale + rounding
+        self.certified = self.certified and self.accuracy <= 2 * self._share(_WORST, step)
+        if not self.certified:
+            self.accuracy = self._doubt(step.guess) + rounding
+            if not self.accuracy <= 2 * self._share(_WORST, step):
+                raise CheckFailed(
+                    f"the Gramian has no low rank: {len(self._shifts)} steps leave too much of the response. "
+                    "The network has too many lightly damped modes for the sparse route"
+                )
+
+    def _share(self, share: float, step: Step) -> float:
+        """Of the error, or of rounding's size if the error is near zero."""
+        return max(share * self.error, 1e-7 * self._scale * step.norm)
+
+    def _their_tails(self) -> np.ndarray:
+        return np.abs(np.sum(self._remainder * (self._small.Q @ self._remainder), axis=0))
+
+    def _doubt(self, tail: float) -> float:
+        """The two models' tails may add or cancel, but both are orthogonal to the terms."""
+        so_far, theirs, tail = (
+            np.sqrt(self._squares.sum()),
+            np.sqrt(self._their_tails().sum()),
+            tail * self._scale,
+        )
+        low, high = np.hypot(so_far, max(theirs - tail, 0.0)), np.hypot(so_far, theirs + tail)
+        return float(max(high - self.error, self.error - low))
+
+
+def _outside_range(H: sp.csr_array) -> Callable[[np.ndarray], np.ndarray]:
+    H = H / np.maximum(np.sqrt((H**2).sum(axis=0)), 1e-300)
+    H, inverse = sp.csr_array(H), scipy.linalg.pinvh(dense(H.T @ H), rtol=1e-13)
+    return lambda y: y - H @ (inverse @ (H.T @ y))
+
+
+def _sketch(outputs: int) -> sp.csr_array:
+    """Signed sums of outputs, which keep norms on average. Few outputs are kept as they are."""
+    rng = np.random.default_rng(0)
+    rows = rng.permutation(outputs) % _SKETCHED_OUTPUTS
+    return sp.csr_array((rng.choice([-1.0, 1.0], outputs), (rows, np.arange(outputs))))
+
+
+def _schur_solver(T: np.ndarray) -> Callable[[complex, np.ndarray], np.ndarray]:
+    triangular, U = scipy.linalg.rsf2csf(T, np.eye(len(T)))
+    shifted = lru_cache(1)(lambda s: np.asfortranarray(s * np.eye(len(T)) - triangular))
+    U = sp.csr_array(U)
+    back = U.conj().T
+    return lambda s, x: U @ scipy.linalg.solve_triangular(shifted(s), back @ x, check_finite=False)

@@ -1,0 +1,138 @@
+"""Tune a reduced model's couplings, along patterns whose positive multiples keep its class and its limit."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import breadth_first_order
+
+from problems.coupling_weights import CouplingWeights
+from problems.numerics.dense import dense
+from problems.numerics.graph import laplacian
+from reduction.classes.dynamics import DenseDynamics, LowRankDynamics
+from reduction.classes.models import PositiveNetwork
+from reduction.classes.projection import Projection
+from reduction.classes.system import System
+from reduction.methods.job import Job, Outcome
+from reduction.networks.network import Network
+
+_OPERATIONS, _MOST_STEPS, _LEAST_STEPS = 1e11, 400, 5
+
+Arcs = tuple[np.ndarray, np.ndarray, np.ndarray]  # listeners, speakers, weights
+
+
+def tune(job: Job, full: DenseDynamics | LowRankDynamics, outcome: Outcome, effort: float) -> Outcome:
+    small = DenseDynamics(system := System(outcome.network))
+    # Effort depends on size alone, never on the clock, so every run gives the same answer.
+    cost = len(small.T) * (len(full.T) ** 2 + 30 * len(small.T) ** 2)
+    steps = int(effort * min(_OPERATIONS / max(cost, 1), _MOST_STEPS))
+    if isinstance(full, LowRankDynamics) and not full.solution.solved:
+        job.notes.append("The weights are the projection's: the Gramian's rank is too high to tune them on.")
+        return outcome
+    if steps < _LEAST_STEPS and effort == 1:
+        job.notes.append("The weights are the projection's: the reduced model is too large to tune them.")
+    if steps < _LEAST_STEPS or not cost or not (patterns := _patterns(system)).shape[1]:
+        return outcome
+    K = _couplings(system.model)
+    if not np.allclose(patterns.sum(axis=1), K.ravel(), 1e-6, 1e-10 * np.abs(K).max()):
+        job.notes.append("The weights are the projection's: no tuning is known to keep this network's limit.")
+        return outcome
+    F = system.F if full.probes is None else system.F @ full.probes
+    problem = CouplingWeights(
+        small.T,
+        small.node_inputs,
+        system.C @ small.basis,
+        patterns,
+        full.T,
+        full.squared_norm,
+        F @ full.f.T,
+        full.cross_outputs(system),
+        dense(F @ F.T),
+        dense(system.H.T @ system.H),
+        steps,
+        job.time_left,
+        lambda step, cost: job.progress(f"weights, round {step}: error {max(cost, 0) ** 0.5:.4g}"),
+    )
+    solution = job.solve(problem, route="gradient")
+    history = [*outcome.details.get("history", ())[:-1], *(max(cost, 0) ** 0.5 for cost in solution.history)]
+    network = _with_couplings(system.model, (patterns @ solution["ratio"]).reshape(system.model.nodes, -1))
+    return replace(outcome, network=network, details={**outcome.details, "history": history}, tuned=True)
+
+
+def _couplings(model: Any) -> np.ndarray:
+    return dense(-model.A if isinstance(model, PositiveNetwork) else model.L)
+
+
+def _with_couplings(model: Any, K: np.ndarray) -> Any:
+    if isinstance(model, PositiveNetwork):
+        return PositiveNetwork(-K, model.F, model.H, model.labels)
+    L = laplacian(-K)
+    return model.replace(L=L) if isinstance(model, Network) else model.with_graph(model.graph.replace(L=L))
+
+
+def _patterns(system: System) -> sp.csc_array:
+    """Flattened matrices, as columns, that add up to L, or to −A."""
+    model, n = system.model, system.model.nodes
+    K = _couplings(model)
+    right, left, lasting, free = np.ones(n), np.ones(n), np.ones(n, bool), np.zeros(n, bool)
+    transposed = False
+    if isinstance(model, Network | PositiveNetwork):
+        spaces, projection = system.null_spaces, Projection.of(system)
+        # Seen backwards, nodes that feed a lasting component are its followers.
+        transposed = bool(spaces[1].downstream.any())
+        right, left = projection.right, projection.left / model.masses
+        K, right, left = (K.T, left, right) if transposed else (K, right, left)
+        lasting, groups = spaces[0].parts >= 0, projection.groups
+        free = groups[:, None] == groups
+        if spaces[0].count == 1 and np.all(lasting | spaces[transposed].downstream):
+            free[:] = True
+        free[~lasting & ~spaces[transposed].downstream] = True
+    # Here each row is a sum of arcs and a tie to the ground, and a lasting component's columns sum to 0.
+    scaled = left[:, None] * K * right
+    weights = np.maximum(-scaled, 0) * (1 - np.eye(n))
+    ground = np.where(lasting | (scaled.sum(axis=1) < 1e-9 * scaled.diagonal()), 0.0, scaled.sum(axis=1))
+    columns = [([i], [i], [ground[i]]) for i in np.flatnonzero(ground)]
+    for i, j, w in _arc_sets(weights, lasting, free):
+        columns.append((np.r_[i, i], np.r_[i, j], np.r_[w, -w]))
+    if not columns:
+        return sp.csc_array((n * n, 0))
+    i, j, values = (np.concatenate(part) for part in zip(*columns, strict=True))
+    number = np.repeat(np.arange(len(columns)), [len(column[0]) for column in columns])
+    return sp.csc_array(
+        (values / left[i] / right[j], (j * n + i if transposed else i * n + j, number)), (n * n, len(columns))
+    )
+
+
+def _arc_sets(weights: np.ndarray, lasting: np.ndarray, free: np.ndarray) -> Iterator[Arcs]:
+    """Arcs that must be scaled together. `free` tells which a follower may scale without a new steady state."""
+    if np.allclose(weights, weights.T, 1e-10, 0):
+        for i, j in zip(*np.nonzero(np.triu(weights)), strict=True):
+            yield np.array([i, j]), np.array([j, i]), np.full(2, weights[i, j])
+        return
+    yield from _cycles(weights * lasting[:, None])
+    for i in np.flatnonzero(~lasting):
+        speakers = np.flatnonzero(weights[i])
+        for j in (speakers[~free[i, speakers]], *speakers[free[i, speakers], None]):
+            if j.size:
+                yield np.full(len(j), i), j, weights[i, j]
+
+
+def _cycles(weights: np.ndarray) -> Iterator[Arcs]:
+    """Balanced arcs as a sum of cycles, the shortest first, since short ones leave the most freedom."""
+    left = weights.copy()
+    rows, columns = np.nonzero(left)
+    for arc in np.argsort(weights[rows, columns]):
+        first, last = columns[arc], rows[arc]
+        while left[last, first] > 0:
+            before = breadth_first_order(sp.csr_array(left), first)[1]
+            path = [last]
+            while before[path[-1]] >= 0:
+                path.append(before[path[-1]])
+            if path[-1] != first:
+                break
+            j, i = np.array(path), np.roll(path, -1)
+            flow = left[i, j].min()
+            left[i, j] = np.where(left[i, j] - flow > 1e-13 * weights[i, j], left[i, j] - flow, 0.0)
+            yield i, j, np.full(len(i), flow)

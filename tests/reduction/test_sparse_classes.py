@@ -1,0 +1,134 @@
+"""The sparse route of the linear classes, forced on small models and held against dense computations."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.sparse as sp
+
+import lmi
+from problems.low_rank_gramian import LowRankGramian
+from problems.numerics import adi, resolvent
+from reduction import CheckFailed, InputError, Network, PositiveNetwork, SecondOrderNetwork, reduce, verify
+from reduction.classes import dynamics, projection, streamed_error
+from reduction.classes.decay import decay_of
+from reduction.classes.system import System
+from tests.class_oracle import KINDS, SEEDS, laplacian, linear_model, weights
+
+SPARSE_KINDS = [kind for kind in KINDS if kind != "agents"]
+
+
+def sparse(model, *arguments, iterative=False, aim=None, **options):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(dynamics, "_ALWAYS_DENSE_STATES", 0)
+        patch.setattr(dynamics, "_DENSE_FOR_MANY_INPUTS", 0)
+        if iterative:
+            patch.setattr(resolvent, "choose_solver", lambda pattern: "multigrid")
+        if aim:
+            patch.setattr(streamed_error, "_AIM", aim)
+        result = reduce(model, *arguments, **options)
+    assert "adi" in [solution.route for solution in result.solves]
+    return result
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", SPARSE_KINDS)
+def test_the_sparse_figures_enclose_the_dense_ones(kind, seed):
+    model = linear_model(kind, seed, n=48)
+    # Odd seeds stop early, so that the bound on the tail has to do its work.
+    result = sparse(model, 6, "kmeans", aim=1e-2 if seed % 2 else None)
+    exact = verify(model, result.network)
+    assert not result.h2.estimate and result.hinf.estimate and not exact.hinf.estimate
+    assert abs(result.h2.error - exact.h2.error) <= result.h2.accuracy + exact.h2.accuracy
+    assert result.h2.accuracy <= (2e-2 if seed % 2 else 1e-4) * exact.h2.error
+    assert result.h2.norm == pytest.approx(exact.h2.norm, rel=1e-3)
+    assert result.h2.floor <= exact.h2.floor + exact.h2.accuracy and exact.h2.error <= result.h2.bound
+    assert 0.98 * exact.hinf.error <= result.hinf.error <= (1 + 1e-6) * exact.hinf.error
+
+
+@pytest.mark.parametrize("kind", ["directed", "weak", "mixed", "controlled", "heterogeneous"])
+def test_iterative_solves_and_tuned_weights(kind):
+    model = linear_model(kind, 0, n=24)
+    result = sparse(model, 6, iterative=True)
+    exact = verify(model, result.network).h2
+    assert (
+        not result.h2.estimate and abs(result.h2.error - exact.error) <= result.h2.accuracy + exact.accuracy
+    )
+    projected = reduce(model, partition=result.partition, weights="projection").h2.error
+    assert exact.error < projected or "no tuning is known" in result.notes[-1]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", SPARSE_KINDS)
+def test_the_bound_on_the_free_response_holds_from_the_worst_starts(kind, seed):
+    system = System(linear_model(kind, seed))
+    undamped, decay = decay_of(system, lmi.solve)
+    A, C, part = system.A.toarray(), system.C.toarray(), undamped.without(np.eye(system.states))
+    assert np.allclose(A @ part, part @ A) and np.allclose(part @ part, part)
+    Q = scipy.linalg.solve_continuous_lyapunov((A - np.eye(len(A)) + part).T, -(C @ part).T @ (C @ part))
+    slowest = np.linalg.eigvals(A - np.eye(len(A)) + part).real.max()
+    assert slowest < -1e-6
+    for x in (part @ np.hstack([np.linalg.eigh(Q)[1][:, -5:], np.eye(len(A))])).T:
+        assert x @ Q @ x <= decay.bound(x[:, None]) ** 2 * (1 + 1e-9) + 1e-20
+
+
+@pytest.mark.parametrize("kind", ["directed", "power"])
+def test_the_adi_route_solves_the_declared_inequality(kind):
+    system = System(linear_model(kind, 0))
+    problem = LowRankGramian(
+        system.resolvent, (system.B @ system.F).toarray(), decay_of(system, lmi.solve)[1], 1e-6
+    )
+    found = lmi.solve(problem)
+    assert found.objective == pytest.approx(lmi.solve(problem, solver="clarabel").objective, rel=1e-5)
+    # The factor and the realization together are the response itself.
+    (T, b), s = adi.realization(found["shifts"].tolist()), 0.3 + 0.7j
+    functions = np.linalg.solve(s * np.eye(len(T)) - T, b)
+    assert np.allclose(functions, adi.basis_functions(found["shifts"].tolist(), np.array([s]))[:, 0])
+    response = np.linalg.solve(s * np.eye(system.states) - system.A.toarray(), problem.decay.part(problem.B))
+    assert np.allclose(found["Z"].reshape(system.states, 2, -1) @ functions[::-1], response, atol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["directed", "power"])
+def test_many_inputs_give_a_labelled_estimate(kind):
+    model = linear_model(kind, 0, n=60).with_ports("all", "all")
+    result = sparse(model, 8)
+    assert result.h2.estimate and result.hinf.error is None and "random probes" in result.notes[0]
+    assert (
+        abs(result.h2.error - verify(model, result.network).h2.error)
+        <= 4 * result.h2.spread
+        < result.h2.error
+    )
+
+
+def test_undamped_masses_leave_the_error_an_estimate():
+    rng = np.random.default_rng(0)
+    graph = Network(laplacian(weights(rng)), rng.random((12, 2)))
+    model = SecondOrderNetwork(graph, 1.0, 1.0 * (np.arange(12) % 4 > 0))
+    result = sparse(model, 4, "kmeans")
+    assert result.h2.estimate and "no storage function" in " ".join(result.notes)
+    assert result.h2.error == pytest.approx(verify(model, result.network).h2.error, rel=1e-4)
+
+
+def test_an_expansion_that_does_not_settle_gives_no_figure(monkeypatch):
+    monkeypatch.setattr(adi, "MOST_STEPS", 5)
+    ring = Network(laplacian(np.roll(np.eye(60), 1, axis=1)), np.eye(60)[:, 0])
+    with pytest.raises(CheckFailed, match="no low rank"):
+        sparse(ring, 4)
+
+
+def test_blends_of_many_leaders_give_the_same_groups(monkeypatch):
+    W = np.zeros((60, 60))
+    W[20:40, :20] = np.repeat(np.random.default_rng(0).random((10, 20)), 2, axis=0)
+    W[np.arange(40, 60), np.arange(20, 40)] = 1
+    monkeypatch.setattr(projection, "_SHARES_AT_ONCE", 0)
+    with pytest.raises(InputError, match="least size is 30 "):
+        reduce(Network(laplacian(W)), 29)
+
+
+def test_models_past_a_limit_are_refused():
+    ring = sp.eye_array(5000) - sp.eye_array(5000, k=1) - sp.eye_array(5000, k=-4999)
+    with pytest.raises(InputError, match="past 4,000, a directed network must have single integrators"):
+        reduce(Network(ring, agent=linear_model("agents", 0).agent), 5)
+    with pytest.raises(InputError, match="at most 1000 nodes"):
+        reduce(Network(ring), 2000)
+    with pytest.raises(InputError, match="up to 500,000 states"):
+        reduce(PositiveNetwork(-sp.eye_array(500_001)), 5)
