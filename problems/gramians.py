@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 
 import lmi
 from problems.numerics.dense import (
@@ -21,7 +22,7 @@ from problems.numerics.sylvester import schur_sylvester
 
 def lyapunov_answer(A: np.ndarray, B: np.ndarray) -> lmi.Answer:
     """The solution of AP + PAᵀ + BBᵀ = 0, which is the least one of the inequality."""
-    T, U = scipy.linalg.schur(A)
+    T, U = (A, scipy.sparse.eye_array(len(A))) if _is_schur_form(A) else scipy.linalg.schur(A)
     if not np.all(T.diagonal() < -stability_margin(A)):
         raise lmi.RouteNotApplicable("the Lyapunov route needs a Hurwitz matrix; see PseudoGramian")
     P = U @ schur_sylvester(T, T, (U.T @ B) @ (U.T @ B).T) @ U.T
@@ -32,6 +33,13 @@ def lyapunov_answer(A: np.ndarray, B: np.ndarray) -> lmi.Answer:
         "positive": lmi.semidefinite_margin(P, float(np.linalg.norm(P))),
     }
     return lmi.Answer({"P": P}, float(np.trace(P)), margins)
+
+
+def _is_schur_form(A: np.ndarray) -> bool:
+    """Upper triangular, but for separate 2 × 2 blocks that each hold a complex pair in standard form."""
+    pairs = np.flatnonzero(A.diagonal(-1))
+    standard = (A[pairs, pairs] == A[pairs + 1, pairs + 1]) & (A[pairs + 1, pairs] * A[pairs, pairs + 1] < 0)
+    return bool(not np.tril(A, -2).any() and np.all(np.diff(pairs) > 1) and standard.all())
 
 
 @dataclass(frozen=True, eq=False)

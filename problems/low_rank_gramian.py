@@ -57,4 +57,4 @@ class LowRankGramian(lmi.Problem):
         }
         # A shortfall only makes the cells less apt; a gross one is a failure.
         margins = {"accuracy": 1 - missed / max(0.1, self.accuracy)}
-        return lmi.Answer(values, float(np.linalg.norm(values["Z"]) ** 2), margins)
+        return lmi.Answer(values, float(np.linalg.norm(factor) ** 2), margins)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import qdldl
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, gcrotmk, splu
+from scipy.sparse.linalg import bicgstab, gcrotmk, splu
 
 from problems.numerics.graph import laplacian
 from problems.numerics.shifted import choose_solver
 
-_ITERATIVE_TOLERANCE, _MOST_RESTARTS = 1e-13, 150
+_ITERATIVE_TOLERANCE, _MOST_ITERATIONS = 1e-13, 3000
 
 
 class Resolvent:
@@ -33,7 +33,7 @@ class Resolvent:
         if not matrix.shape[0]:
             return np.copy
         if self.iterative:
-            return partial(_iterate, matrix, self._local_solver(matrix))
+            return partial(_iterate, matrix, self._local_inverse(matrix))
         order = self._order
         factors, back = _factorise(sp.csc_array(matrix[order][:, order])), np.argsort(order)
         return lambda block: factors.solve(block[order].astype(matrix.dtype))[back]
@@ -47,13 +47,19 @@ class Resolvent:
         pattern.indices, pattern.indptr = pattern.indices.astype(np.int32), pattern.indptr.astype(np.int32)
         return qdldl.Solver(pattern).factors()[2]
 
-    def _local_solver(self, matrix: sp.csr_array) -> Any:
-        if self._node_of_state is None:
+    def _local_inverse(self, matrix: sp.csr_array) -> Any:
+        """The inverse of the entries that lie within one node."""
+        node = self._node_of_state
+        if node is None:
             return sp.diags_array(1 / matrix.diagonal())
-        entries = matrix.tocoo(copy=True)
-        entries.data[self._node_of_state[entries.row] != self._node_of_state[entries.col]] = 0
-        entries.eliminate_zeros()
-        return LinearOperator(matrix.shape, splu(sp.csc_array(entries)).solve, dtype=matrix.dtype)
+        order, sizes = np.argsort(node, kind="stable"), np.bincount(node)
+        place = np.argsort(order) - (np.cumsum(sizes) - sizes)[node]
+        entries, width = matrix.tocoo(), int(sizes.max())
+        own = node[entries.row] == node[entries.col]
+        blocks = np.tile(np.eye(width, dtype=matrix.dtype), (len(sizes), 1, 1))
+        blocks[node[entries.row[own]], place[entries.row[own]], place[entries.col[own]]] = entries.data[own]
+        padded = sp.bsr_array((np.linalg.inv(blocks), np.arange(len(sizes)), np.arange(len(sizes) + 1))).tocsr()
+        return padded[node * width + place][:, node * width + place]
 
 
 def _without_pivoting(matrix: Any, order: str) -> Any:
@@ -74,18 +80,22 @@ def _factorise(matrix: sp.csc_array) -> Any:
 
 
 def _iterate(matrix: sp.csr_array, preconditioner: Any, block: np.ndarray) -> np.ndarray:
+    """BiCGSTAB is quick but may break down, so GCROT checks its answer and finishes the work."""
     columns = block.reshape(len(block), -1).T.astype(matrix.dtype, order="C")
     for column in columns:
-        x = np.zeros_like(column)
-        # The second pass knows the size of x, and so the residual that rounding leaves.
-        for relative in (1e-5, _ITERATIVE_TOLERANCE):
-            least = 1e-15 * float(np.linalg.norm(abs(matrix) @ abs(x)))
-            x, failed = gcrotmk(
-                matrix, column, x, rtol=relative, atol=least, maxiter=_MOST_RESTARTS, M=preconditioner, m=15
-            )
+        scale, x = np.linalg.norm(column), np.zeros_like(column)
+        # Each pass solves for what is left. The second knows x, and so the residual that rounding leaves.
+        for relative in (1e-6, _ITERATIVE_TOLERANCE):
+            enough = max(relative * scale, 1e-15 * np.linalg.norm(abs(matrix) @ abs(x)))
+            if (size := np.linalg.norm(residual := column - matrix @ x)) <= enough:
+                continue
+            settings = {"A": matrix, "b": residual / size, "rtol": enough / size, "M": preconditioner}
+            with np.errstate(all="ignore"):
+                step = bicgstab(**settings, maxiter=_MOST_ITERATIONS)[0]
+                step = step if np.linalg.norm(matrix @ step - settings["b"]) < 1 else None
+            step, failed = gcrotmk(**settings, x0=step, maxiter=_MOST_ITERATIONS // 15, m=15)
             if failed:
-                raise ArithmeticError(
-                    "the iterative solver did not converge, and a factorisation would not fit"
-                )
+                raise ArithmeticError("the iterative solver did not converge, and a factorisation would not fit")
+            x += size * step
         column[:] = x
     return columns.T.reshape(block.shape)

@@ -13,7 +13,7 @@ from problems.numerics.dense import dense, fewer_rows, norm2, norm_bound, split_
 from problems.numerics.peak_gain import peak_gain, search_peak
 from problems.numerics.sylvester import dual_schur_sylvester
 from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures, sketch_note
-from reduction.classes.dynamics import DenseDynamics, Dynamics, LowRankDynamics
+from reduction.classes.dynamics import MOST_DENSE_STATES, DenseDynamics, Dynamics, LowRankDynamics
 from reduction.classes.streamed_error import StreamedError
 from reduction.errors import CheckFailed
 
@@ -21,12 +21,22 @@ _MOST_LEVEL_SET_STATES = 350
 
 
 def measure(full: DenseDynamics | LowRankDynamics, small: DenseDynamics) -> Certificate:
+    """The errors and floors. Where the sparse route proves too little, the dense one takes over if it can."""
     agree = _synchronizes(small)
     if not full.undamped_part_equals(small):
         note = "Both errors are infinite: the two models' undamped motions differ."
-        return Certificate(H2Figures(full.squared_norm**0.5), HinfFigures(), agree, (note,))
+        norm = H2Figures(full.squared_norm**0.5, estimate=isinstance(full, LowRankDynamics))
+        return Certificate(norm, HinfFigures(), agree, (note,))
     if isinstance(full, LowRankDynamics):
-        return Certificate(*(found := _low_rank_figures(full, small))[:2], agree, found[2])
+        found = StreamedError(full, small)
+        if found.certified or (found.settled and (full.probes is not None or not full.fits_densely)):
+            return _low_rank_certificate(full, small, found, agree)
+        if not full.fits_densely:
+            raise CheckFailed(
+                "the Gramian has no low rank: the network has too many lightly damped modes for the sparse "
+                f"route, and the dense one ends at {MOST_DENSE_STATES:,} states"
+            )
+        full = full.densely
     h2, drift = _dense_h2(full, small)
     exact = len(full.T) + len(small.T) <= _MOST_LEVEL_SET_STATES or not len(full.T)
     squares, hankel = np.linalg.eigvalsh(full.factor.T @ full.Q @ full.factor)[::-1], 0.0
@@ -82,16 +92,16 @@ def _dense_h2(full: DenseDynamics, small: DenseDynamics) -> tuple[H2Figures, flo
     return H2Figures(norm, error, error / norm if norm > accuracy else None, floor, accuracy=accuracy), drift
 
 
-def _low_rank_figures(
-    full: LowRankDynamics, small: DenseDynamics
-) -> tuple[H2Figures, HinfFigures, tuple[str, ...]]:
-    found = StreamedError(full, small)
+def _low_rank_certificate(
+    full: LowRankDynamics, small: DenseDynamics, found: StreamedError, agree: bool
+) -> Certificate:
     error, norm, accuracy = found.error, found.norm, found.accuracy
     floor = max(0.0, found.floor * (1 - 1e-8) - accuracy)
-    h2 = H2Figures(norm, error, error / norm if norm > accuracy else None, floor, accuracy=accuracy)
+    relative = error / norm if norm > accuracy else None
+    h2 = H2Figures(norm, error, relative, floor, accuracy=accuracy, estimate=not found.certified)
     if full.probes is not None:
         note = sketch_note(full.probes.shape[1], found.spread)
-        return replace(h2, spread=found.spread, estimate=True), HinfFigures(), (note,)
+        return Certificate(replace(h2, spread=found.spread), HinfFigures(), agree, (note,))
     notes = [
         "The H∞ error is an estimate, the gain at the highest peak found. The sparse route gives no H∞ floor."
     ]
@@ -100,8 +110,8 @@ def _low_rank_figures(
             "The H2 error and bound are estimates: the iteration has settled, but no storage function proves "
             "that what it leaves out is small."
         )
-    peak = max((_gain(full, small, frequency) for frequency in found.peak_frequencies()), default=0.0)
-    return replace(h2, estimate=not found.certified), HinfFigures(peak, estimate=True), tuple(notes)
+    gain = max(_gain(full, small, frequency) for frequency in found.peak_frequencies())
+    return Certificate(h2, HinfFigures(gain, estimate=True), agree, tuple(notes))
 
 
 def _synchronizes(part: DenseDynamics) -> bool:

@@ -184,6 +184,14 @@ class LowRankDynamics(Dynamics):
             self.probes = np.random.default_rng(seed).standard_normal((inputs, count)) / np.sqrt(count)
         self.start = self.undamped.without(system.B @ self.probed(system))
 
+    @property
+    def fits_densely(self) -> bool:
+        return self.system.states <= MOST_DENSE_STATES
+
+    @cached_property
+    def densely(self) -> DenseDynamics:
+        return DenseDynamics(self.system, self._solve)
+
     @cached_property
     def solution(self) -> lmi.Solution:
         most = min(_MOST_COLUMNS, _MOST_FACTOR_ENTRIES // self.system.states)
@@ -215,20 +223,15 @@ class LowRankDynamics(Dynamics):
         return missed + float(found["defect"])
 
 
-def is_dense(system: System) -> bool:
-    """Which route serves. A model too large for both is refused."""
+def require_route(system: System) -> None:
+    """Refuse a model that is too large for both routes."""
     if system.states > MOST_STATES:
         raise NotApplicable(
             f"this class serves up to {MOST_STATES:,} states, and the model has {system.states:,}. "
             "An undirected first-order network has no such limit"
         )
-    if system.states <= (
-        _ALWAYS_DENSE_STATES if system.F.shape[1] <= _FEW_INPUTS else _DENSE_FOR_MANY_INPUTS
-    ):
-        return True
-    if (why := obstacle(system)) and system.states > MOST_DENSE_STATES:
+    if system.states > MOST_DENSE_STATES and (why := obstacle(system)):
         raise NotApplicable(f"the model has {system.states:,} states; past {MOST_DENSE_STATES:,}, {why}")
-    return why is not None
 
 
 def dynamics_of(
@@ -236,7 +239,10 @@ def dynamics_of(
     solve: Solve = lmi.solve,
     seed: int = 0,
     progress: Callable[[str], None] = lambda stage: None,
-) -> "DenseDynamics | LowRankDynamics":
-    return (
-        DenseDynamics(system, solve) if is_dense(system) else LowRankDynamics(system, solve, seed, progress)
-    )
+) -> DenseDynamics | LowRankDynamics:
+    """By the sparse route where that applies and pays, and else densely."""
+    require_route(system)
+    small = _ALWAYS_DENSE_STATES if system.F.shape[1] <= _FEW_INPUTS else _DENSE_FOR_MANY_INPUTS
+    if system.states <= small or obstacle(system):
+        return DenseDynamics(system, solve)
+    return LowRankDynamics(system, solve, seed, progress)

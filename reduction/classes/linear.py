@@ -1,9 +1,10 @@
 """Clustering of the linear classes: points from the Gramian, cells, weights and the certificate."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from reduction.classes.dynamics import (
     DenseDynamics,
     LowRankDynamics,
     dynamics_of,
-    is_dense,
+    require_route,
 )
 from reduction.classes.models import HeterogeneousNetwork, SecondOrderNetwork
 from reduction.classes.projection import Projection
@@ -39,14 +40,23 @@ class LinearJob(Job):
 
     @cached_property
     def system(self) -> System:
-        system = System(self.network)
-        is_dense(system)
-        return system
+        return System(self.network)
 
     @cached_property
     def dynamics(self) -> DenseDynamics | LowRankDynamics:
         self.progress("modes")
         return dynamics_of(self.system, self.solve, self.seed, self.progress)
+
+    @cached_property
+    def judge(self) -> DenseDynamics | LowRankDynamics:
+        """A model fitted to one sketch looks too good on it, so fresh probes judge it."""
+        if self.dynamics.probes is None:
+            return self.dynamics
+        return dynamics_of(self.system, self.solve, self.seed + 1, self.progress)
+
+    @cached_property
+    def measured(self) -> Callable[[Outcome], Certificate]:
+        return cache(lambda outcome: measure(self.judge, DenseDynamics(System(outcome.network))))
 
     @cached_property
     def projection(self) -> Projection:
@@ -58,7 +68,9 @@ class LinearJob(Job):
 
     def require_size(self, nodes: int | None) -> None:
         """Refuse, before any costly work, a size that cannot be reached or cannot be handled."""
-        least, system = self.projection.least_size, self.system
+        system = self.system
+        require_route(system)
+        least = self.projection.least_size
         if nodes is not None and nodes < least:
             shared = (
                 "agent and component" if isinstance(self.network, HeterogeneousNetwork) else "steady state"
@@ -82,7 +94,7 @@ class LinearJob(Job):
         return Outcome(projection.reduced(partition.assignment), partition)
 
     def h2_error(self, outcome: Outcome) -> float:
-        """Infinite for a reduced model that does not settle as the full one does."""
+        """Against the Gramian, and infinite for a reduced model that does not settle as the full one does."""
         full = self.dynamics
         try:
             small = DenseDynamics(System(outcome.network))
@@ -90,18 +102,40 @@ class LinearJob(Job):
             return np.inf
         return np.sqrt(max(full.squared_error(small), 0)) if full.undamped_part_equals(small) else np.inf
 
-    def tuned(self, outcome: Outcome, effort: float = 1.0) -> Outcome:
-        """With weights from the job's route. The H2 error is never higher than before."""
-        if self.weights == "projection" or (before := self.h2_error(outcome)) == np.inf:
+    def relative_error(self, outcome: Outcome, enough: float = np.inf) -> float:
+        """The certificate's own figure, unless the Gramian already shows it to be above `enough`."""
+        rough = self.h2_error(outcome) / (np.sqrt(self.dynamics.squared_norm) or 1.0)
+        if isinstance(self.judge, DenseDynamics) or rough > enough or rough == np.inf:
+            return rough
+        return self.measured(outcome).h2.relative_error or 0.0
+
+    def tuned(self, outcome: Outcome) -> Outcome:
+        """With weights from the job's route, if they lower the H2 error."""
+        if self.weights == "projection" or self.h2_error(outcome) == np.inf:
             return outcome
-        tuned = tune(self, self.dynamics, outcome, effort)
-        return tuned if self.h2_error(tuned) < before else outcome
+        full = self.dynamics
+        faithful = isinstance(full, DenseDynamics) or (full.probes is None and full.solution.solved)
+        tuned = tune(self, full, outcome, 1.0)
+        return (
+            outcome
+            if tuned is outcome
+            else min(outcome, tuned, key=self.h2_error if faithful else self.relative_error)
+        )
 
     def best_of_kmeans(self, nodes: int) -> Outcome:
         """The least true error among several starts."""
         distinct = {cells.tobytes(): cells for cells in self._starts(nodes)}
-        ranked = sorted(map(self.clustered, distinct.values()), key=self.h2_error)
-        return self.tuned(min((self.tuned(outcome, 0.1) for outcome in ranked[:4]), key=self.h2_error))
+        ranked = sorted(
+            ((self.h2_error(outcome), outcome) for outcome in map(self.clustered, distinct.values())),
+            key=itemgetter(0),
+        )
+        leaders = [outcome for error, outcome in ranked[:4] if error < np.inf]
+        if self.weights == "projection" or len(leaders) < 2:
+            return self.tuned(ranked[0][1])
+        # The best cells as projected are seldom the best once tuned, so a short run on each decides.
+        return self.tuned(
+            min(leaders, key=lambda outcome: self.h2_error(tune(self, self.dynamics, outcome, 0.1)))
+        )
 
     def linked(self, linkage: str, nodes: int | None, threshold: float | None = None) -> Outcome:
         """Merge the closest cells down to `nodes`, or while they are within `threshold`."""
@@ -128,12 +162,7 @@ class LinearJob(Job):
         return replace(self.clustered(cells[:n]), details=details)
 
     def certificate(self, outcome: Outcome) -> Certificate:
-        full = self.dynamics
-        if full.probes is not None:
-            # A model fitted to one sketch looks too good on it, so fresh probes judge it.
-            del self.dynamics
-            full = dynamics_of(self.system, self.solve, self.seed + 1, self.progress)
-        found = measure(full, DenseDynamics(System(outcome.network)))
+        full, found = self.judge, self.measured(outcome)
         if found.h2.error is None or found.h2.accuracy is None or outcome.partition is None:
             return found
         bound, notes = None, [*found.notes, "This method gives no H∞ bound."]

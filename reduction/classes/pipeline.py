@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from reduction.analysis import certificate
@@ -155,8 +154,9 @@ def _without_norms(reduced: Any, note: str) -> Certificate:
 def _fewest_nodes(
     job: LinearJob, attempt: Callable[[int], Outcome], tolerance: float, most: int | None
 ) -> Outcome:
+    job.require_size(most)
     least = job.projection.least_size
-    job.require_size(most or least)
     most = most or max(least, min(job.network.nodes - 1, MOST_CELLS // 2))
-    norm = np.sqrt(job.dynamics.squared_norm) or 1.0
-    return fewest_nodes(attempt, lambda outcome: job.h2_error(outcome) / norm, tolerance, least, most)
+    return fewest_nodes(
+        attempt, lambda outcome: job.relative_error(outcome, tolerance), tolerance, least, most
+    )

@@ -14,7 +14,6 @@ from scipy.signal import find_peaks
 from problems.numerics.adi import Step, basis_functions, expand, input_gain, terms_of
 from problems.numerics.dense import dense, norm_bound
 from reduction.classes.dynamics import DenseDynamics, LowRankDynamics
-from reduction.errors import CheckFailed
 
 # Shares of the error: the accuracy aimed at, and the worst that still counts as certified or as settled.
 _AIM, _AIM_OF_ESTIMATE, _AIM_OF_SKETCH, _WORST = 1e-6, 1e-5, 3e-3, 2e-2
@@ -22,7 +21,10 @@ _SKETCHED_OUTPUTS, _PEAKS = 200, 4
 
 
 class StreamedError:
-    """`error` is within `accuracy` of the true H2 error if `certified`. `floor` is its part outside Ĥ's range."""
+    """`error` is within `accuracy` of the true H2 error if `certified`, and likely so if `settled`.
+
+    `floor` is the error's part outside the range of Ĥ.
+    """
 
     def __init__(self, full: LowRankDynamics, small: DenseDynamics) -> None:
         system, reduced = full.system, small.system
@@ -32,7 +34,7 @@ class StreamedError:
         self._squares, self._shifts = np.zeros(full.start.shape[1]), list[complex]()
         self._sketches: list[np.ndarray] = []
         self.norm = self.floor = self.accuracy = 0.0
-        self.certified = full.decay.bound is not None
+        self.certified, self.settled = full.decay.bound is not None, True
         outside, sketch, solve = _outside_range(reduced.H), _sketch(H.shape[0]), _schur_solver(small.T)
         aim = _AIM_OF_ESTIMATE if full.probes is None else _AIM_OF_SKETCH
         step = None
@@ -93,11 +95,7 @@ class StreamedError:
         self.certified = self.certified and self.accuracy <= 2 * self._share(_WORST, step)
         if not self.certified:
             self.accuracy = self._doubt(step.guess) + rounding
-            if not self.accuracy <= 2 * self._share(_WORST, step):
-                raise CheckFailed(
-                    f"the Gramian has no low rank: {len(self._shifts)} steps leave too much of the response. "
-                    "The network has too many lightly damped modes for the sparse route"
-                )
+            self.settled = self.accuracy <= 2 * self._share(_WORST, step)
 
     def _share(self, share: float, step: Step) -> float:
         """Of the error, or of rounding's size if the error is near zero."""

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from problems.coupling_weights import CouplingWeights
 from problems.numerics.dense import dense
 from problems.numerics.graph import laplacian
-from reduction.classes.dynamics import DenseDynamics, LowRankDynamics
+from reduction.classes.dynamics import DenseDynamics, Dynamics
 from reduction.classes.models import PositiveNetwork
 from reduction.classes.projection import Projection
 from reduction.classes.system import System
@@ -23,14 +23,11 @@ _OPERATIONS, _MOST_STEPS, _LEAST_STEPS = 1e11, 400, 5
 Arcs = tuple[np.ndarray, np.ndarray, np.ndarray]  # listeners, speakers, weights
 
 
-def tune(job: Job, full: DenseDynamics | LowRankDynamics, outcome: Outcome, effort: float) -> Outcome:
+def tune(job: Job, full: Dynamics, outcome: Outcome, effort: float) -> Outcome:
     small = DenseDynamics(system := System(outcome.network))
     # Effort depends on size alone, never on the clock, so every run gives the same answer.
     cost = len(small.T) * (len(full.T) ** 2 + 30 * len(small.T) ** 2)
     steps = int(effort * min(_OPERATIONS / max(cost, 1), _MOST_STEPS))
-    if isinstance(full, LowRankDynamics) and not full.solution.solved:
-        job.notes.append("The weights are the projection's: the Gramian's rank is too high to tune them on.")
-        return outcome
     if steps < _LEAST_STEPS and effort == 1:
         job.notes.append("The weights are the projection's: the reduced model is too large to tune them.")
     if steps < _LEAST_STEPS or not cost or not (patterns := _patterns(system)).shape[1]:
@@ -56,7 +53,7 @@ def tune(job: Job, full: DenseDynamics | LowRankDynamics, outcome: Outcome, effo
         lambda step, cost: job.progress(f"weights, round {step}: error {max(cost, 0) ** 0.5:.4g}"),
     )
     solution = job.solve(problem, route="gradient")
-    history = [*outcome.details.get("history", ())[:-1], *(max(cost, 0) ** 0.5 for cost in solution.history)]
+    history = [max(cost, 0) ** 0.5 for cost in solution.history]
     network = _with_couplings(system.model, (patterns @ solution["ratio"]).reshape(system.model.nodes, -1))
     return replace(outcome, network=network, details={**outcome.details, "history": history}, tuned=True)
 

@@ -17,12 +17,14 @@ from tests.class_oracle import KINDS, SEEDS, laplacian, linear_model, weights
 SPARSE_KINDS = [kind for kind in KINDS if kind != "agents"]
 
 
-def sparse(model, *arguments, iterative=False, aim=None, **options):
+def sparse(model, *arguments, iterative=False, aim=None, most_dense=None, **options):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(dynamics, "_ALWAYS_DENSE_STATES", 0)
         patch.setattr(dynamics, "_DENSE_FOR_MANY_INPUTS", 0)
         if iterative:
             patch.setattr(resolvent, "choose_solver", lambda pattern: "multigrid")
+        if most_dense:
+            patch.setattr(dynamics, "MOST_DENSE_STATES", most_dense)
         if aim:
             patch.setattr(streamed_error, "_AIM", aim)
         result = reduce(model, *arguments, **options)
@@ -103,16 +105,21 @@ def test_undamped_masses_leave_the_error_an_estimate():
     rng = np.random.default_rng(0)
     graph = Network(laplacian(weights(rng)), rng.random((12, 2)))
     model = SecondOrderNetwork(graph, 1.0, 1.0 * (np.arange(12) % 4 > 0))
-    result = sparse(model, 4, "kmeans")
+    result = sparse(model, 4, "kmeans", most_dense=20)
     assert result.h2.estimate and "no storage function" in " ".join(result.notes)
     assert result.h2.error == pytest.approx(verify(model, result.network).h2.error, rel=1e-4)
 
 
-def test_an_expansion_that_does_not_settle_gives_no_figure(monkeypatch):
+def test_an_expansion_that_does_not_settle_goes_dense_or_gives_no_figure(monkeypatch):
     monkeypatch.setattr(adi, "MOST_STEPS", 5)
     ring = Network(laplacian(np.roll(np.eye(60), 1, axis=1)), np.eye(60)[:, 0])
     with pytest.raises(CheckFailed, match="no low rank"):
-        sparse(ring, 4)
+        sparse(ring, 4, most_dense=20)
+    assert not sparse(ring, 4).h2.estimate
+
+
+def test_a_tolerance_is_met_by_the_certified_error():
+    assert 0.003 < sparse(linear_model("power", 0, n=48), tolerance=0.01).h2.relative_error <= 0.01
 
 
 def test_blends_of_many_leaders_give_the_same_groups(monkeypatch):
