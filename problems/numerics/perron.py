@@ -1,15 +1,16 @@
 """Perron vectors, with the digits of their small entries: they may span hundreds of orders of magnitude."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import eigs
+from scipy.sparse.linalg import ArpackError, eigs
 
 from problems.numerics.graph import largest_in_groups
 from problems.numerics.resolvent import Resolvent
 
-_SWEEPS = 30
+_SWEEPS, _MOST_NODA_STEPS = 30, 200
 
 
 def solve_positive(K: Any, b: np.ndarray) -> np.ndarray:
@@ -32,7 +33,8 @@ def anchored_vector(K: Any, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     K has an irreducible diagonal block for each of the `parts`, and no positive entry off its diagonal.
     """
     K, x = sp.csr_array(K), np.ones(len(parts))
-    size = np.where(K.diagonal() > 0, K.diagonal(), 1.0)
+    # A diagonal that has cancelled says nothing of its row's size.
+    size = np.maximum(K.diagonal(), 1e-6 * np.maximum(abs(K).sum(axis=1), 1e-300))
     # Small entries keep their digits only when a large one is held fixed.
     nearly = Resolvent(-K / size[:, None])
     step = (lambda x: x + nearly.A @ x / 2) if nearly.iterative else nearly.at(1e-10)
@@ -54,8 +56,23 @@ def null_vector(K: Any, parts: np.ndarray | None = None) -> np.ndarray:
     return x / np.bincount(parts, x)[parts]
 
 
-def perron_value(W: Any) -> float:
-    """The largest eigenvalue of an irreducible matrix without negative entries."""
-    if W.shape[0] <= 300:
-        return float(np.linalg.eigvals(W.toarray()).real.max())
-    return float(eigs(W, 1, which="LR", v0=np.ones(W.shape[0]), ncv=60, return_eigenvectors=False)[0].real)
+def perron_pair(W: Any) -> tuple[float, np.ndarray]:
+    """The largest eigenvalue of an irreducible W ≥ 0, and its vector x > 0 with sum 1.
+
+    The value lies between the least and the largest ratio (Wx)ᵢ/xᵢ. Inverse iteration with the largest for its
+    shift closes them in (Noda, 1971), whatever an eigensolver made of a matrix far from normal.
+    """
+    x = np.ones(W.shape[0])
+    with suppress(ArithmeticError, ArpackError):
+        values = np.linalg.eigvals(W.toarray()) if len(x) <= 300 else eigs(W, 1, which="LR", v0=x, ncv=60)[0]
+        guess = anchored_vector(values.real.max() * sp.eye_array(len(x)) - W, np.zeros(len(x), int))[0]
+        x = guess if guess.min() > 0 else x
+    for _ in range(_MOST_NODA_STEPS):
+        if not x.min() > 0:
+            break
+        ratios = W @ x / x
+        if np.ptp(ratios) <= 1e-9 * ratios.max():
+            return float(ratios @ x / x.sum()), x / x.sum()
+        x = solve_positive(ratios.max() * (1 + 1e-13) * sp.eye_array(len(x)) - W, x)
+        x /= x.max()
+    raise ArithmeticError("the Perron vector spans too many orders of magnitude to be computed")

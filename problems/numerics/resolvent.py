@@ -58,7 +58,9 @@ class Resolvent:
         own = node[entries.row] == node[entries.col]
         blocks = np.tile(np.eye(width, dtype=matrix.dtype), (len(sizes), 1, 1))
         blocks[node[entries.row[own]], place[entries.row[own]], place[entries.col[own]]] = entries.data[own]
-        padded = sp.bsr_array((np.linalg.inv(blocks), np.arange(len(sizes)), np.arange(len(sizes) + 1))).tocsr()
+        padded = sp.bsr_array(
+            (np.linalg.inv(blocks), np.arange(len(sizes)), np.arange(len(sizes) + 1))
+        ).tocsr()
         return padded[node * width + place][:, node * width + place]
 
 
@@ -95,7 +97,9 @@ def _iterate(matrix: sp.csr_array, preconditioner: Any, block: np.ndarray) -> np
                 step = step if np.linalg.norm(matrix @ step - settings["b"]) < 1 else None
             step, failed = gcrotmk(**settings, x0=step, maxiter=_MOST_ITERATIONS // 15, m=15)
             if failed:
-                raise ArithmeticError("the iterative solver did not converge, and a factorisation would not fit")
+                raise ArithmeticError(
+                    "the iterative solver did not converge, and a factorisation would not fit"
+                )
             x += size * step
         column[:] = x
     return columns.T.reshape(block.shape)

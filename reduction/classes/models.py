@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from problems.numerics.blocks import Matrices
 from problems.numerics.graph import Edges, components, indicator, laplacian
-from problems.numerics.perron import null_vector, perron_value
+from problems.numerics.perron import null_vector, perron_pair
 from reduction.errors import InputError, NotApplicable
 from reduction.networks.agent import Agent
 from reduction.networks.arrays import read_only, real_array, real_sparse
@@ -171,24 +171,32 @@ class ScaleFreeNetwork(Model):
             raise InputError("the adjacency matrix has a negative weight")
         vars(self).update(adjacency=adjacency, graph=Network(laplacian(adjacency.T), labels=labels))
 
-    @cached_property
-    def perron_value(self) -> float:
-        """The largest eigenvalue."""
+    def require_strongly_connected(self) -> None:
+        """Only then is the centrality unique and positive."""
         if connected_components(self.adjacency, connection="strong")[0] > 1:
             raise NotApplicable(
                 "eigenvector centrality needs a strongly connected graph; use --largest-component"
             )
-        return perron_value(self.adjacency)
 
     @cached_property
-    def centrality(self) -> np.ndarray:
-        """The left Perron vector, with sum 1."""
+    def _perron_pair(self) -> tuple[float, np.ndarray]:
+        self.require_strongly_connected()
         try:
-            return read_only(null_vector(self.perron_value * sp.eye_array(self.nodes) - self.adjacency.T))
+            return perron_pair(self.adjacency.T)
         except ArithmeticError as error:
             raise NotApplicable(
                 "the centrality lies on a few heavy edges and underflows elsewhere; use the unweighted graph"
             ) from error
+
+    @property
+    def perron_value(self) -> float:
+        """The largest eigenvalue."""
+        return self._perron_pair[0]
+
+    @property
+    def centrality(self) -> np.ndarray:
+        """The left Perron vector, with sum 1."""
+        return read_only(self._perron_pair[1])
 
     def variables(self) -> dict[str, Any]:
         return {"adjacency": self.adjacency}

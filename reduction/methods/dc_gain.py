@@ -5,9 +5,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from problems.numerics.graph import Edges, consensus_basis
-from problems.numerics.shifted import grounded_solver
+from problems.numerics.shifted import choose_solver, grounded_solver
 from reduction.classes.models import KuramotoNetwork, NonlinearNetwork
 from reduction.errors import CheckFailed, InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
@@ -129,7 +130,13 @@ def _steady_state(model: NonlinearNetwork, u: np.ndarray) -> np.ndarray:
 
 
 def _equations(model: Any, u: np.ndarray) -> dict[str, Any]:
-    return {"fun": lambda t, x: model.field(x, u), "jac": model.jacobian and (lambda t, x: model.jacobian(x))}
+    equations = {"fun": lambda t, x: model.field(x, u)}
+    if model.jacobian is None:
+        return equations
+    if choose_solver(model.L + model.M) == "multigrid":
+        # No factorisation would fit. The diagonal costs shorter steps, and a well-mixed graph soon settles.
+        return equations | {"jac": lambda t, x: sp.diags_array(model.jacobian(x).diagonal(), format="csc")}
+    return equations | {"jac": lambda t, x: model.jacobian(x)}
 
 
 def _settle(model: NonlinearNetwork, u: np.ndarray) -> tuple[float, np.ndarray]:

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import eigsh
 from scipy.special import xlogy
 
 from problems.numerics.graph import indicator, laplacian
+from problems.numerics.shifted import choose_solver
 from reduction.classes.models import MarkovChain
 from reduction.errors import NotApplicable
 from reduction.methods.job import Job, Method, Outcome
@@ -104,7 +105,11 @@ def _sides(symmetric: sp.csr_array, p: np.ndarray) -> list[np.ndarray]:
         vectors = scipy.linalg.eigh(L.toarray() + 5 * np.outer(root, root) / p.sum())[1][:, [0, -2]]
     else:
         start = np.random.default_rng(0).standard_normal(len(p))
-        vectors = eigsh(sp.csc_array(L), 2, sigma=-1e-8, v0=start, tol=1e-6)[1]
+        if choose_solver(L + sp.eye_array(len(p))) == "multigrid":
+            # No factorisation would fit, and a graph so well mixed needs none.
+            vectors = eigsh(2 * sp.eye_array(len(p)) - L / 2, 2, which="LA", v0=start, tol=1e-4)[1]
+        else:
+            vectors = eigsh(sp.csc_array(L), 2, sigma=-1e-8, v0=start, tol=1e-6)[1]
         vectors -= np.outer(root, root @ vectors) / p.sum()
         vectors = vectors[:, [np.argmax(np.linalg.norm(vectors, axis=0))]]
     return [side for side in (vectors > 0).T if 0 < side.sum() < len(p)] or [np.arange(len(p)) == 0]

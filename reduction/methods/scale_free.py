@@ -1,6 +1,6 @@
 """Merge neighbours toward a power law of degrees, and keep the eigenvector centrality."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from numbers import Real
 from typing import Any
 
@@ -9,59 +9,92 @@ import scipy.sparse as sp
 from scipy.optimize import minimize_scalar
 from scipy.special import zeta
 
-from problems.numerics.graph import indicator
+from problems.numerics.graph import components, indicator
 from reduction.classes.models import ScaleFreeNetwork, arc_weights
 from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
 from reduction.networks.network import Network
 from reduction.networks.partition import Partition
 
-_MOST_NODES, _CANDIDATES = 20_000, 30
+_MOST_NODES, _CANDIDATES, _GAP = 20_000, 30, 4
 
 
 def run(job: Job, nodes: int, *, exponent: float | None = None) -> Outcome:
     if job.network.nodes > _MOST_NODES:
         raise NotApplicable(f"scale-free merges one pair at a time, and serves up to {_MOST_NODES:,} nodes")
-    graph = _graph(job.network)
-    weights, links = graph.centrality, _links(graph)
-    degrees, rng = np.diff(links.indptr), np.random.default_rng(job.seed)
-    least, exponent = _law(degrees, exponent)
-    neighbours = [set(row.tolist()) for row in np.split(links.indices, links.indptr[1:-1])]
-    owner, alive, counts = np.arange(len(weights)), list(range(len(weights))), np.bincount(degrees)
-    tail, merges = _tail(np.arange(len(owner) + 1), least, exponent), []
+    links, rng = _links(_graph(job.network)), np.random.default_rng(job.seed)
+    cells, count = _Cells(links), job.network.nodes
+    least, exponent = _law(np.diff(links.indptr), exponent)
+    tail = _tail(np.arange(count + 1), least, exponent)
+    beyond = np.r_[np.cumsum(tail[::-1] ** 2)[::-1], 0.0]
 
-    def merged(a: int, b: int) -> np.ndarray:
-        """The histogram of degrees once a and b are one node."""
-        common = [len(neighbours[node]) for node in neighbours[a] & neighbours[b]]
+    def misfit(pair: tuple[int, int]) -> float:
+        above = np.cumsum(cells.degrees_after(*pair)[::-1])[::-1]
+        return float(np.sum((above / above[0] - tail[: len(above)]) ** 2) + beyond[len(above)])
+
+    for groups in (_tight_groups(links), np.zeros(count, int)):
+        while count > max(nodes, groups.max() + 1):
+            job.progress(f"{count} nodes")
+            cells.merge(*min(cells.candidates(groups, rng), key=misfit))
+            count -= 1
+    return aggregated(job, cells.assignment(), exponent=exponent)
+
+
+def _tight_groups(links: sp.csr_array) -> np.ndarray:
+    """The parts that only weak edges join, if a clear gap tells weak from strong. They close up first."""
+    edges, strongest = links.tocoo(), links.max(axis=1).toarray().ravel()
+    strength = edges.data / np.minimum(strongest[edges.row], strongest[edges.col])
+    levels = np.unique(strength)
+    gaps = levels[1:] / levels[:-1]
+    strong = strength > (levels[np.argmax(gaps)] if gaps.max(initial=0.0) >= _GAP else 0.0)
+    return components(sp.csr_array((strength[strong], (edges.row[strong], edges.col[strong])), links.shape))
+
+
+class _Cells:
+    """A quotient graph that shrinks. Each cell goes by the number of one of its nodes."""
+
+    def __init__(self, links: sp.csr_array) -> None:
+        self._neighbours = [set(row.tolist()) for row in np.split(links.indices, links.indptr[1:-1])]
+        self._degrees, self._alive = np.bincount(np.diff(links.indptr)), np.ones(links.shape[0], bool)
+        self._merges: list[tuple[int, int]] = []
+
+    def candidates(self, groups: np.ndarray, rng: np.random.Generator) -> Iterator[tuple[int, int]]:
+        """Random pairs of neighbours, each within one group."""
+        alive = np.flatnonzero(self._alive)
+        unfinished = alive[np.bincount(groups[alive])[groups[alive]] > 1]
+        for a, draw in zip(
+            rng.choice(unfinished, _CANDIDATES).tolist(), rng.random(_CANDIDATES), strict=True
+        ):
+            ends = np.fromiter(self._neighbours[a], int)
+            ends = ends[groups[ends] == groups[a]]
+            yield a, int(ends[int(draw * len(ends))])
+
+    def degrees_after(self, a: int, b: int) -> np.ndarray:
+        """The histogram of degrees once a and b are one cell."""
+        neighbours, counts = self._neighbours, self._degrees
+        common = [len(neighbours[cell]) for cell in neighbours[a] & neighbours[b]]
         degree = len(neighbours[a]) + len(neighbours[b]) - len(common) - 2
         size = max(len(counts), degree + 1)
         result = np.bincount([degree, *(k - 1 for k in common)], minlength=size)
         result[: len(counts)] += counts
         return result - np.bincount([len(neighbours[a]), len(neighbours[b]), *common], minlength=size)
 
-    def misfit(pair: tuple[int, int]) -> float:
-        above = np.cumsum(merged(*pair)[::-1])[::-1] / (len(alive) - 1)
-        return float(np.sum((above - tail[: len(above)]) ** 2) + beyond[len(above)])
+    def merge(self, a: int, b: int) -> None:
+        neighbours, self._degrees = self._neighbours, np.trim_zeros(self.degrees_after(a, b), "b")
+        a, b = sorted((a, b), key=lambda cell: len(neighbours[cell]))
+        for cell in neighbours[a]:
+            neighbours[cell].discard(a)
+            neighbours[cell].add(b)
+        neighbours[b] |= neighbours[a]
+        neighbours[b].discard(b)
+        self._alive[a] = False
+        self._merges.append((a, b))
 
-    beyond = np.r_[np.cumsum(tail[::-1] ** 2)[::-1], 0.0]
-    while len(alive) > nodes:
-        job.progress(f"{len(alive)} nodes")
-        picks = [alive[k] for k in rng.integers(len(alive), size=_CANDIDATES)]
-        pairs = [
-            (a, list(neighbours[a])[int(u * len(neighbours[a]))])
-            for a, u in zip(picks, rng.random(_CANDIDATES), strict=True)
-        ]
-        a, b = min(pairs, key=misfit)
-        counts = np.trim_zeros(merged(a, b), "b")
-        for node in neighbours[a]:
-            neighbours[node].discard(a)
-            neighbours[node].add(b)
-        neighbours[b] = (neighbours[a] | neighbours[b]) - {a, b}
-        alive.remove(a)
-        merges.append((a, b))
-    for a, b in reversed(merges):
-        owner[a] = owner[b]
-    return aggregated(job, owner, exponent=exponent)
+    def assignment(self) -> np.ndarray:
+        owner = np.arange(len(self._alive))
+        for a, b in reversed(self._merges):
+            owner[a] = owner[b]
+        return owner
 
 
 def aggregated(job: Job, cells: np.ndarray, *, exponent: float | None = None) -> Outcome:
@@ -107,13 +140,16 @@ def describe(figures: Mapping[str, Any]) -> str:
 def _graph(model: Any) -> ScaleFreeNetwork:
     if not isinstance(model, ScaleFreeNetwork | Network):
         raise NotApplicable(f"scale-free needs a plain graph, not a {model.kind} model")
-    return (
+    graph = (
         model if isinstance(model, ScaleFreeNetwork) else ScaleFreeNetwork(arc_weights(model), model.labels)
     )
+    graph.require_strongly_connected()
+    return graph
 
 
 def _links(graph: ScaleFreeNetwork) -> sp.csr_array:
-    return sp.csr_array((graph.L + graph.L.T) < 0)
+    """The weights without directions or loops."""
+    return sp.csr_array((-graph.L - graph.L.T).maximum(0))
 
 
 def _law(degrees: np.ndarray, exponent: Any) -> tuple[int, float]:

@@ -1,15 +1,18 @@
 """Each class keeps its structure and its limit, and its figures match a computation by another route."""
 
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.linalg
 from scipy.integrate import solve_ivp
 
+from problems.numerics import resolvent
 from problems.numerics.sylvester import schur_sylvester
 from reduction import InputError, Network, load, reduce
 from reduction.classes import certificate
 from reduction.classes import models as m
 from reduction.classes.pipeline import verify
+from reduction.methods import dc_gain, markov
 from tests.class_oracle import KINDS, PLANTED, SEEDS, h2_between, laplacian, linear_model, transfer, weights
 
 
@@ -129,6 +132,43 @@ def test_scale_free_keeps_centrality_and_nears_the_law(directed):
     assert pairs[0][0].real.max() == pytest.approx(pairs[1][0].real.max())
     assert np.allclose(np.bincount(result.partition.assignment, x / x.sum()), y / y.sum())
     assert result.details["degree_fit_after"] < result.details["degree_fit_before"]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_scale_free_finds_the_tight_groups_planted_in_a_scale_free_graph(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    hubs, cells = nx.to_numpy_array(nx.barabasi_albert_graph(30, 2, seed)), np.repeat(np.arange(30), 4)
+    W = np.triu(hubs[cells][:, cells] * (rng.random((120, 120)) < 0.2), 1) + np.kron(
+        hubs, np.diag([1, 0, 0, 0])
+    )
+    W = (0.02 * W + (cells[:, None] == cells) * (1 - np.eye(120))) * rng.uniform(1, 2, W.shape)
+    graph = m.ScaleFreeNetwork(W + W.T)
+    result = reduce(graph, 30, seed=seed)
+    assert list(result.partition.assignment) == list(cells)
+    assert len(set(zip(cells, reduce(graph, 20).partition.assignment, strict=True))) == 30
+    result.save(tmp_path / "r.mat")
+    assert verify(graph, load(tmp_path / "r.mat"), cells).notes[0] == result.notes[0]
+
+
+def test_scale_free_keeps_a_centrality_that_spans_seventy_orders_of_magnitude():
+    result = reduce(load("case2869pegase"), 100, "scale-free")
+    x = np.bincount(result.partition.assignment, load("case2869pegase", model="scale-free").centrality)
+    assert x.min() < 1e-30
+    assert np.allclose(x @ result.network.adjacency / x, result.details["perron_value"], rtol=1e-8)
+    assert np.allclose(result.network.centrality, x, rtol=1e-5, atol=0)
+
+
+def test_graphs_too_well_mixed_to_factorise_give_the_same_answers(monkeypatch):
+    rng, cells = np.random.default_rng(0), np.arange(900) // 300
+    W = 1.0 * (rng.random((900, 900)) < np.where(cells[:, None] == cells, 0.05, 0.001))
+    chain = m.MarkovChain(W / W.sum(axis=1)[:, None])
+    oscillators = m.KuramotoNetwork(Network(laplacian(weights(rng, 40)), np.eye(40)[:, :2]))
+    expected = reduce(oscillators, 5).details["simulated_relative_error"]
+    for module in (resolvent, markov, dc_gain):
+        monkeypatch.setattr(module, "choose_solver", lambda matrix: "multigrid")
+    assert list(reduce(chain, 3).partition.assignment) == list(cells)
+    assert np.allclose(chain.stationary, np.linalg.matrix_power(chain.P.toarray(), 1024)[0], 1e-8, 0)
+    assert reduce(oscillators, 5).details["simulated_relative_error"] == pytest.approx(expected, rel=0.1)
 
 
 @pytest.mark.parametrize("kuramoto", [False, True])
