@@ -13,6 +13,7 @@ from problems.numerics.descent import descend_on_logarithms
 from problems.numerics.sylvester import dual_schur_sylvester, schur_sylvester
 
 _STEPS_PER_ROUND = 50
+_LOG_RANGE = 7.0  # more would gain little, and leave the model too stiff to simulate or to check
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,9 @@ class CouplingWeights(lmi.Problem):
         start = {"ratio": np.ones(self.patterns.shape[1])}
         run = lmi.iterate(
             start,
-            lambda point: {"ratio": descend_on_logarithms(self.value_and_gradient, point["ratio"], steps)},
+            lambda point: {
+                "ratio": descend_on_logarithms(self.value_and_gradient, point["ratio"], steps, _LOG_RANGE)
+            },
             lambda point: self.value_and_gradient(point["ratio"])[0],
             max_steps=self.steps // steps,
             tolerance=3e-3,

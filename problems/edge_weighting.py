@@ -16,6 +16,7 @@ from problems.numerics.descent import descend_on_logarithms
 from problems.numerics.graph import spectrum
 from problems.numerics.weighted_error import WeightedError
 
+_LOG_RANGE = 12.0  # a weight moves by at most e¹² either way, so that the graph stays connected in effect
 _GRADIENT_STEPS = 100
 _MOST_STATES = 16  # of the full model inside a convex step; the true error still decides on each step
 _MOST_CELLS = 40
@@ -165,7 +166,9 @@ class EdgeWeighting(lmi.Problem):
             value, gradient = self.error.value_and_gradient(start * ratio)
             return value, gradient * start
 
-        return {"ratio": descend_on_logarithms(value_and_gradient, point["ratio"], _GRADIENT_STEPS)}
+        return {
+            "ratio": descend_on_logarithms(value_and_gradient, point["ratio"], _GRADIENT_STEPS, _LOG_RANGE)
+        }
 
     def _cost(self, point: Mapping[str, Any]) -> float:
         ratio = point["ratio"]

@@ -64,6 +64,24 @@ def linear_model(kind, seed, planted=False, n=12):
     return m.PowerNetwork(graph, masses * (np.arange(n) % 5 == 0), rng.uniform(1, 2, n), controller)
 
 
+def ragged_model(seed):
+    """Sparse enough to fall apart, with isolated nodes, idle ports and uneven weights."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(2, 20))
+    W = np.exp(rng.standard_normal((n, n))) * (rng.random((n, n)) < rng.choice([1, 2]) / n) * (1 - np.eye(n))
+    F = [np.eye(n), rng.standard_normal((n, 2)), np.eye(n)[:, :1]][rng.integers(3)]
+    H = [np.eye(n), rng.standard_normal((2, n)), np.eye(n)[-1:]][rng.integers(3)]
+    masses = rng.uniform(0.3, 3, n)
+    graph = Network(laplacian(W + W.T), F, H, masses)
+    A = -(laplacian(W) + np.diag(1.0 * (rng.random(n) < 0.15))) * masses[:, None] / masses
+    return [
+        m.PositiveNetwork(A, F, H),
+        m.PositiveNetwork(A.T, F, H),
+        m.PowerNetwork(graph, masses * (rng.random(n) < 0.3), rng.uniform(0.1, 2, n), (graph.L, masses)),
+        m.HeterogeneousNetwork(graph, [AGENTS[k] for k in rng.integers(2, size=n)]),
+    ][seed % 4]
+
+
 def transfer(model, s):
     """Without the class's state space."""
     L, F, H = (x.toarray() for x in (model.L, model.F, model.H))

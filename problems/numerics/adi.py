@@ -128,7 +128,7 @@ def _next_shift(
     rotation = (rotation / np.sqrt(np.maximum(sizes, 1e-300)))[:, sizes > 1e-13 * sizes.max()]
     poles, modes = np.linalg.eig(rotation.T @ (weighted.T @ (A @ U)) @ rotation)
     amounts = np.abs(np.linalg.lstsq(modes, rotation.T @ (x @ weighted))[0]) ** 2
-    poles = np.maximum(np.abs(poles.real), 1e-14 * abs(A).max()) + 1j * np.abs(poles.imag)
+    poles = np.maximum(np.abs(poles.real), 1e-14 * (abs(A).max() or 1.0)) + 1j * np.abs(poles.imag)
     amounts /= poles.real
     # A Ritz value stands for a band of poles, which a shift close to the axis would miss.
     candidates = [complex(abs(p)) for p in poles]

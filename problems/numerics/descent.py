@@ -5,13 +5,14 @@ from collections.abc import Callable
 import numpy as np
 import scipy.optimize
 
-_LOG_RANGE = 12.0  # a weight moves by at most e¹² either way, so that the graph stays connected in effect
-
 
 def descend_on_logarithms(
-    value_and_gradient: Callable[[np.ndarray], tuple[float, np.ndarray]], ratio: np.ndarray, steps: int
+    value_and_gradient: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    ratio: np.ndarray,
+    steps: int,
+    reach: float,
 ) -> np.ndarray:
-    """A run of L-BFGS on the logarithms of the ratios, which keeps them positive."""
+    """A run of L-BFGS on the logarithms of the ratios, which keeps them between e^−reach and e^reach."""
     scale = value_and_gradient(ratio)[0]
     if not 0 < scale < np.inf:
         return ratio
@@ -26,7 +27,7 @@ def descend_on_logarithms(
         np.log(ratio),
         jac=True,
         method="L-BFGS-B",
-        bounds=scipy.optimize.Bounds(-_LOG_RANGE, _LOG_RANGE),
+        bounds=scipy.optimize.Bounds(-reach, reach),
         options={"maxiter": steps, "maxcor": 20, "ftol": 1e-10, "gtol": 1e-7},
     )
     return np.exp(found.x)

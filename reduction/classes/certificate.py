@@ -37,11 +37,11 @@ def measure(full: DenseDynamics | LowRankDynamics, small: DenseDynamics) -> Cert
                 f"route, and the dense one ends at {MOST_DENSE_STATES:,} states"
             )
         full = full.densely
-    h2, drift = _dense_h2(full, small)
+    h2 = _dense_h2(full, small)
     exact = len(full.T) + len(small.T) <= _MOST_LEVEL_SET_STATES or not len(full.T)
     squares, hankel = np.linalg.eigvalsh(full.factor.T @ full.Q @ full.factor)[::-1], 0.0
     if len(small.T) < len(squares):
-        slack = (1e-10 + drift) * squares[0] + 1e-14 * np.linalg.norm(full.P) * np.linalg.norm(full.Q)
+        slack = (1e-10 + full.drift) * squares[0] + 1e-14 * np.linalg.norm(full.P) * np.linalg.norm(full.Q)
         hankel = float(np.sqrt(max(squares[len(small.T)] - slack, 0.0)))
     hinf = HinfFigures((_peak if exact else _estimated_peak)(full, small), hankel, estimate=not exact)
     note = "The H∞ error is an estimate, the highest local peak: the model is too large for level sets."
@@ -71,16 +71,18 @@ def projection_bound(
     return direct + float(solution["gamma"] * (np.linalg.norm(e) + missed)) if solution.solved else None
 
 
-def _dense_h2(full: DenseDynamics, small: DenseDynamics) -> tuple[H2Figures, float]:
-    """The error from both Gramians, which must agree, and the share by which rounding moves the slowest mode."""
+def _dense_h2(full: DenseDynamics, small: DenseDynamics) -> H2Figures:
+    """The error from both Gramians, which must agree."""
     system, norm = full.system, full.squared_norm**0.5
     squared = full.squared_error(small)
     own = [float(np.sum(part.f.T @ part.Q * part.f.T)) for part in (full, small)]
     outputs = full.cross_outputs(small.system).T @ (small.system.C @ small.basis)
     dual = sum(own) - 2 * np.sum(full.f.T @ dual_schur_sylvester(full.T, small.T, outputs) * small.f.T)
     terms = abs(own[0]) + abs(own[1])
-    noise = (1e-13 * abs(system.H @ system.C).max()) ** 2 * abs(np.trace(full.P))
-    drift = 1e-15 * abs(system.A).max() / np.abs(full.T.diagonal()).min(initial=np.inf)
+    # Inputs along the lasting modes leak into the slowest one by rounding alone.
+    slowest = min(np.abs(part.T.diagonal()).min(initial=np.inf) for part in (full, small))
+    states = np.sum(full.state_factor**2) + np.sum((system.B @ system.F).data ** 2) / slowest
+    noise, drift = (1e-13 * norm_bound(system.H @ system.C)) ** 2 * states, full.drift + small.drift
     doubt = 10 * abs(squared - dual) + 1e-13 * terms + noise
     if doubt > 1e-4 * terms + 10 * noise or drift > 1e-3:
         raise CheckFailed("the model is too ill-conditioned for its H2 error to be computed to four digits")
@@ -89,7 +91,7 @@ def _dense_h2(full: DenseDynamics, small: DenseDynamics) -> tuple[H2Figures, flo
     U, sizes, _ = np.linalg.svd(small.system.H.toarray(), full_matrices=False)
     U, seen = U[:, sizes > 1e-14 * sizes.max(initial=0.0)], system.H @ system.C @ full.state_factor
     floor = max(0.0, float(np.linalg.norm(seen - U @ (U.T @ seen))) * (1 - 1e-8) - accuracy)
-    return H2Figures(norm, error, error / norm if norm > accuracy else None, floor, accuracy=accuracy), drift
+    return H2Figures(norm, error, error / norm if norm > accuracy else None, floor, accuracy=accuracy)
 
 
 def _low_rank_certificate(

@@ -1,4 +1,4 @@
-"""Each class's undamped modes, and a bound on its free response that needs sparse solves alone.
+"""A bound on each class's free response that needs sparse solves alone.
 
 A bound takes decaying start states, as columns, to a limit on the H2 norm of all the nodes' outputs. Each
 comes from a storage function, whose fall pays for what the network dissipates.
@@ -13,48 +13,29 @@ import scipy.sparse as sp
 import lmi
 from problems.norms import BoundedReal
 from problems.numerics.adi import Decay
-from problems.numerics.dense import dense, fewer_rows, norm_bound, split_stable, square_root
-from problems.numerics.graph import components, indicator, laplacian
+from problems.numerics.dense import dense, fewer_rows, norm_bound, square_root
+from problems.numerics.graph import indicator, laplacian
 from problems.numerics.perron import solve_positive
 from problems.numerics.shifted import eigenvalue_floor, gap_floor
 from problems.numerics.sylvester import dual_schur_sylvester
 from problems.passivity import Passivity
-from reduction.classes.models import HeterogeneousNetwork, SecondOrderNetwork, node_blocks
-from reduction.classes.projection import Projection
-from reduction.classes.system import System, Undamped
+from reduction.classes.models import SecondOrderNetwork, node_blocks
+from reduction.classes.system import System
+from reduction.classes.undamped import Quotient, Undamped
 
 Bound = Callable[[np.ndarray], float]
-_MOST_QUOTIENT_STATES = 300
 
 
-def obstacle(system: System) -> str | None:
-    """Why the undamped modes cannot be known without all the eigenvalues."""
-    model = system.model
-    if isinstance(model, SecondOrderNetwork):
-        if model.controller and (
-            model.controller[2].min() <= 0 or np.any(components(model.controller[0]) != model.components)
-        ):
-            return "the controller must have positive gains and connect what the network connects"
-    elif isinstance(model, HeterogeneousNetwork):
-        first = np.unique(Projection.of(system).groups, return_index=True)[1]
-        if sum(model.agents[node].order for node in first) > _MOST_QUOTIENT_STATES:
-            return f"the distinct agents of all components must have at most {_MOST_QUOTIENT_STATES} states"
-    elif not system.first_order:
-        return "a directed network must have single integrators, as only its whole spectrum tells if agents synchronize"
-    return None
-
-
-def decay_of(system: System, solve: Callable[..., lmi.Solution]) -> tuple[Undamped, Decay]:
+def decay_of(system: System, undamped: Undamped, solve: Callable[..., lmi.Solution]) -> Decay:
     if system.first_order:
-        right, left = system.null_spaces
-        undamped = Undamped(np.zeros((right.count,) * 2), right.vectors, left.vectors)
         energy, bound = sp.eye_array(system.states, format="csr"), _positive_bound(system)
     elif isinstance(system.model, SecondOrderNetwork):
-        undamped, energy = _second_order_modes(system.model)
-        bound = _second_order_bound(system.model)
+        energy, bound = _second_order_energy(system.model), _second_order_bound(system.model)
     else:
-        undamped, energy, bound = _heterogeneous(system, solve)
-    return undamped, Decay(undamped.without, energy, system.C, bound)
+        storages = [solve(Passivity(*agent.matrices))["K"] for agent in system.model.distinct]
+        energy = node_blocks(storages, system.model.types) * system.model.masses[system.node_of_state, None]
+        bound = _heterogeneous_bound(system, energy := sp.csr_array(energy), solve)
+    return Decay(undamped.without, energy, system.C, bound)
 
 
 def _weighted(x: np.ndarray, weights: Any) -> float:
@@ -103,29 +84,19 @@ def _stable_stage(A: sp.csr_array, nodes: np.ndarray) -> tuple[np.ndarray, float
     return w / v * np.max(v / (w / v + 1)), float(np.sqrt(gain))
 
 
-def _second_order_modes(model: SecondOrderNetwork) -> tuple[Undamped, Any]:
-    """Each component may rest at any common position. Momentum, or the controller's integral, decides which."""
-    moving, n = model.inertia > 0, model.nodes
-    groups, masses, ground = indicator(model.components), model.inertia[moving], model.damping.sum(axis=1)
+def _second_order_energy(model: SecondOrderNetwork) -> Any:
+    masses, ground = model.inertia[model.inertia > 0], model.damping.sum(axis=1)
     # The springs alone would let the shifts overlook slow modes, which hold little energy and last long.
     rate = ground.sum() / masses.sum() if masses.size else float(np.median(model.L.diagonal())) / ground.max()
-    energy = [model.L + (rate or 1.0) * model.damping, sp.diags_array(masses)]
-    conserved = [groups * ground[:, None], groups[moving] * masses[:, None]]
-    if model.controller:
-        _, T, G = model.controller
-        conserved = [groups * G[:, None], 0 * groups[moving], groups * T[:, None]]
-        energy.append(sp.diags_array(T))
-    W = sp.vstack(conserved, format="csr")
-    V = sp.csr_array(sp.eye_array(W.shape[0], n) @ groups)
-    undamped = Undamped(np.zeros((V.shape[1],) * 2), V, sp.csr_array(W / conserved[0].sum(axis=0)))
-    return undamped, sp.block_diag(energy, format="csr")
+    diagonal = np.r_[masses, model.controller[1] if model.controller else []]
+    return sp.block_diag([model.L + (rate or 1.0) * model.damping, sp.diags_array(diagonal)], format="csr")
 
 
 def _second_order_bound(model: SecondOrderNetwork) -> Bound | None:
     """The energy pays for the velocities, and θᵀMθ̇ + ½θᵀDθ then pays for the strain θᵀLθ."""
     M, D, L, n, groups = model.inertia, model.damping, model.L, model.nodes, model.components
     ground, moving = D.sum(axis=1), np.flatnonzero(M)
-    if np.bincount(components(D), ground).min() <= 1e-10 * abs(D).max():
+    if not model.damps_every_motion:
         return None
     damping_rate = eigenvalue_floor(D, np.where(M > 0, M, 1e-6 * (M.max() or 1.0)))
     links, T, G = model.controller or (None, M, ground)
@@ -151,18 +122,9 @@ def _second_order_bound(model: SecondOrderNetwork) -> Bound | None:
     return bound
 
 
-def _heterogeneous(system: System, solve: Callable[..., lmi.Solution]) -> tuple[Undamped, Any, Bound | None]:
+def _heterogeneous_bound(system: System, energy: Any, solve: Callable[..., lmi.Solution]) -> Bound | None:
     """The agents' storage pays for their disagreement, which drives the quotient with one node for each kind."""
-    model, cells = system.model, Projection.of(system).groups
-    coarse, node = System(model.project(cells)), system.node_of_state
-    place = np.arange(len(node)) - np.searchsorted(node, node)
-    lift = indicator(np.searchsorted(coarse.node_of_state, cells[node]) + place)
-    mean = lift * (model.masses / coarse.model.masses[cells])[node, None]
-    split = split_stable(coarse.A.toarray())
-    undamped = Undamped(split.rest, lift @ split.V0, mean @ split.W0)
-    storages = [solve(Passivity(*agent.matrices))["K"] for agent in model.distinct]
-    energy = sp.csr_array(node_blocks(storages, model.types) * model.masses[node, None])
-
+    model, (coarse, cells, split, _, mean) = system.model, Quotient.of(system)
     ports = sp.eye_array(model.distinct[0].ports)
     outputs = sp.kron(sp.diags_array(np.sqrt(coarse.model.masses)), ports) @ coarse.C @ split.V
     coupling = indicator(cells).T @ model.L / np.sqrt(model.masses)
@@ -172,11 +134,11 @@ def _heterogeneous(system: System, solve: Callable[..., lmi.Solution]) -> tuple[
         solution = solve(BoundedReal(split.stable, drive, fewer_rows(outputs)))
         gain = float(solution["gamma"]) if solution.solved else np.inf
     if not (gap > 0 and gain < np.inf):
-        return undamped, energy, None
+        return None
     free = split.W @ dual_schur_sylvester(split.stable, split.stable, outputs.T @ outputs) @ split.W.T
 
     def bound(x: np.ndarray) -> float:
         disagreement = _weighted(x, energy) / np.sqrt(2 * gap)
         return float(((1 + gain) * disagreement + _weighted(mean.T @ x, free)) / np.sqrt(model.masses.min()))
 
-    return undamped, energy, bound
+    return bound

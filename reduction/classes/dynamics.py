@@ -4,23 +4,26 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag, matrix_balance
 from scipy.sparse.linalg import LinearOperator
 
 import lmi
 from problems.gramians import Gramian
 from problems.low_rank_gramian import LowRankGramian
 from problems.numerics.adi import expand, realization
-from problems.numerics.dense import dense, norm2, split_stable, square_root, stability_margin
+from problems.numerics.dense import EPS, dense, split_stable, square_root, stability_margin
 from problems.numerics.sylvester import dual_schur_sylvester, schur_sylvester
-from reduction.classes.decay import decay_of, obstacle
-from reduction.classes.models import PositiveNetwork
-from reduction.classes.system import System, Undamped
+from reduction.classes.decay import decay_of
+from reduction.classes.models import SecondOrderNetwork
+from reduction.classes.system import System
+from reduction.classes.undamped import Undamped, obstacle, undamped_of
 from reduction.errors import CheckFailed, NotApplicable
 from reduction.networks.network import Network
 
 MOST_DENSE_STATES, MOST_STATES = 4000, 500_000
 _ALWAYS_DENSE_STATES, _DENSE_FOR_MANY_INPUTS, _FEW_INPUTS, _MOST_INPUTS = 1000, 3000, 12, 24
 _MOST_COLUMNS, _MOST_FACTOR_ENTRIES = 1500, 100_000_000
+_TOO_SLOW = "a mode decays too slowly to tell from a lasting one; the weights span too wide a range"
 
 Solve = Callable[..., lmi.Solution]
 
@@ -121,26 +124,45 @@ class DenseDynamics(Dynamics):
                 "ask for fewer nodes"
             )
         self.system, self._solve = system, solve
-        self.split = split = split_stable(system.A.toarray())
-        self.undamped = Undamped(split.rest, split.V0, split.W0)
-        self.T, self.basis, self.node_inputs = split.stable, split.V, split.W.T @ system.B
-        self._check_undamped_modes()
+        A, n = system.A, system.states
+        known = Undamped(np.zeros((0, 0)), *np.zeros((2, n, 0))) if obstacle(system) else undamped_of(system)
+        # Positions, velocities and agents' states come in units of their own, which the Schur form must not feel.
+        scale = (
+            np.ones(n)
+            if system.first_order
+            else matrix_balance(A.toarray(), permute=False, separate=True)[1][0]
+        )
+        V = np.linalg.qr(dense(known.W) * scale[:, None], "complete")[0][:, len(known.rates) :]
+        V, W = V * scale[:, None], known.transposed.without(V / scale[:, None])
+        self.size = float(abs(A * scale / scale[:, None]).max())
+        split = split_stable(W.T @ (A @ V), margin=100 * EPS * np.sqrt(n) * self.size)
+        self.T, self.basis, self.node_inputs = split.stable, V @ split.V, split.W.T @ (W.T @ system.B)
+        self._check_further_modes(split.rest, V @ split.V0)
+        self.undamped = Undamped(
+            block_diag(known.rates, split.rest),
+            np.hstack([dense(known.V), V @ split.V0]),
+            np.hstack([dense(known.W), W @ split.W0]),
+        )
 
-    def _check_undamped_modes(self) -> None:
-        system, rates = self.system, self.undamped.rates
-        if not isinstance(system.model, Network | PositiveNetwork):
-            return
-        expected = system.null_spaces[0].count * system.model.agent.order
-        if not system.first_order and len(rates) > expected:
-            raise NotApplicable(
-                "the network does not synchronize with this agent; change it or scale the weights"
-            )
-        if system.first_order and (
-            len(rates) != expected or norm2(rates) > 100 * stability_margin(system.A.toarray())
-        ):
-            raise CheckFailed(
-                "a mode decays too slowly to tell from a lasting one; the weights span too wide a range"
-            )
+    def _check_further_modes(self, rates: np.ndarray, V: np.ndarray) -> None:
+        """Modes that seem to last, beyond those that the structure gives."""
+        system, model = self.system, self.system.model
+        if isinstance(model, Network) and not system.first_order:
+            if len(rates) > system.null_spaces[0].count * model.agent.order:
+                raise NotApplicable(
+                    "the network does not synchronize with this agent; change it or scale the weights"
+                )
+        elif not obstacle(system) and np.linalg.norm(system.C @ V) > 1e-8 * abs(
+            system.C
+        ).max() * np.linalg.norm(V):
+            ringing = isinstance(model, SecondOrderNetwork) and not model.damps_every_motion
+            if not ringing or np.abs(np.linalg.eigvals(rates)).min() < 1e-8 * self.size:
+                raise CheckFailed(_TOO_SLOW)
+
+    @property
+    def drift(self) -> float:
+        """The Schur form is that of a matrix near A, which moves the slowest decay rate by this share."""
+        return float(1e-15 * self.size / np.abs(self.T.diagonal()).min(initial=np.inf))
 
     @cached_property
     def f(self) -> np.ndarray:  # type: ignore[override]
@@ -154,6 +176,8 @@ class DenseDynamics(Dynamics):
     def P(self) -> np.ndarray:
         if not len(self.T):
             return self.T
+        if self.T.diagonal().max() >= -stability_margin(self.T):
+            raise CheckFailed(_TOO_SLOW)
         solution = self._solve(Gramian(self.T, self.f), route="lyapunov")
         if not solution.solved:
             raise CheckFailed(f"the network's Gramian failed its recheck: {dict(solution.margins)}")
@@ -177,12 +201,16 @@ class LowRankDynamics(Dynamics):
 
     def __init__(self, system: System, solve: Solve, seed: int, progress: Callable[[str], None]) -> None:
         self.system, self._solve, self.progress = system, solve, progress
-        self.undamped, self.decay = decay_of(system, solve)
+        self.undamped = undamped_of(system)
+        self.decay = decay_of(system, self.undamped, solve)
         if (inputs := system.F.shape[1]) > (_MOST_INPUTS if system.states < 100_000 else _FEW_INPUTS):
             self.decay = self.decay._replace(bound=None)
             count = int(np.clip(200_000 // system.states, 4, _FEW_INPUTS))
             self.probes = np.random.default_rng(seed).standard_normal((inputs, count)) / np.sqrt(count)
-        self.start = self.undamped.without(system.B @ self.probed(system))
+        B = system.B @ self.probed(system)
+        self.start = self.undamped.without(B)
+        # An input along the lasting modes leaves rounding alone.
+        self.start[:, np.linalg.norm(self.start, axis=0) <= 1e-14 * np.linalg.norm(B, axis=0)] = 0
 
     @property
     def fits_densely(self) -> bool:

@@ -255,6 +255,12 @@ class SecondOrderNetwork(LinearModel):
         graph = graph.replace(masses=None)
         vars(self).update(graph=graph, inertia=inertia, damping=D, controller=controller)
 
+    @property
+    def damps_every_motion(self) -> bool:
+        """Whether D is positive definite."""
+        D = self.damping
+        return bool(np.bincount(components(D), D.sum(axis=1)).min() > 1e-10 * abs(D).max())
+
     def node_system(self) -> tuple[Any, Any, Any]:
         """The states are all positions, the velocities of nodes with inertia, then ξ."""
         n, D, identity = self.nodes, self.damping, sp.eye_array(self.nodes, format="csr")

@@ -83,14 +83,14 @@ class StreamedError:
 
         grid = np.unique(np.r_[np.geomspace(low, high, 1000), shifts.imag[shifts.imag > 0]])
         values = gains(grid)
-        tops = find_peaks(np.r_[0.0, values, 0.0])[0] - 1
+        tops = find_peaks(np.r_[-1.0, values, -1.0])[0] - 1
         tops = tops[np.argsort(-values[tops])[:_PEAKS]]
         tops = tops[values[tops] >= 0.7 * values.max()]
         nearby = (np.linspace(grid[max(k - 1, 0)], grid[min(k + 1, len(grid) - 1)], 50) for k in tops)
         return np.array([frequencies[np.argmax(gains(frequencies))] for frequencies in nearby])
 
     def _judge(self, step: Step) -> None:
-        rounding = 1e-8 * self._scale * step.norm
+        rounding = 1e-8 * self._scale * step.norm + self._small.drift * self.norm
         self.accuracy = self._doubt(step.tail) + step.defect * self._scale + rounding
         self.certified = self.certified and self.accuracy <= 2 * self._share(_WORST, step)
         if not self.certified:

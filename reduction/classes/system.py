@@ -1,7 +1,7 @@
 """Any linear model as sparse matrices."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,22 +17,6 @@ from reduction.classes.models import (
 )
 from reduction.errors import NotApplicable
 from reduction.networks.network import Network
-
-
-class Undamped(NamedTuple):
-    """The modes that do not decay: AV = V·rates, and WᵀV = I. V and W may be sparse."""
-
-    rates: np.ndarray
-    V: Any
-    W: Any
-
-    def without(self, x: np.ndarray) -> np.ndarray:
-        """The decaying part of states."""
-        return x - self.V @ (self.W.T @ x) if len(self.rates) else x
-
-    @property
-    def transposed(self) -> "Undamped":
-        return Undamped(self.rates.T, self.W, self.V)
 
 
 class System:

@@ -6,14 +6,28 @@ import pytest
 import scipy.linalg
 from scipy.integrate import solve_ivp
 
+import lmi
+from problems.coupling_weights import CouplingWeights
 from problems.numerics import resolvent
 from problems.numerics.sylvester import schur_sylvester
-from reduction import InputError, Network, load, reduce
-from reduction.classes import certificate
+from reduction import CheckFailed, InputError, Network, load, reduce
+from reduction.classes import certificate, tuning
 from reduction.classes import models as m
 from reduction.classes.pipeline import verify
+from reduction.classes.projection import Projection
+from reduction.classes.system import System
 from reduction.methods import dc_gain, markov
-from tests.class_oracle import KINDS, PLANTED, SEEDS, h2_between, laplacian, linear_model, transfer, weights
+from tests.class_oracle import (
+    KINDS,
+    PLANTED,
+    SEEDS,
+    h2_between,
+    laplacian,
+    linear_model,
+    ragged_model,
+    transfer,
+    weights,
+)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -42,6 +56,41 @@ def test_linear_classes_against_their_frequency_response(kind, seed, tmp_path):
 @pytest.mark.parametrize("kind", sorted(set(KINDS) - {"mixed"}))
 def test_planted_cells_are_found(kind):
     assert list(reduce(linear_model(kind, 2, planted=True), 3).partition.assignment) == list(PLANTED)
+
+
+@pytest.mark.parametrize("seed", range(8 * len(SEEDS)))
+def test_ragged_models_keep_their_limit_near_the_least_size(seed):
+    model = ragged_model(seed)
+    result = reduce(model, min(Projection.of(System(model)).least_size + seed % 3, model.nodes))
+    assert result.h2.error == pytest.approx(h2_between(model, result.network), rel=3e-3, abs=1e-5)
+
+
+@pytest.mark.parametrize("kind", sorted(set(KINDS) - {"mixed"}))
+def test_tuning_lowers_the_error_along_a_true_gradient(kind, monkeypatch):
+    model, problems = linear_model(kind, 1), []
+    monkeypatch.setattr(
+        tuning, "CouplingWeights", lambda *data: problems.append(CouplingWeights(*data)) or problems[-1]
+    )
+    projected = reduce(model, 6, "kmeans")
+    assert not problems
+    tuned = reduce(model, partition=projected.partition)
+    assert projected.h2.floor <= tuned.h2.error < 0.999 * projected.h2.error
+    assert tuned.details["history"][0] == pytest.approx(projected.h2.error)
+    problem, rng = problems[0], np.random.default_rng(0)
+    ratio, step = rng.uniform(0.8, 1.2, (2, problem.patterns.shape[1])) * [[1], [1e-5]]
+    rise = problem.value_and_gradient(ratio + step)[0] - problem.value_and_gradient(ratio - step)[0]
+    assert rise == pytest.approx(2 * problem.value_and_gradient(ratio)[1] @ step, rel=1e-3)
+    if kind == "power":
+        convex = lmi.solve(problem, solver="clarabel").candidate["ratio"]
+        errors = [problem.value_and_gradient(1 + share * (convex - 1))[0] for share in (0, 0.01)]
+        assert errors[1] < errors[0]
+
+
+def test_a_mode_too_slow_to_resolve_gives_no_figure():
+    # The controller's slow modes decay some 10¹⁴ times slower than the fastest; dropping them would understate the error.
+    graph = Network(1e-8 * laplacian(weights(np.random.default_rng(0))), np.eye(12)[:, 0])
+    with pytest.raises(CheckFailed, match=r"too slowly|ill-conditioned"):
+        reduce(m.PowerNetwork(graph, 1.0, 0.01, (graph.L, 1.0)), 4)
 
 
 def test_the_estimated_peak_agrees_with_level_sets(monkeypatch):

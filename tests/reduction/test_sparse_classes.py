@@ -12,6 +12,7 @@ from reduction import CheckFailed, InputError, Network, PositiveNetwork, SecondO
 from reduction.classes import dynamics, projection, streamed_error
 from reduction.classes.decay import decay_of
 from reduction.classes.system import System
+from reduction.classes.undamped import undamped_of
 from tests.class_oracle import KINDS, SEEDS, laplacian, linear_model, weights
 
 SPARSE_KINDS = [kind for kind in KINDS if kind != "agents"]
@@ -63,7 +64,7 @@ def test_iterative_solves_and_tuned_weights(kind):
 @pytest.mark.parametrize("kind", SPARSE_KINDS)
 def test_the_bound_on_the_free_response_holds_from_the_worst_starts(kind, seed):
     system = System(linear_model(kind, seed))
-    undamped, decay = decay_of(system, lmi.solve)
+    decay = decay_of(system, undamped := undamped_of(system), lmi.solve)
     A, C, part = system.A.toarray(), system.C.toarray(), undamped.without(np.eye(system.states))
     assert np.allclose(A @ part, part @ A) and np.allclose(part @ part, part)
     Q = scipy.linalg.solve_continuous_lyapunov((A - np.eye(len(A)) + part).T, -(C @ part).T @ (C @ part))
@@ -77,7 +78,10 @@ def test_the_bound_on_the_free_response_holds_from_the_worst_starts(kind, seed):
 def test_the_adi_route_solves_the_declared_inequality(kind):
     system = System(linear_model(kind, 0))
     problem = LowRankGramian(
-        system.resolvent, (system.B @ system.F).toarray(), decay_of(system, lmi.solve)[1], 1e-6
+        system.resolvent,
+        (system.B @ system.F).toarray(),
+        decay_of(system, undamped_of(system), lmi.solve),
+        1e-6,
     )
     found = lmi.solve(problem)
     assert found.objective == pytest.approx(lmi.solve(problem, solver="clarabel").objective, rel=1e-5)
