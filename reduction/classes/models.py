@@ -100,6 +100,11 @@ class PositiveNetwork(LinearModel):
             raise InputError("A has a negative entry off its diagonal, so the network is not positive")
         vars(self).update(A=A, graph=Network(laplacian(A), inputs, outputs, labels=labels))
 
+    @property
+    def L(self) -> sp.csr_array:
+        """−A, so that Mẋ = −Lx + Fu holds here too. The edges alone are `graph.L`."""
+        return -self.A
+
     def node_system(self) -> tuple[Any, Any, Any]:
         identity = sp.eye_array(self.nodes)
         return self.A, identity, identity
@@ -254,6 +259,11 @@ class SecondOrderNetwork(LinearModel):
             controller = links.L, links.masses, gains
         graph = graph.replace(masses=None)
         vars(self).update(graph=graph, inertia=inertia, damping=D, controller=controller)
+
+    @property
+    def M(self) -> sp.csr_array:
+        """The diagonal matrix of inertias."""
+        return sp.diags_array(self.inertia, format="csr")
 
     @property
     def damps_every_motion(self) -> bool:

@@ -32,7 +32,7 @@ def tune(job: Job, full: Dynamics, outcome: Outcome, effort: float) -> Outcome:
         job.notes.append("The weights are the projection's: the reduced model is too large to tune them.")
     if steps < _LEAST_STEPS or not cost or not (patterns := _patterns(system)).shape[1]:
         return outcome
-    K = _couplings(system.model)
+    K = dense(system.model.L)
     if not np.allclose(patterns.sum(axis=1), K.ravel(), 1e-6, 1e-10 * np.abs(K).max()):
         job.notes.append("The weights are the projection's: no tuning is known to keep this network's limit.")
         return outcome
@@ -58,10 +58,6 @@ def tune(job: Job, full: Dynamics, outcome: Outcome, effort: float) -> Outcome:
     return replace(outcome, network=network, details={**outcome.details, "history": history}, tuned=True)
 
 
-def _couplings(model: Any) -> np.ndarray:
-    return dense(-model.A if isinstance(model, PositiveNetwork) else model.L)
-
-
 def _with_couplings(model: Any, K: np.ndarray) -> Any:
     if isinstance(model, PositiveNetwork):
         return PositiveNetwork(-K, model.F, model.H, model.labels)
@@ -70,9 +66,9 @@ def _with_couplings(model: Any, K: np.ndarray) -> Any:
 
 
 def _patterns(system: System) -> sp.csc_array:
-    """Flattened matrices, as columns, that add up to L, or to −A."""
+    """Flattened matrices, as columns, that add up to L."""
     model, n = system.model, system.model.nodes
-    K = _couplings(model)
+    K = dense(model.L)
     right, left, lasting, free = np.ones(n), np.ones(n), np.ones(n, bool), np.zeros(n, bool)
     transposed = False
     if isinstance(model, Network | PositiveNetwork):

@@ -62,7 +62,9 @@ def obstacle(system: System) -> str | None:
         if sum(model.agents[node].order for node in first) > _MOST_QUOTIENT_STATES:
             return f"the distinct agents of all components must have at most {_MOST_QUOTIENT_STATES} states"
     elif not system.first_order:
-        return "a directed network must have single integrators: only its whole spectrum tells if agents synchronize"
+        return (
+            "the agents must be single integrators, since this route cannot tell whether others synchronize"
+        )
     return None
 
 

@@ -32,6 +32,8 @@ def model_from(variables: Mapping[str, Any]) -> Network | Model:
         raise InputError("L must be a matrix")
     square = Square.of(variables["L"])
     L = square.matrix
+    if "kind" in variables:
+        return _class_from(variables, laplacian(-L))
     if square.rows_sum_to(0) and square.sign() == 1:
         L = exact_laplacian(L)
     elif square.sign() == 1 and not set("ABC") & set(variables):
@@ -39,16 +41,17 @@ def model_from(variables: Mapping[str, Any]) -> Network | Model:
         graph = model_from({**variables, "L": laplacian(-L)})
         masses = graph.masses[:, None]
         return PositiveNetwork(-L / masses, graph.F / masses, graph.H, graph.labels)
-    graph = Network(
-        L,
-        variables.get("F"),
-        variables.get("H"),
-        variables.get("M"),
-        agent_from(variables) if set("ABC") & set(variables) and "kind" not in variables else None,
-        texts(variables["labels"]) if "labels" in variables else None,
-    )
-    if "kind" not in variables:
-        return graph
+    agent = agent_from(variables) if set("ABC") & set(variables) else None
+    return _network(variables, L, variables.get("M"), agent)
+
+
+def _network(variables: Mapping[str, Any], L: Any, masses: Any, agent: Agent | None = None) -> Network:
+    labels = texts(variables["labels"]) if "labels" in variables else None
+    return Network(L, variables.get("F"), variables.get("H"), masses, agent, labels)
+
+
+def _class_from(variables: Mapping[str, Any], L: Any) -> Model:
+    graph = _network(variables, L, None if "inertia" in variables else variables.get("M"))
     kind = "".join(texts(variables["kind"]))
     if kind not in KINDS:
         raise InputError(f"unknown kind of model {kind!r}; a newer netred may read it")

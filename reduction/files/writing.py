@@ -50,7 +50,8 @@ def write_cells(path: str | PathLike[str], partition: Partition) -> None:
 
 
 def _arcs(network: Network | Model) -> Iterator[tuple[str, str, float]]:
-    W = -network.L.T if network.directed else sp.triu(-network.L)
+    L = network.graph.L if isinstance(network, Model) else network.L
+    W = -L.T if network.directed else sp.triu(-L)
     entries = sp.csr_array(network.P if isinstance(network, MarkovChain) and network.directed else W).tocoo()
     for tail, head, weight in zip(entries.row, entries.col, entries.data.tolist(), strict=True):
         if weight > 0:

@@ -49,6 +49,12 @@ def test_linear_classes_against_their_frequency_response(kind, seed, tmp_path):
     if isinstance(model, m.PositiveNetwork):
         assert result.network.F.min() >= 0 and result.network.H.min() >= 0
         assert np.linalg.eigvals(result.network.A.toarray()).real.max() < 1e-10
+    cells = result.partition.assignment
+    if isinstance(model, m.HeterogeneousNetwork):
+        assert [result.network.agents[cell] for cell in cells] == list(model.agents)
+    if isinstance(model, m.SecondOrderNetwork):
+        assert np.allclose(result.network.inertia, np.bincount(cells, model.inertia))
+        assert np.allclose(result.network.damping.sum(axis=1), np.bincount(cells, model.damping.sum(axis=1)))
     result.save(tmp_path / "r.mat")
     assert verify(model, load(tmp_path / "r.mat")).h2.error == pytest.approx(result.h2.error, rel=1e-8)
 

@@ -2,10 +2,12 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import scipy.io
 
 from reduction.cli import main
+from tests.class_oracle import laplacian, weights
 
 
 @pytest.fixture
@@ -28,6 +30,48 @@ def test_verify_confirms_a_reduction(netred):
         assert checked[norm]["error"] == pytest.approx(json.loads(out)[norm]["error"], rel=1e-9)
     assert set(scipy.io.loadmat("reduced.mat")["partition"].ravel()) == set(range(1, 11))
     assert netred("verify case118 reduced.mat")[0] == 2
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "arcs.csv --directed",
+        "grounded.mtx",
+        "chain.mtx",
+        "case30 --model second-order",
+        "case30 --model power --controller --node-table buses.csv",
+        "case30 --agent agents.json --node-table buses.csv",
+        "case30 --model kuramoto",
+        "case30 --model scale-free",
+    ],
+)
+def test_each_class_reduces_saves_and_verifies(netred, tmp_path, source):
+    W = weights(np.random.default_rng(0), directed=True)
+    (tmp_path / "arcs.csv").write_text("".join(f"n{i},n{j},{W[i, j]}\n" for i, j in np.argwhere(W)))
+    scipy.io.mmwrite("grounded.mtx", laplacian(W + W.T) + np.eye(12))
+    scipy.io.mmwrite("chain.mtx", W / W.sum(axis=0))
+    rows = "".join(f"{bus},{bus % 3},0.5,{'ab'[bus % 2]}\n" for bus in range(1, 31))
+    (tmp_path / "buses.csv").write_text("bus,inertia,damping,agent\n" + rows)
+    agents = {"a": {"A": [[0]], "B": [[1]], "C": [[1]]}, "b": {"A": [[-1]], "B": [[2]], "C": [[2]]}}
+    (tmp_path / "agents.json").write_text(json.dumps(agents))
+    code, out, err = netred(f"reduce {source} --nodes 4 --out r.mat --cells cells.csv --json")
+    assert code == 0, err
+    report, checked = json.loads(out), json.loads(netred(f"verify {source} r.mat --json")[1])
+    if report["h2"]["error"] is None:
+        assert checked["notes"][0] == report["notes"][0]
+    else:
+        assert checked["h2"]["error"] == pytest.approx(report["h2"]["error"], rel=1e-8)
+    described = [json.loads(netred(f"info {name} --json")[1]) for name in (source, "r.mat")]
+    assert described[1]["nodes"] == 4 and described[0]["model"] == described[1]["model"]
+    stored = scipy.io.loadmat("r.mat")
+    if "grounded" in source:
+        assert np.linalg.eigvalsh(stored["L"]).min() >= 0.1
+    if "power" in source:
+        assert np.allclose(
+            stored["M"].diagonal(),
+            np.bincount(stored["partition"].ravel().astype(int), np.arange(1, 31) % 3)[1:],
+        )
+        assert (tmp_path / "cells.csv").read_text().splitlines()[-1].startswith('"30",')
 
 
 def test_demo_info_and_methods(netred):

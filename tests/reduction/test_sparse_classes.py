@@ -137,7 +137,7 @@ def test_blends_of_many_leaders_give_the_same_groups(monkeypatch):
 
 def test_models_past_a_limit_are_refused():
     ring = sp.eye_array(5000) - sp.eye_array(5000, k=1) - sp.eye_array(5000, k=-4999)
-    with pytest.raises(InputError, match="past 4,000, a directed network must have single integrators"):
+    with pytest.raises(InputError, match="past 4,000, the agents must be single integrators"):
         reduce(Network(ring, agent=linear_model("agents", 0).agent), 5)
     with pytest.raises(InputError, match="at most 1000 nodes"):
         reduce(Network(ring), 2000)

@@ -23,7 +23,8 @@ def command(
         "edges": network.edge_count,
         "components": network.component_count,
         "directed": network.directed,
-        "total_weight": float(network.L.diagonal().sum()) / (1 if network.directed else 2),
+        "total_weight": float(getattr(network, "graph", network).L.diagonal().sum())
+        / (1 if network.directed else 2),
         "inputs": network.F.shape[1],
         "outputs": network.H.shape[0],
         "agent_order": network.agent.order,
