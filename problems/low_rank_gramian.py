@@ -18,7 +18,7 @@ class LowRankGramian(lmi.Problem):
 
     The "adi" route adds columns to Z, at most `most_columns`, until the outputs seem to be within the relative
     H2 `accuracy`. It returns its `shifts` and Z, input by input and the last term first. With the
-    `remainder` X, AZZᵀ + ZZᵀAᵀ + BBᵀ = XXᵀ on the decaying states, and `defect` is as in `adi.Step`.
+    `remainder` X, AZZᵀ + ZZᵀAᵀ + BBᵀ = XXᵀ on the decaying states, and `guess` and `defect` are as in `adi.Step`.
     """
 
     resolvent: Resolvent
@@ -38,23 +38,24 @@ class LowRankGramian(lmi.Problem):
     def _by_adi(self) -> lmi.Answer:
         (states, inputs), X = self.B.shape, self.decay.part(self.B)
         Z = np.empty((inputs, max(self.most_columns // inputs, 2), states))
-        shifts, count, missed, defect = [], 0, 0.0, 0.0
+        shifts, count, guess, norm, defect = [], 0, 0.0, 0.0, 0.0
         for step in expand(self.resolvent, X, self.decay):
             for term in step.terms:
                 Z[:, count], count = term.T, count + 1
             shifts.append(step.shift)
-            X, missed, defect = step.remainder, step.guess / (step.norm or 1.0), step.defect
+            X, guess, norm, defect = step.remainder, step.guess, step.norm, step.defect
             if self.progress:
                 self.progress(f"Gramian, {count * inputs} columns")
-            if missed <= self.accuracy or count + 2 > Z.shape[1]:
+            if guess <= self.accuracy * norm or count + 2 > Z.shape[1]:
                 break
         factor = Z[:, :count][:, ::-1].transpose(2, 0, 1).reshape(states, -1)
         values = {
             "Z": np.ascontiguousarray(factor),
             "shifts": np.array(shifts),
             "remainder": X,
+            "guess": guess,
             "defect": defect,
         }
         # A shortfall only makes the cells less apt; a gross one is a failure.
-        margins = {"accuracy": 1 - missed / max(0.1, self.accuracy)}
+        margins = {"accuracy": 1 - guess / (norm or 1.0) / max(0.1, self.accuracy)}
         return lmi.Answer(values, float(np.linalg.norm(factor) ** 2), margins)

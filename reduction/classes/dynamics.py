@@ -11,7 +11,7 @@ import lmi
 from problems.gramians import Gramian
 from problems.low_rank_gramian import LowRankGramian
 from problems.numerics.adi import expand, realization
-from problems.numerics.dense import EPS, dense, split_stable, square_root, stability_margin
+from problems.numerics.dense import EPS, dense, norm_bound, split_stable, square_root, stability_margin
 from problems.numerics.sylvester import dual_schur_sylvester, schur_sylvester
 from reduction.classes.decay import decay_of
 from reduction.classes.models import SecondOrderNetwork
@@ -41,7 +41,8 @@ class Dynamics:
     f: np.ndarray
     basis: np.ndarray
     state_factor: np.ndarray  # of the Gramian of the model's states
-    state_accuracy: float  # what the stand-in misses of all the nodes' outputs, in H2
+    state_accuracy: float  # a bound on what the stand-in misses of all the nodes' outputs, in H2
+    roughness: float  # a guess at what it misses of the model's outputs
 
     def probed(self, system: System) -> np.ndarray:
         """F of this or another model, under the probes."""
@@ -115,7 +116,7 @@ class Dynamics:
 class DenseDynamics(Dynamics):
     """All the decaying modes."""
 
-    state_accuracy = 0.0
+    state_accuracy = roughness = 0.0
 
     def __init__(self, system: System, solve: Solve = lmi.solve) -> None:
         if system.states > MOST_DENSE_STATES:
@@ -236,6 +237,12 @@ class LowRankDynamics(Dynamics):
     T = property(lambda self: self._realization[0])  # type: ignore[assignment]
     f = property(lambda self: self._realization[1])  # type: ignore[assignment]
     basis = state_factor = property(lambda self: self.solution.candidate["Z"])  # type: ignore[assignment]
+
+    @property
+    def roughness(self) -> float:  # type: ignore[override]
+        if self.probes is not None:
+            return np.inf
+        return float(self.solution.candidate["guess"]) * norm_bound(self.system.H)
 
     @cached_property
     def state_accuracy(self) -> float:  # type: ignore[override]

@@ -1,15 +1,11 @@
-"""Clustering of the linear classes: points from the Gramian, cells, weights and the certificate."""
+"""One reduction of a linear class: its analysis, and the steps from given cells to a certified model."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from scipy.cluster import hierarchy
-from scipy.spatial.distance import pdist
 
 from reduction.analysis.certificate import Certificate
 from reduction.classes.certificate import measure, projection_bound
@@ -26,11 +22,8 @@ from reduction.classes.system import System
 from reduction.classes.tuning import tune
 from reduction.errors import CheckFailed, InputError, NotApplicable
 from reduction.methods.job import Job, Outcome
-from reduction.methods.points import kmeans, leading
-from reduction.networks.partition import Partition, renumbered
+from reduction.networks.partition import Partition
 from reduction.request import MOST_CELLS
-
-_MOST_LINKED = 12_000
 
 
 class LinearJob(Job):
@@ -113,53 +106,11 @@ class LinearJob(Job):
         """With weights from the job's route, if they lower the H2 error."""
         if self.weights == "projection" or self.h2_error(outcome) == np.inf:
             return outcome
-        full = self.dynamics
-        faithful = isinstance(full, DenseDynamics) or (full.probes is None and full.solution.solved)
-        tuned = tune(self, full, outcome, 1.0)
-        return (
-            outcome
-            if tuned is outcome
-            else min(outcome, tuned, key=self.h2_error if faithful else self.relative_error)
-        )
-
-    def best_of_kmeans(self, nodes: int) -> Outcome:
-        """The least true error among several starts."""
-        distinct = {cells.tobytes(): cells for cells in self._starts(nodes)}
-        ranked = sorted(
-            ((self.h2_error(outcome), outcome) for outcome in map(self.clustered, distinct.values())),
-            key=itemgetter(0),
-        )
-        leaders = [outcome for error, outcome in ranked[:4] if error < np.inf]
-        if self.weights == "projection" or len(leaders) < 2:
-            return self.tuned(ranked[0][1])
-        # The best cells as projected are seldom the best once tuned, so a short run on each decides.
-        return self.tuned(
-            min(leaders, key=lambda outcome: self.h2_error(tune(self, self.dynamics, outcome, 0.1)))
-        )
-
-    def linked(self, linkage: str, nodes: int | None, threshold: float | None = None) -> Outcome:
-        """Merge the closest cells down to `nodes`, or while they are within `threshold`."""
-        if linkage not in ("average", "single", "complete"):
-            raise InputError(f"unknown linkage {linkage!r}; choose average, single or complete")
-        n = self.network.nodes
-        if n > _MOST_LINKED:
-            raise NotApplicable(f"linkage keeps all distances, so at most {_MOST_LINKED} nodes; use auto")
-        if n == 1:
-            return self.clustered([0])
-        distances = pdist(self.points)
-        distances[pdist(self.projection.groups[:, None]) > 0] = 2 * distances.max() + 1
-        merges = hierarchy.linkage(distances, linkage)
-        steps = (
-            n - nodes
-            if nodes
-            else min(int(np.sum(merges[:, 2] <= threshold)), n - self.projection.least_size)
-        )
-        self.require_size(n - steps)
-        cells = np.arange(2 * n - 1)
-        for step in reversed(range(steps)):
-            cells[merges[step, :2].astype(int)] = cells[n + step]
-        details = {"dendrogram": merges, "threshold": merges[steps - 1, 2] if steps else 0.0}
-        return replace(self.clustered(cells[:n]), details=details)
+        if (tuned := tune(self, self.dynamics, outcome, 1.0)) is outcome:
+            return outcome
+        # Weights fitted to a rough stand-in may suit it alone.
+        faithful = self.dynamics.roughness <= 0.1 * self.h2_error(tuned)
+        return min(outcome, tuned, key=self.h2_error if faithful else self.relative_error)
 
     def certificate(self, outcome: Outcome) -> Certificate:
         full, found = self.judge, self.measured(outcome)
@@ -174,16 +125,6 @@ class LinearJob(Job):
             )
         bound = (found.h2.error if bound is None else bound) * (1 + 1e-7) + found.h2.accuracy
         return replace(found, h2=replace(found.h2, bound=bound), notes=tuple(notes))
-
-    def _starts(self, nodes: int) -> Iterator[np.ndarray]:
-        right, left, groups = self.projection.right, self.projection.left, self.projection.groups
-        points = self.points[:, : max(leading(self.points * right[:, None], nodes).shape[1], 1)]
-        for start in range(int(np.clip(min(60_000 // len(points), 1200 // nodes), 2, 12))):
-            if start and self.time_limit and time.perf_counter() - self.started > self.time_limit:
-                return
-            self.progress(f"k-means, start {start + 1}")
-            weights = right * (left if start % 2 else right)
-            yield renumbered(kmeans(points, weights / weights.max(), groups, nodes, self.seed + start))
 
 
 def check_dissimilarity(model: Any, on: Any) -> bool:

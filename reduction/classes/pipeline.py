@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from reduction.analysis import certificate
 from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures
+from reduction.classes.cells import best_of_kmeans, linked
 from reduction.classes.certificate import measure
 from reduction.classes.dynamics import DenseDynamics, dynamics_of
 from reduction.classes.linear import LinearJob, check_dissimilarity
@@ -88,9 +89,9 @@ def reduce_class(
         if partition:
             return job.tuned(job.clustered(partition.assignment))
         if method in ("auto", "kmeans") and size:
-            return job.best_of_kmeans(size)
+            return best_of_kmeans(job, size)
         if method == "hierarchical":
-            return job.tuned(job.linked(options.get("linkage", "average"), size))
+            return job.tuned(linked(job, options.get("linkage", "average"), size))
         return job.tuned(chosen.run(job, size, **options))
 
     with threadpool_limits(1, "blas"):

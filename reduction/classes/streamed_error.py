@@ -9,7 +9,6 @@ from functools import lru_cache
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.signal import find_peaks
 
 from problems.numerics.adi import Step, basis_functions, expand, input_gain, terms_of
 from problems.numerics.dense import dense, norm_bound
@@ -83,7 +82,7 @@ class StreamedError:
 
         grid = np.unique(np.r_[np.geomspace(low, high, 1000), shifts.imag[shifts.imag > 0]])
         values = gains(grid)
-        tops = find_peaks(np.r_[-1.0, values, -1.0])[0] - 1
+        tops = np.flatnonzero((values >= np.r_[0.0, values[:-1]]) & (values >= np.r_[values[1:], 0.0]))
         tops = tops[np.argsort(-values[tops])[:_PEAKS]]
         tops = tops[values[tops] >= 0.7 * values.max()]
         nearby = (np.linspace(grid[max(k - 1, 0)], grid[min(k + 1, len(grid) - 1)], 50) for k in tops)

@@ -16,7 +16,7 @@ from reduction.classes import models as m
 from reduction.classes.pipeline import verify
 from reduction.classes.projection import Projection
 from reduction.classes.system import System
-from reduction.methods import dc_gain, markov
+from reduction.methods import dc_gain, markov, reducibility
 from tests.class_oracle import (
     KINDS,
     PLANTED,
@@ -92,6 +92,14 @@ def test_tuning_lowers_the_error_along_a_true_gradient(kind, monkeypatch):
         assert errors[1] < errors[0]
 
 
+def test_auto_tells_apart_nodes_that_only_the_outputs_do():
+    # The input reaches four nodes alike. Only one of them leads on to the measured node.
+    A = np.diag([-1.0, -2, -2, -2, -2, -3, -1])
+    A[1:5, 0], A[5, 1], A[6, 5], A[1, 5] = 1, 1, 1, 1e-3
+    cells = reduce(m.PositiveNetwork(A, np.eye(7)[0], np.eye(7)[6]), 5).partition.assignment
+    assert cells[2] == cells[3] == cells[4] != cells[1]
+
+
 def test_a_mode_too_slow_to_resolve_gives_no_figure():
     # The controller's slow modes decay some 10¹⁴ times slower than the fastest; dropping them would understate the error.
     graph = Network(1e-8 * laplacian(weights(np.random.default_rng(0))), np.eye(12)[:, 0])
@@ -133,6 +141,22 @@ def test_threshold_tolerance_and_velocities():
     assert reduce(model, tolerance=0.3).h2.relative_error <= 0.3
     found = reduce(linear_model("second-order", 0, planted=True), 3, "hierarchical", on="velocities")
     assert found.details["threshold"] != reduce(found.original, 3, "hierarchical").details["threshold"]
+
+
+@pytest.mark.parametrize("most_linked", [0, 100])
+def test_reducible_cells_lie_within_the_threshold(monkeypatch, most_linked):
+    monkeypatch.setattr(reducibility, "_MOST_LINKED", most_linked)
+    model = linear_model("grounded", 0, n=30)
+    A, F = model.A.toarray(), model.F.toarray()
+    steady = np.linalg.solve(-A, F.sum(axis=1))
+    P = scipy.linalg.solve_continuous_lyapunov(A, -F @ F.T) * steady.max() ** 2 / np.outer(steady, steady)
+    distances = np.sqrt(abs(P.diagonal() + P.diagonal()[:, None] - 2 * P))
+    theta = np.median(distances)
+    cells = reduce(model, method="reducibility", threshold=theta).partition.assignment
+    assert 1 < cells.max() < 20 and distances[cells[:, None] == cells].max() <= theta
+    for kind in ("grounded", "weak"):
+        found = reduce(linear_model(kind, 2, planted=True), 3, "reducibility")
+        assert list(found.partition.assignment) == list(PLANTED)
 
 
 def test_refusals_name_the_way_out():
