@@ -25,7 +25,7 @@ def measure(full: DenseDynamics | LowRankDynamics, small: DenseDynamics) -> Cert
     agree = _synchronizes(small)
     if not full.undamped_part_equals(small):
         note = "Both errors are infinite: the two models' undamped motions differ."
-        norm = H2Figures(full.squared_norm**0.5, estimate=isinstance(full, LowRankDynamics))
+        norm = H2Figures(full.norm, estimate=isinstance(full, LowRankDynamics))
         return Certificate(norm, HinfFigures(), agree, (note,))
     if isinstance(full, LowRankDynamics):
         found = StreamedError(full, small)
@@ -73,7 +73,7 @@ def projection_bound(
 
 def _dense_h2(full: DenseDynamics, small: DenseDynamics) -> H2Figures:
     """The error from both Gramians, which must agree."""
-    system, norm = full.system, full.squared_norm**0.5
+    system, norm = full.system, full.norm
     squared = full.squared_error(small)
     own = [float(np.sum(part.f.T @ part.Q * part.f.T)) for part in (full, small)]
     outputs = full.cross_outputs(small.system).T @ (small.system.C @ small.basis)
@@ -87,7 +87,7 @@ def _dense_h2(full: DenseDynamics, small: DenseDynamics) -> H2Figures:
     if doubt > 1e-4 * terms + 10 * noise or drift > 1e-3:
         raise CheckFailed("the model is too ill-conditioned for its H2 error to be computed to four digits")
     error = float(np.sqrt(max(squared, 0.0)))
-    accuracy = float(min(np.sqrt(doubt), doubt / (error or 1e-300)) + drift * norm)
+    accuracy = float(min(np.sqrt(doubt), doubt / (error or 1e-300)) + drift * np.sqrt(full.squared_norm))
     U, sizes, _ = np.linalg.svd(small.system.H.toarray(), full_matrices=False)
     U, seen = U[:, sizes > 1e-14 * sizes.max(initial=0.0)], system.H @ system.C @ full.state_factor
     floor = max(0.0, float(np.linalg.norm(seen - U @ (U.T @ seen))) * (1 - 1e-8) - accuracy)

@@ -16,9 +16,8 @@ from problems.numerics.sylvester import dual_schur_sylvester, schur_sylvester
 from reduction.classes.decay import decay_of
 from reduction.classes.models import SecondOrderNetwork
 from reduction.classes.system import System
-from reduction.classes.undamped import Undamped, obstacle, undamped_of
+from reduction.classes.undamped import Undamped, consensus_modes, obstacle, undamped_of
 from reduction.errors import CheckFailed, NotApplicable
-from reduction.networks.network import Network
 
 MOST_DENSE_STATES, MOST_STATES = 4000, 500_000
 _ALWAYS_DENSE_STATES, _DENSE_FOR_MANY_INPUTS, _FEW_INPUTS, _MOST_INPUTS = 1000, 3000, 12, 24
@@ -37,12 +36,33 @@ class Dynamics:
     system: System
     undamped: Undamped
     probes: np.ndarray | None = None
-    T: np.ndarray
-    f: np.ndarray
-    basis: np.ndarray
-    state_factor: np.ndarray  # of the Gramian of the model's states
-    state_accuracy: float  # a bound on what the stand-in misses of all the nodes' outputs, in H2
-    roughness: float  # a guess at what it misses of the model's outputs
+
+    @cached_property
+    def T(self) -> np.ndarray:
+        raise NotImplementedError
+
+    @cached_property
+    def f(self) -> np.ndarray:
+        raise NotImplementedError
+
+    @cached_property
+    def basis(self) -> np.ndarray:
+        raise NotImplementedError
+
+    @cached_property
+    def state_factor(self) -> np.ndarray:
+        """A factor of the Gramian of the model's states."""
+        raise NotImplementedError
+
+    @cached_property
+    def state_accuracy(self) -> float:
+        """A bound on what a stand-in misses of all the nodes' outputs, in H2."""
+        return 0.0
+
+    @cached_property
+    def roughness(self) -> float:
+        """A guess at what a stand-in misses of the model's outputs."""
+        return 0.0
 
     def probed(self, system: System) -> np.ndarray:
         """F of this or another model, under the probes."""
@@ -51,6 +71,16 @@ class Dynamics:
     @cached_property
     def squared_norm(self) -> float:
         return float(np.linalg.norm(self.system.H @ self.system.C @ self.state_factor) ** 2)
+
+    @cached_property
+    def norm(self) -> float:
+        """The H2 norm that relative errors refer to. It leaves out a consensus even if that decays."""
+        system = self.system
+        if not system.has_agent:
+            return self.squared_norm**0.5
+        every_mode = Undamped(system.model.agent.A, *[np.eye(system.model.agent.order)] * 2)
+        disagreement = consensus_modes(system, every_mode).without(self.state_factor)
+        return float(np.linalg.norm(system.H @ system.C @ disagreement))
 
     def points(self, scale: np.ndarray, velocities: bool) -> np.ndarray:
         """A row for each node, strongest column first. Distances are H2 dissimilarities, after `scale`."""
@@ -116,8 +146,6 @@ class Dynamics:
 class DenseDynamics(Dynamics):
     """All the decaying modes."""
 
-    state_accuracy = roughness = 0.0
-
     def __init__(self, system: System, solve: Solve = lmi.solve) -> None:
         if system.states > MOST_DENSE_STATES:
             raise NotApplicable(
@@ -148,14 +176,12 @@ class DenseDynamics(Dynamics):
     def _check_further_modes(self, rates: np.ndarray, V: np.ndarray) -> None:
         """Modes that seem to last, beyond those that the structure gives."""
         system, model = self.system, self.system.model
-        if isinstance(model, Network) and not system.first_order:
-            if len(rates) > system.null_spaces[0].count * model.agent.order:
-                raise NotApplicable(
-                    "the network does not synchronize with this agent; change it or scale the weights"
-                )
-        elif not obstacle(system) and np.linalg.norm(system.C @ V) > 1e-8 * abs(
-            system.C
-        ).max() * np.linalg.norm(V):
+        if system.has_agent and len(rates):
+            raise NotApplicable(
+                "the network does not synchronize with this agent; change it or scale the weights"
+            )
+        seen = np.linalg.norm(system.C @ V) > 1e-8 * abs(system.C).max() * np.linalg.norm(V)
+        if seen and not obstacle(system):
             ringing = isinstance(model, SecondOrderNetwork) and not model.damps_every_motion
             if not ringing or np.abs(np.linalg.eigvals(rates)).min() < 1e-8 * self.size:
                 raise CheckFailed(_TOO_SLOW)
@@ -166,7 +192,7 @@ class DenseDynamics(Dynamics):
         return float(1e-15 * self.size / np.abs(self.T.diagonal()).min(initial=np.inf))
 
     @cached_property
-    def f(self) -> np.ndarray:  # type: ignore[override]
+    def f(self) -> np.ndarray:
         return self.node_inputs @ self.system.F
 
     @cached_property
@@ -193,7 +219,7 @@ class DenseDynamics(Dynamics):
         return square_root(self.P)
 
     @cached_property
-    def state_factor(self) -> np.ndarray:  # type: ignore[override]
+    def state_factor(self) -> np.ndarray:
         return self.basis @ self.factor
 
 
@@ -230,22 +256,33 @@ class LowRankDynamics(Dynamics):
 
     @cached_property
     def _realization(self) -> tuple[np.ndarray, np.ndarray]:
-        """For all inputs. The last term comes first, which makes T upper triangular."""
-        inputs, (T, b) = np.eye(self.start.shape[1]), realization(self.solution.candidate["shifts"].tolist())
-        return np.kron(inputs, T[::-1, ::-1]), np.kron(inputs, b[::-1, None])
+        return realization(self.solution.candidate["shifts"].tolist())
 
-    T = property(lambda self: self._realization[0])  # type: ignore[assignment]
-    f = property(lambda self: self._realization[1])  # type: ignore[assignment]
-    basis = state_factor = property(lambda self: self.solution.candidate["Z"])  # type: ignore[assignment]
+    @cached_property
+    def T(self) -> np.ndarray:
+        # Each input's last term comes first, which makes T upper triangular.
+        return np.kron(np.eye(self.start.shape[1]), self._realization[0][::-1, ::-1])
 
-    @property
-    def roughness(self) -> float:  # type: ignore[override]
+    @cached_property
+    def f(self) -> np.ndarray:
+        return np.kron(np.eye(self.start.shape[1]), self._realization[1][::-1, None])
+
+    @cached_property
+    def basis(self) -> np.ndarray:
+        return self.solution.candidate["Z"]
+
+    @cached_property
+    def state_factor(self) -> np.ndarray:
+        return self.basis
+
+    @cached_property
+    def roughness(self) -> float:
         if self.probes is not None:
             return np.inf
         return float(self.solution.candidate["guess"]) * norm_bound(self.system.H)
 
     @cached_property
-    def state_accuracy(self) -> float:  # type: ignore[override]
+    def state_accuracy(self) -> float:
         """From further steps, which need not be kept. Infinite without a bound on the free response."""
         if self.decay.bound is None:
             return np.inf
@@ -265,7 +302,7 @@ def require_route(system: System) -> None:
             f"this class serves up to {MOST_STATES:,} states, and the model has {system.states:,}. "
             "An undirected first-order network has no such limit"
         )
-    if system.states > MOST_DENSE_STATES and (why := obstacle(system)):
+    if system.states > MOST_DENSE_STATES and (why := _why_dense(system)):
         raise NotApplicable(f"the model has {system.states:,} states; past {MOST_DENSE_STATES:,}, {why}")
 
 
@@ -278,6 +315,12 @@ def dynamics_of(
     """By the sparse route where that applies and pays, and else densely."""
     require_route(system)
     small = _ALWAYS_DENSE_STATES if system.F.shape[1] <= _FEW_INPUTS else _DENSE_FOR_MANY_INPUTS
-    if system.states <= small or obstacle(system):
+    if system.states <= small or _why_dense(system):
         return DenseDynamics(system, solve)
     return LowRankDynamics(system, solve, seed, progress)
+
+
+def _why_dense(system: System) -> str | None:
+    if system.has_agent:
+        return "the agents must be single integrators, since the sparse route cannot tell whether others synchronize"
+    return obstacle(system)

@@ -97,7 +97,7 @@ class LinearJob(Job):
 
     def relative_error(self, outcome: Outcome, enough: float = np.inf) -> float:
         """The certificate's own figure, unless the Gramian already shows it to be above `enough`."""
-        rough = self.h2_error(outcome) / (np.sqrt(self.dynamics.squared_norm) or 1.0)
+        rough = self.h2_error(outcome) / (self.dynamics.norm or 1.0)
         if isinstance(self.judge, DenseDynamics) or rough > enough or rough == np.inf:
             return rough
         return self.measured(outcome).h2.relative_error or 0.0

@@ -42,9 +42,14 @@ class System:
         return self.A.shape[0]
 
     @property
+    def has_agent(self) -> bool:
+        """Whether the nodes share an agent other than the single integrator."""
+        return not self.model.agent.is_integrator
+
+    @property
     def first_order(self) -> bool:
         """Whether A has a state for each node, and no negative entry off its diagonal."""
-        return isinstance(self.model, Network | PositiveNetwork) and self.model.agent.is_integrator
+        return isinstance(self.model, Network | PositiveNetwork) and not self.has_agent
 
     @cached_property
     def node_of_state(self) -> np.ndarray:

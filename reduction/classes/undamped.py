@@ -61,23 +61,29 @@ def obstacle(system: System) -> str | None:
         first = np.unique(Projection.of(system).groups, return_index=True)[1]
         if sum(model.agents[node].order for node in first) > _MOST_QUOTIENT_STATES:
             return f"the distinct agents of all components must have at most {_MOST_QUOTIENT_STATES} states"
-    elif not system.first_order:
-        return (
-            "the agents must be single integrators, since this route cannot tell whether others synchronize"
-        )
     return None
 
 
 def undamped_of(system: System) -> Undamped:
-    """For a system without an `obstacle`. Masses without dampers may ring on besides."""
-    if system.first_order:
-        right, left = system.null_spaces
-        return Undamped(np.zeros((right.count,) * 2), right.vectors, left.vectors)
-    if isinstance(system.model, SecondOrderNetwork):
-        return _common_positions(system.model)
-    quotient = Quotient.of(system)
-    split = quotient.split
-    return Undamped(split.rest, quotient.lift @ split.V0, quotient.mean @ split.W0)
+    """For a system without an `obstacle`. Masses without dampers, or agents out of step, may add others."""
+    model = system.model
+    if isinstance(model, SecondOrderNetwork):
+        return _common_positions(model)
+    if isinstance(model, HeterogeneousNetwork):
+        quotient = Quotient.of(system)
+        split = quotient.split
+        return Undamped(split.rest, quotient.lift @ split.V0, quotient.mean @ split.W0)
+    own = split_stable(model.agent.A)
+    return consensus_modes(system, Undamped(own.rest, own.V0, own.W0))
+
+
+def consensus_modes(system: System, own: Undamped) -> Undamped:
+    """The motions in which all agents follow these modes of their own, in the pattern of a steady state."""
+    right, left = system.null_spaces
+    V, W = (
+        sp.kron(space.vectors, sp.csr_array(modes), "csr") for space, modes in ((right, own.V), (left, own.W))
+    )
+    return Undamped(np.kron(np.eye(right.count), own.rates), V, W)
 
 
 def _common_positions(model: SecondOrderNetwork) -> Undamped:

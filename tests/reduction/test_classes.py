@@ -10,7 +10,7 @@ import lmi
 from problems.coupling_weights import CouplingWeights
 from problems.numerics import resolvent
 from problems.numerics.sylvester import schur_sylvester
-from reduction import CheckFailed, InputError, Network, load, reduce
+from reduction import Agent, CheckFailed, InputError, Network, load, reduce
 from reduction.classes import certificate, tuning
 from reduction.classes import models as m
 from reduction.classes.pipeline import verify
@@ -98,6 +98,36 @@ def test_auto_tells_apart_nodes_that_only_the_outputs_do():
     A[1:5, 0], A[5, 1], A[6, 5], A[1, 5] = 1, 1, 1, 1e-3
     cells = reduce(m.PositiveNetwork(A, np.eye(7)[0], np.eye(7)[6]), 5).partition.assignment
     assert cells[2] == cells[3] == cells[4] != cells[1]
+
+
+@pytest.mark.parametrize("A", [[[0, 1], [0, 0]], [[0, 1], [-1, 0]], [[-1, 1], [0, -2]]])
+def test_directed_agents_whose_consensus_drifts_rings_or_decays(A):
+    agent = Agent(A, [[0], [1]], [[1, 2]])
+    model = linear_model("directed", 0).replace(agent=agent)
+    result = reduce(model, 5)
+
+    def disagreement(network):
+        rates, V = np.linalg.eig(network.L.toarray() / network.masses[:, None])
+        keep, F = abs(rates) > 1e-9, np.linalg.solve(V, network.F.toarray() / network.masses[:, None])
+        blocks = [agent.A - rate * agent.B @ agent.C for rate in rates[keep]]
+        return (
+            scipy.linalg.block_diag(*blocks),
+            np.kron(F[keep], agent.B),
+            np.kron(network.H @ V[:, keep], agent.C),
+        )
+
+    def h2(A, B, C):
+        return np.sqrt(
+            np.trace(C @ scipy.linalg.solve_continuous_lyapunov(A, -B @ B.conj().T) @ C.conj().T).real
+        )
+
+    (A, B, C), (a, b, c) = disagreement(model), disagreement(result.network)
+    assert result.h2.norm == pytest.approx(h2(A, B, C))
+    assert result.h2.error == pytest.approx(
+        h2(scipy.linalg.block_diag(A, a), np.vstack([B, b]), np.hstack([C, -c]))
+    )
+    with pytest.raises(InputError, match="does not synchronize"):
+        reduce(model.replace(agent=Agent(agent.A, agent.B, -agent.C)), 5)
 
 
 def test_a_mode_too_slow_to_resolve_gives_no_figure():
