@@ -11,6 +11,7 @@ from problems.numerics.graph import largest_in_groups
 from problems.numerics.resolvent import Resolvent
 
 _SWEEPS, _MOST_NODA_STEPS = 30, 200
+_NEGLIGIBLE = 1e-100
 
 
 def solve_positive(K: Any, b: np.ndarray) -> np.ndarray:
@@ -35,24 +36,34 @@ def anchored_vector(K: Any, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     K, x = sp.csr_array(K), np.ones(len(parts))
     # A diagonal that has cancelled says nothing of its row's size.
     size = np.maximum(K.diagonal(), 1e-6 * np.maximum(abs(K).sum(axis=1), 1e-300))
-    # Small entries keep their digits only when a large one is held fixed.
+    # The equations without the anchor are well conditioned where the right and left vectors are both large.
     nearly = Resolvent(-K / size[:, None])
-    step = (lambda x: x + nearly.A @ x / 2) if nearly.iterative else nearly.at(1e-10)
-    for _ in range(_SWEEPS if nearly.iterative else 3):
-        x = np.abs(step(x))
-        x /= np.bincount(parts, x)[parts]
-    anchors = largest_in_groups(x, parts)
+    anchors = largest_in_groups(
+        _rough_vector(nearly, parts, False) * _rough_vector(nearly, parts, True), parts
+    )
     rest = np.delete(np.arange(len(x)), anchors)
     x[anchors], x[rest] = 1.0, solve_positive(K[rest][:, rest], -K[rest][:, anchors].sum(axis=1))
     return x, anchors
+
+
+def _rough_vector(resolvent: Resolvent, parts: np.ndarray, left: bool) -> np.ndarray:
+    A, x = resolvent.A.T if left else resolvent.A, np.ones(len(parts))
+    step = (lambda x: x + A @ x / 2) if resolvent.iterative else resolvent.at(1e-10, left)
+    for _ in range(_SWEEPS if resolvent.iterative else 3):
+        x = np.abs(step(x))
+        x /= np.bincount(parts, x)[parts]
+    return x
 
 
 def null_vector(K: Any, parts: np.ndarray | None = None) -> np.ndarray:
     """x > 0 with Kx = 0 and sum 1 on each part, for singular blocks such as a Laplacian's."""
     parts = np.zeros(K.shape[0], int) if parts is None else parts
     x = anchored_vector(K, parts)[0]
-    if not (x.min() > 0 and np.all(np.abs(K @ x) <= 1e-7 * (abs(K) @ x))):
+    # Entries that would underflow weigh nothing beside the others, but must stay positive.
+    resolved = x > _NEGLIGIBLE
+    if not (x.min() > -_NEGLIGIBLE and np.all((np.abs(K @ x) <= 1e-7 * (abs(K) @ x))[resolved])):
         raise ArithmeticError("the stationary vector spans too many orders of magnitude to be computed")
+    x[~resolved] = _NEGLIGIBLE
     return x / np.bincount(parts, x)[parts]
 
 

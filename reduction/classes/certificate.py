@@ -109,8 +109,8 @@ def _low_rank_certificate(
     ]
     if not found.certified:
         notes.append(
-            "The H2 error and bound are estimates: the iteration has settled, but no storage function proves "
-            "that what it leaves out is small."
+            f"The H2 error and bound are estimates: the iteration has settled to about {accuracy:.1g}, but no "
+            "storage function proves that what it leaves out is so small."
         )
     gain = max(_gain(full, small, frequency) for frequency in found.peak_frequencies())
     return Certificate(h2, HinfFigures(gain, estimate=True), agree, tuple(notes))

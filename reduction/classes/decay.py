@@ -24,6 +24,7 @@ from reduction.classes.system import System
 from reduction.classes.undamped import Quotient, Undamped
 
 Bound = Callable[[np.ndarray], float]
+_MOST_DECADES = 30  # a storage that weighs the nodes more unevenly proves nothing
 
 
 def decay_of(system: System, undamped: Undamped, solve: Callable[..., lmi.Solution]) -> Decay:
@@ -49,6 +50,8 @@ def _positive_bound(system: System) -> Bound | None:
     lasting, upstream = right.parts >= 0, left.downstream
     rest = ~lasting & ~upstream
     v, w = right.own[lasting], left.own[lasting]
+    if lasting.any() and np.ptp(np.log10(w) - np.log10(v)) > _MOST_DECADES:
+        return None
     # With the storage Σ (w/v)x², a lasting component dissipates through a Laplacian in x/v.
     flows = A[lasting][:, lasting] * w[:, None] * v
     gap = gap_floor(laplacian(flows + flows.T), v * w) if lasting.any() else np.inf

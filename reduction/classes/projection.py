@@ -49,9 +49,10 @@ class Projection:
         return int(self.groups.max()) + 1
 
     def bases(self, cells: np.ndarray) -> tuple[sp.csr_array, sp.csr_array]:
-        """V and W with WᵀV = I, for a model with one state at each node."""
-        Pi = indicator(cells) * np.bincount(cells, self.left * self.right) ** -0.5
-        return sp.csr_array(Pi * self.right[:, None]), sp.csr_array(Pi * self.left[:, None])
+        """V with orthonormal columns and W with WᵀV = I, for a model with one state at each node."""
+        V = self.right / np.sqrt(np.bincount(cells, self.right**2))[cells]
+        W = self.left / np.bincount(cells, self.left * V)[cells]
+        return sp.csr_array(indicator(cells) * V[:, None]), sp.csr_array(indicator(cells) * W[:, None])
 
     def reduced(self, cells: np.ndarray) -> Any:
         model = self.model
@@ -59,9 +60,15 @@ class Projection:
             V, W = self.bases(cells)
             A, first = (W.T @ model.A @ V).toarray(), np.unique(cells, return_index=True)[1]
             # Cancellation within a cell would leave a lasting component a trace of growth or decay.
-            lasting, right = np.flatnonzero(np.asarray(self.lasting)[first]), W.T @ self.right
-            A[lasting, lasting] = 0
-            A[lasting, lasting] = -A[np.ix_(lasting, lasting)] @ right[lasting] / right[lasting]
+            lasting, right, left = (
+                np.flatnonzero(np.asarray(self.lasting)[first]),
+                W.T @ self.right,
+                V.T @ self.left,
+            )
+            # Either null vector gives the diagonal, but a steeply graded one may have been cut off.
+            K, null = (A, right) if np.ptp(np.log(right)) <= np.ptp(np.log(left)) else (A.T, left)
+            K[lasting, lasting] = 0
+            K[lasting, lasting] = -K[np.ix_(lasting, lasting)] @ null[lasting] / null[lasting]
             return PositiveNetwork(A, W.T @ model.F, model.H @ V, model.graph.project(cells).labels)
         if not isinstance(model, Network):
             return model.project(cells)
@@ -97,6 +104,6 @@ def _positive_vectors(model: PositiveNetwork, *spaces: NullSpace) -> tuple[np.nd
             # Cells follow the steady state under all inputs at once, unless that leaves some node at rest.
             steady = steady if steady.min() > 1e-6 * steady.max() else solve_positive(K, np.ones(len(steady)))
             vector[rest] = steady / steady.max()
-        vectors.append(np.maximum(vector, 1e-150))
+        vectors.append(np.maximum(vector, 1e-100))
     symmetric = abs(model.A - model.A.T).max() <= 1e-12 * abs(model.A).max()
     return vectors[0], vectors[0 if symmetric else 1]

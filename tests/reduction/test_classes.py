@@ -301,6 +301,22 @@ def test_dc_gain_finds_planted_cells_and_reports_the_simulated_error(kuramoto):
     assert result.details["simulated_error"] == pytest.approx(abs(x - Pi @ z).max(), rel=1e-4)
 
 
+@pytest.mark.parametrize("kind", ["directed", "positive", "flow", "markov"])
+def test_a_platoon_whose_stationary_vector_underflows(kind):
+    n = 130
+    W = np.diag(np.full(n - 1, 1.0), -1) + np.diag(np.full(n - 1, 1e-3), 1)
+    L, F = laplacian(W), np.eye(n)[:, [0, 60]]
+    if kind == "markov":
+        result = reduce(m.MarkovChain(np.eye(n) - L / 2), 4)
+        assert (
+            result.network.stationary[0] == pytest.approx(0.999) and result.details["divergence_rate"] < 1e-6
+        )
+        return
+    model = Network(L, F) if kind == "directed" else m.PositiveNetwork(-L.T if kind == "flow" else -L, F)
+    result = reduce(model, 8)
+    assert result.h2.error == pytest.approx(h2_between(model, result.network), rel=3e-3)
+
+
 def test_tiny_stationary_probabilities_keep_their_digits():
     P = np.diag(np.full(59, 0.9), 1) + np.diag(np.full(59, 0.1), -1) + np.diag([0.1, *[0] * 58, 0.9])
     expected = 9.0 ** np.arange(60)
