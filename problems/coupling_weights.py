@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 import lmi
-from problems.numerics.dense import stability_margin
 from problems.numerics.descent import descend_on_logarithms
 from problems.numerics.sylvester import dual_schur_sylvester, schur_sylvester
 
@@ -66,15 +66,20 @@ class CouplingWeights(lmi.Problem):
     def _ports(self) -> int:
         return len(self.C) // self._nodes
 
-    def change(self, ratio: np.ndarray) -> np.ndarray:
+    @cached_property
+    def _least_rate(self) -> float:
+        """Of the slowest mode, relative to A. A stiffer model would cost its error's digits."""
+        return float(min(1e-7, -np.linalg.eigvals(self.A).real.max() / np.abs(self.A).max() / 10))
+
+    def _change(self, ratio: np.ndarray) -> np.ndarray:
         """Δ."""
         return (self.patterns @ (ratio - 1)).reshape(self._nodes, -1)
 
     def value_and_gradient(self, ratio: np.ndarray) -> tuple[float, np.ndarray]:
-        """The squared error, infinite if the reduced model is not stable, and its adjoint gradient."""
-        A = self.A - self.B @ np.kron(self.change(ratio), np.eye(self._ports)) @ self.C
+        """The squared error, infinite if the reduced model decays too slowly, and its adjoint gradient."""
+        A = self.A - self.B @ np.kron(self._change(ratio), np.eye(self._ports)) @ self.C
         S, U = scipy.linalg.schur(A)
-        if S.diagonal().max() >= -100 * stability_margin(A):
+        if S.diagonal().max() >= -self._least_rate * np.abs(A).max():
             return np.inf, np.zeros_like(ratio)
         B, C = U.T @ self.B, self.C @ U
         own, cross = C.T @ self.output_gram @ C, C.T @ self.cross_outputs

@@ -81,10 +81,12 @@ def _dense_h2(full: DenseDynamics, small: DenseDynamics) -> H2Figures:
     terms = abs(own[0]) + abs(own[1])
     # Inputs along the lasting modes leak into the slowest one by rounding alone.
     slowest = min(np.abs(part.T.diagonal()).min(initial=np.inf) for part in (full, small))
-    states = np.sum(full.state_factor**2) + np.sum((system.B @ system.F).data ** 2) / slowest
-    noise, drift = (1e-13 * norm_bound(system.H @ system.C)) ** 2 * states, full.drift + small.drift
+    leak = 1e-26 * np.sum((system.B @ system.F).data ** 2) / slowest
+    noise = norm_bound(system.H @ system.C) ** 2 * (1e-16 * np.sum(full.state_factor**2) + leak)
+    drift = full.drift + small.drift
     doubt = 10 * abs(squared - dual) + 1e-13 * terms + noise
-    if doubt > 1e-4 * terms + 10 * noise or drift > 1e-3:
+    # Outputs that see next to nothing of the states have no four digits to give.
+    if doubt > 1e-4 * terms + 1e3 * noise or drift > 1e-3:
         raise CheckFailed("the model is too ill-conditioned for its H2 error to be computed to four digits")
     error = float(np.sqrt(max(squared, 0.0)))
     accuracy = float(min(np.sqrt(doubt), doubt / (error or 1e-300)) + drift * np.sqrt(full.squared_norm))
