@@ -15,7 +15,7 @@ from reduction.classes.models import KINDS, HeterogeneousNetwork, MarkovChain, M
 from reduction.errors import InputError
 from reduction.files.arcs import Arcs, is_symmetric
 from reduction.files.contents import Hints, decode, log, read_bytes
-from reduction.files.dynamics import with_dynamics
+from reduction.files.dynamics import warn_of_unused_columns, with_dynamics
 from reduction.files.matpower import find_case
 from reduction.files.model_file import agent_from, exact_laplacian, model_from
 from reduction.files.node_table import NodeTable
@@ -73,6 +73,12 @@ def load(
             network = _with_named_agents(network, agents, table)
         elif agents is not None:
             network = network.replace(agent=agents)
+        if model == "heterogeneous" and not isinstance(network, HeterogeneousNetwork):
+            raise InputError(
+                "a heterogeneous model needs an --agent file with named agents, and a --node-table"
+            )
+        if table is not None:
+            warn_of_unused_columns(network, table)
     return (network.largest_component() if largest_component else network).with_ports(inputs, outputs)
 
 

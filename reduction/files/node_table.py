@@ -39,6 +39,8 @@ class NodeTable:
         else:
             top += 1
         table = table.rows(slice(top, None))
+        if not len(table.cells):
+            raise InputError("the table has a header but no rows")
         if bare and len(columns) == 1:
             raise InputError("each row must hold a node's label and its cell")
         # A column without a name is usually a row counter, so it is the last resort.

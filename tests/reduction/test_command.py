@@ -32,6 +32,7 @@ def test_verify_confirms_a_reduction(netred):
     assert netred("verify case118 reduced.mat")[0] == 2
 
 
+@pytest.mark.filterwarnings("ignore:the table's column")
 @pytest.mark.parametrize(
     "source",
     [

@@ -189,6 +189,18 @@ def test_node_table_and_agents(read, tmp_path):
     assert [agent.A.item() for agent in read(CSV, node_table=table, agent=agents).agents] == [0, -1, -1, 0]
 
 
+def test_a_table_of_inertias_is_used_or_said_not_to_be(tmp_path):
+    table = tmp_path / "buses.csv"
+    table.write_text("bus,inertia\n2,1.5\n4,0.25\n")
+    grid = load("case9", model="power", node_table=table)
+    assert np.allclose(grid.inertia[:5], [0.1 / np.pi, 1.5, 0.1 / np.pi, 0.25, 0])
+    with pytest.warns(UserWarning, match="inertia was not used; it needs --model power"):
+        load("case9", node_table=table)
+    table.write_text("bus,inertia\n")
+    with pytest.raises(InputError, match="no rows"):
+        load("case9", model="power", node_table=table)
+
+
 def test_stored_formats_stay_readable():
     folder = Path(__file__).parent / "data"
     network = load(folder / "format1.mat")
