@@ -24,17 +24,17 @@ Arcs = tuple[np.ndarray, np.ndarray, np.ndarray]  # listeners, speakers, weights
 
 
 def tune(job: Job, full: Dynamics, outcome: Outcome, effort: float) -> Outcome:
+    """`effort` is 1, or less for a trial run."""
     small = DenseDynamics(system := System(outcome.network))
     # Effort depends on size alone, never on the clock, so every run gives the same answer.
     cost = len(small.T) * (len(full.T) ** 2 + 30 * len(small.T) ** 2)
     steps = int(effort * min(_OPERATIONS / max(cost, 1), _MOST_STEPS))
-    if steps < _LEAST_STEPS and effort == 1:
-        job.notes.append("The weights are the projection's: the reduced model is too large to tune them.")
-    if steps < _LEAST_STEPS or not cost or not (patterns := _patterns(system)).shape[1]:
+    patterns, K = _patterns(system) if steps >= _LEAST_STEPS else None, dense(system.model.L)
+    if patterns is None or not np.allclose(patterns.sum(axis=1), K.ravel(), 1e-6, 1e-10 * np.abs(K).max()):
+        why = "the model is too large to tune" if patterns is None else "no tuning is known to keep its limit"
+        job.notes += [f"The weights are the projection's: {why}."] if effort == 1 else []
         return outcome
-    K = dense(system.model.L)
-    if not np.allclose(patterns.sum(axis=1), K.ravel(), 1e-6, 1e-10 * np.abs(K).max()):
-        job.notes.append("The weights are the projection's: no tuning is known to keep this network's limit.")
+    if not cost or not patterns.shape[1]:
         return outcome
     F = system.F if full.probes is None else system.F @ full.probes
     problem = CouplingWeights(
@@ -113,19 +113,25 @@ def _arc_sets(weights: np.ndarray, lasting: np.ndarray, free: np.ndarray) -> Ite
 
 
 def _cycles(weights: np.ndarray) -> Iterator[Arcs]:
-    """Balanced arcs as a sum of cycles, the shortest first, since short ones leave the most freedom."""
+    """Balanced arcs as a sum of cycles. Each closes the lightest arc left, and is short to leave most freedom."""
     left = weights.copy()
     rows, columns = np.nonzero(left)
     for arc in np.argsort(weights[rows, columns]):
         first, last = columns[arc], rows[arc]
-        while left[last, first] > 0:
-            before = breadth_first_order(sp.csr_array(left), first)[1]
-            path = [last]
-            while before[path[-1]] >= 0:
-                path.append(before[path[-1]])
-            if path[-1] != first:
-                break
+        while left[last, first] > 0 and (path := _way_back(left, first, last))[-1] == first:
             j, i = np.array(path), np.roll(path, -1)
             flow = left[i, j].min()
             left[i, j] = np.where(left[i, j] - flow > 1e-13 * weights[i, j], left[i, j] - flow, 0.0)
             yield i, j, np.full(len(i), flow)
+
+
+def _way_back(weights: np.ndarray, first: int, last: int) -> list[int]:
+    """A shortest path from `first` to `last`, backwards. Just `last` if there is none."""
+    if weights[first, last]:
+        return [last, first]
+    if (widths := np.minimum(weights[first], weights[:, last])).any():
+        return [last, int(np.argmax(widths)), first]
+    before, path = breadth_first_order(sp.csr_array(weights), first)[1], [last]
+    while before[path[-1]] >= 0:
+        path.append(before[path[-1]])
+    return path

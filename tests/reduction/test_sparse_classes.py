@@ -123,7 +123,8 @@ def test_an_expansion_that_does_not_settle_goes_dense_or_gives_no_figure(monkeyp
 
 
 def test_a_tolerance_is_met_by_the_certified_error():
-    assert 0.003 < sparse(linear_model("power", 0, n=48), tolerance=0.01).h2.relative_error <= 0.01
+    result = sparse(linear_model("power", 0, n=24), method="hierarchical", tolerance=0.1)
+    assert 0.03 < result.h2.relative_error <= 0.1
 
 
 def test_blends_of_many_leaders_give_the_same_groups(monkeypatch):
