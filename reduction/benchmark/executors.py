@@ -1,18 +1,19 @@
-"""Where independent runs go: a thread, local processes, or a Dask cluster."""
+"""Where independent runs go: this thread, local processes, or a Dask cluster."""
 
 import multiprocessing
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 
 from reduction.errors import InputError
 
 
 @contextmanager
-def open_executor(scheduler: str | None, workers: int) -> Iterator[Executor]:
+def open_executor(scheduler: str | None, workers: int) -> Iterator[Executor | None]:
     """An executor on the Dask cluster at `scheduler`, or else on `workers` local workers.
 
-    One worker is a thread of this process. On leaving, runs that have not started are cancelled.
+    One local worker needs none: its runs stay in this thread, where Ctrl-C reaches them. On leaving, runs that
+    have not started are cancelled.
     """
     if workers < 1:
         raise InputError(f"there must be at least one worker, not {workers}")
@@ -28,9 +29,12 @@ def open_executor(scheduler: str | None, workers: int) -> Iterator[Executor]:
         with client:
             yield client.get_executor(pure=False)
         return
+    if workers == 1:
+        yield None
+        return
     before = set(multiprocessing.active_children())
     spawn = multiprocessing.get_context("spawn")
-    executor = ThreadPoolExecutor(1) if workers == 1 else ProcessPoolExecutor(workers, mp_context=spawn)
+    executor = ProcessPoolExecutor(workers, mp_context=spawn)
     try:
         yield executor
     except BaseException:

@@ -7,19 +7,17 @@ from heapq import nsmallest
 from itertools import count
 
 import numpy as np
-from scipy.cluster import hierarchy
-from scipy.spatial.distance import pdist
 
 from reduction.classes.dynamics import dynamics_of
 from reduction.classes.linear import LinearJob
 from reduction.classes.models import PositiveNetwork
 from reduction.classes.system import System
 from reduction.classes.tuning import tune
-from reduction.errors import InputError, NotApplicable
+from reduction.errors import NotApplicable
 from reduction.methods.job import Outcome
+from reduction.methods.linkage import cells_after, merge_tree, require_linkage
 from reduction.methods.points import kmeans, leading
 from reduction.networks.network import Network
-from reduction.networks.partition import renumbered
 
 _MOST_LINKED = 12_000
 
@@ -41,23 +39,17 @@ def best_of_kmeans(job: LinearJob, nodes: int) -> Outcome:
 
 def linked(job: LinearJob, linkage: str, nodes: int | None, threshold: float | None = None) -> Outcome:
     """Merge the closest cells down to `nodes`, or while they are within `threshold`."""
-    if linkage not in ("average", "single", "complete"):
-        raise InputError(f"unknown linkage {linkage!r}; choose average, single or complete")
+    require_linkage(linkage)
     n = job.network.nodes
     if n > _MOST_LINKED:
         raise NotApplicable(f"linkage keeps all distances, so at most {_MOST_LINKED} nodes; use auto")
     if n == 1:
         return job.clustered([0])
-    distances = pdist(job.points)
-    distances[pdist(job.projection.groups[:, None]) > 0] = 2 * distances.max() + 1
-    merges = hierarchy.linkage(distances, linkage)
+    merges = merge_tree(job.points, job.projection.groups, linkage)
     steps = n - nodes if nodes else min(int(np.sum(merges[:, 2] <= threshold)), n - job.projection.least_size)
     job.require_size(n - steps)
-    cells = np.arange(2 * n - 1)
-    for step in reversed(range(steps)):
-        cells[merges[step, :2].astype(int)] = cells[n + step]
     details = {"dendrogram": merges, "threshold": merges[steps - 1, 2] if steps else 0.0}
-    return replace(job.clustered(cells[:n]), details=details)
+    return replace(job.clustered(cells_after(merges, steps)), details=details)
 
 
 def covered(job: LinearJob, nodes: int | None, threshold: float | None) -> Outcome:
@@ -87,7 +79,8 @@ def _point_sets(job: LinearJob, nodes: int) -> Iterator[np.ndarray]:
         points = points[:, : max(leading(points * right[:, None], nodes).shape[1], 1)]
         return points / (np.linalg.norm(points * np.sqrt(left * right)[:, None]) or 1.0)
 
-    yield strongest(job.points)
+    forward = strongest(job.points)
+    yield forward
     if model.H.shape[0] >= model.nodes / 2:
         return
     # Seen backwards, the outputs drive the network. An undirected one is its own reverse.
@@ -96,7 +89,7 @@ def _point_sets(job: LinearJob, nodes: int) -> Iterator[np.ndarray]:
     else:
         reverse, scale = model.replace(inputs=model.H.T), right
     backward = dynamics_of(System(reverse), job.solve, job.seed, job.progress).points(scale, False)
-    yield np.hstack([strongest(job.points), strongest(backward)])
+    yield np.hstack([forward, strongest(backward)])
 
 
 def _starts(job: LinearJob, points: np.ndarray, nodes: int) -> Iterator[np.ndarray]:
@@ -106,4 +99,4 @@ def _starts(job: LinearJob, points: np.ndarray, nodes: int) -> Iterator[np.ndarr
             return
         job.progress(f"k-means, start {start + 1}")
         weights = right * (left if start % 2 else right)
-        yield renumbered(kmeans(points, weights / weights.max(), groups, nodes, job.seed + start))
+        yield kmeans(points, weights / weights.max(), groups, nodes, job.seed + start)

@@ -27,15 +27,21 @@ Bound = Callable[[np.ndarray], float]
 _MOST_DECADES = 30  # a storage that weighs the nodes more unevenly proves nothing
 
 
-def decay_of(system: System, undamped: Undamped, solve: Callable[..., lmi.Solution]) -> Decay:
+def decay_of(
+    system: System, undamped: Undamped, solve: Callable[..., lmi.Solution], bounded: bool = True
+) -> Decay:
+    """A bound takes solves of its own, so it is sought only if `bounded`."""
+    model = system.model
     if system.first_order:
-        energy, bound = sp.eye_array(system.states, format="csr"), _positive_bound(system)
-    elif isinstance(system.model, SecondOrderNetwork):
-        energy, bound = _second_order_energy(system.model), _second_order_bound(system.model)
+        energy = sp.eye_array(system.states, format="csr")
+        bound = _positive_bound(system) if bounded else None
+    elif isinstance(model, SecondOrderNetwork):
+        energy = _second_order_energy(model)
+        bound = _second_order_bound(model) if bounded else None
     else:
-        storages = [solve(Passivity(*agent.matrices))["K"] for agent in system.model.distinct]
-        energy = node_blocks(storages, system.model.types) * system.model.masses[system.node_of_state, None]
-        bound = _heterogeneous_bound(system, energy := sp.csr_array(energy), solve)
+        storages = [solve(Passivity(*agent.matrices))["K"] for agent in model.distinct]
+        energy = sp.csr_array(node_blocks(storages, model.types) * model.masses[system.node_of_state, None])
+        bound = _heterogeneous_bound(system, energy, solve) if bounded else None
     return Decay(undamped.without, energy, system.C, bound)
 
 

@@ -229,11 +229,10 @@ class LowRankDynamics(Dynamics):
     def __init__(self, system: System, solve: Solve, seed: int, progress: Callable[[str], None]) -> None:
         self.system, self._solve, self.progress = system, solve, progress
         self.undamped = undamped_of(system)
-        self.decay = decay_of(system, self.undamped, solve)
         if (inputs := system.F.shape[1]) > (_MOST_INPUTS if system.states < 100_000 else _FEW_INPUTS):
-            self.decay = self.decay._replace(bound=None)
             count = int(np.clip(200_000 // system.states, 4, _FEW_INPUTS))
             self.probes = np.random.default_rng(seed).standard_normal((inputs, count)) / np.sqrt(count)
+        self.decay = decay_of(system, self.undamped, solve, bounded=self.probes is None)
         B = system.B @ self.probed(system)
         self.start = self.undamped.without(B)
         # An input along the lasting modes leaves rounding alone.

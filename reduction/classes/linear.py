@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -88,6 +89,15 @@ class LinearJob(Job):
 
     def h2_error(self, outcome: Outcome) -> float:
         """Against the Gramian, and infinite for a reduced model that does not settle as the full one does."""
+        if outcome not in self._errors:
+            self._errors[outcome] = self._h2_error(outcome)
+        return self._errors[outcome]
+
+    @cached_property
+    def _errors(self) -> WeakKeyDictionary[Outcome, float]:
+        return WeakKeyDictionary()
+
+    def _h2_error(self, outcome: Outcome) -> float:
         full = self.dynamics
         try:
             small = DenseDynamics(System(outcome.network))

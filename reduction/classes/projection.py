@@ -25,7 +25,7 @@ class Projection:
     groups: np.ndarray
     right: np.ndarray
     left: np.ndarray
-    lasting: np.ndarray | None = None  # of a first-order model: the nodes of components that do not decay
+    lasting: np.ndarray | None = None  # of a positive network: the nodes of components that do not decay
 
     @classmethod
     def of(cls, system: System) -> "Projection":
@@ -42,7 +42,7 @@ class Projection:
         # A leading component keeps its total mass, shared out by the nodes' say in its consensus.
         parts = left.parts + 1
         shares = left.own * np.bincount(parts, model.masses)[parts]
-        return cls(model, groups, ones, np.where(parts > 0, shares, model.masses), parts > 0)
+        return cls(model, groups, ones, np.where(parts > 0, shares, model.masses))
 
     @property
     def least_size(self) -> int:

@@ -19,17 +19,15 @@ if TYPE_CHECKING:
     from reduction.networks.network import Network
 
 Source = Annotated[str, typer.Argument(help="A file, a MATPOWER case name or a built-in example.")]
-Inputs = Annotated[str | None, typer.Option(metavar="all|A,B", help="Labels of the driven nodes.")]
-Outputs = Annotated[str | None, typer.Option(metavar="all|edges|A,B", help="What is measured.")]
-AgentFile = Annotated[str | None, typer.Option(metavar="FILE", help="A file with the agent's A, B and C.")]
-Directed = Annotated[bool | None, typer.Option("--directed/--undirected", help="How to read the edges.")]
-Largest = Annotated[bool, typer.Option("--largest-component", help="Keep the largest component only.")]
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 Solver = Annotated[str | None, typer.Option(metavar="NAME", help="Solve the inequalities with this solver.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="Seconds for solvers and tuning.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the random starts.")]
 
 _READING = {
+    "inputs": ("all|A,B", "Labels of the driven nodes."),
+    "outputs": ("all|edges|A,B", "What is measured."),
+    "agent": ("FILE", "A file with the agent's A, B and C."),
     "node_table": ("FILE", "A table of the nodes' masses, inputs, outputs, inertias and the like."),
     "model": ("KIND", "network, positive, markov, second-order, power or kuramoto."),
     "format": ("NAME", "edges, matrix, mtx, graphml, gml, pajek or matpower."),
@@ -47,6 +45,12 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
         name: Annotated[str | None, typer.Option(metavar=metavar, help=text)]
         for name, (metavar, text) in _READING.items()
     }
+    options["directed"] = Annotated[
+        bool | None, typer.Option("--directed/--undirected", help="How to read the edges.")
+    ]
+    options["largest_component"] = Annotated[
+        bool | None, typer.Option("--largest-component", help="Keep the largest component only.")
+    ]
     options["header"] = Annotated[
         bool | None, typer.Option("--header/--no-header", help="The first row names columns.")
     ]
@@ -80,13 +84,7 @@ def labels(text: str | None) -> Any:
 
 
 def load_source(
-    source: str,
-    inputs: str | None,
-    outputs: str | None,
-    agent: str | None,
-    directed: bool | None,
-    largest: bool,
-    **reading: Any,
+    source: str, inputs: str | None = None, outputs: str | None = None, **reading: Any
 ) -> "Network":
     from reduction.files.loading import load
 
@@ -95,8 +93,7 @@ def load_source(
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
-        ports = labels(inputs), labels(outputs)
-        return load(source, *ports, agent=agent, directed=directed, largest_component=largest, **reading)
+        return load(source, labels(inputs), labels(outputs), **reading)
     finally:
         logger.removeHandler(handler)
 

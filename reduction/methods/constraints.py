@@ -40,6 +40,12 @@ def groups(network: Network, nodes: int, alone: Any = None, connected: bool = Fa
     return found
 
 
+def adjacent_cells(edges: Edges, cells: np.ndarray, within: np.ndarray) -> np.ndarray:
+    """A column for each pair of cells that an edge inside one group joins."""
+    usable = (within[edges.tails] == within[edges.heads]) & (cells[edges.tails] != cells[edges.heads])
+    return np.unique(np.sort([cells[edges.tails[usable]], cells[edges.heads[usable]]], axis=0), axis=1)
+
+
 def merge_neighbours(
     network: Network,
     cells: np.ndarray,
@@ -49,9 +55,7 @@ def merge_neighbours(
     merge: Callable[[int, int], None],
 ) -> np.ndarray:
     """Merge the adjacent cells of least `cost` until `count` are left. `merge(a, b)` is told that b joins a."""
-    edges = Edges.of(network.L)
-    usable = (within[edges.tails] == within[edges.heads]) & (cells[edges.tails] != cells[edges.heads])
-    ends = np.unique(np.sort([cells[edges.tails[usable]], cells[edges.heads[usable]]], axis=0), axis=1)
+    ends = adjacent_cells(Edges.of(network.L), cells, within)
     costs, target = cost(*ends), np.arange(cells.max() + 1)
     for _ in range(len(target) - count):
         a, b = ends[:, np.argmin(costs)]

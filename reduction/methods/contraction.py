@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from problems.numerics.graph import Edges
-from reduction.methods.constraints import groups, require_size
+from reduction.methods.constraints import adjacent_cells, groups, require_size
 from reduction.methods.job import Job, Method, Outcome
 from reduction.methods.points import centres_of
 from reduction.methods.projection_errors import squared_errors
@@ -19,8 +19,7 @@ def run(job: Job, nodes: int, *, alone: Any = None) -> Outcome:
     points = job.modes.basis @ job.modes.factor()
     for size in range(network.nodes, nodes, -1):
         job.progress(f"contracting, {size} cells left")
-        usable = (within[edges.tails] == within[edges.heads]) & (cells[edges.tails] != cells[edges.heads])
-        a, b = np.unique(np.sort([cells[edges.tails[usable]], cells[edges.heads[usable]]], axis=0), axis=1)
+        a, b = adjacent_cells(edges, cells, within)
         if len(a) > (most := max(4, 10**7 // (size * network.agent.order) ** 3)):
             job.notes.append(
                 "While the graph was large, only the edges between the most similar cells were tried."

@@ -4,13 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
 from reduction.analysis.dissimilarity import survey_points
-from reduction.errors import InputError
 from reduction.methods.constraints import groups, merge_neighbours, require_size
 from reduction.methods.job import Job, Method, Outcome
+from reduction.methods.linkage import cells_after, merge_tree, require_linkage
 from reduction.methods.points import centres_of, kmeans, leading
 
 _MOST_LEAVES = 10_000
@@ -26,8 +25,7 @@ def run(
     connected: bool = False,
     alone: Any = None,
 ) -> Outcome:
-    if linkage not in ("average", "single", "complete"):
-        raise InputError(f"unknown linkage {linkage!r}; choose average, single or complete")
+    require_linkage(linkage)
     network, leaves = job.network, np.arange(job.network.nodes)
     within = groups(network, nodes, alone, connected)
     if connected:
@@ -47,15 +45,12 @@ def run(
             within[np.unique(leaves, return_index=True)[1]],
         )
     job.progress("linkage")
-    distances, n = pdist(points), len(points)
     if connected:
-        return job.clustered(_adjacent_linkage(job, squareform(distances), within, nodes, linkage))
-    if within.any():
-        distances[pdist(within[:, None]) > 0] = 2 * distances.max() or 1.0
-    merges, cells = hierarchy.linkage(distances, linkage), np.arange(2 * n - 1)
-    for step in reversed(range(n - nodes)):
-        cells[merges[step, :2].astype(int)] = cells[n + step]
-    return replace(job.clustered(cells[leaves]), details={"dendrogram": merges})
+        return job.clustered(_adjacent_linkage(job, squareform(pdist(points)), within, nodes, linkage))
+    merges = merge_tree(points, within, linkage)
+    return replace(
+        job.clustered(cells_after(merges, len(points) - nodes)[leaves]), details={"dendrogram": merges}
+    )
 
 
 def _adjacent_linkage(job: Job, D: np.ndarray, within: np.ndarray, nodes: int, linkage: str) -> np.ndarray:

@@ -28,7 +28,7 @@ _MOST_DRAWN = 60_000
 
 def network(result: Result, ax: Axes | None = None) -> Axes:
     """The network coloured by cell, beside its reduced graph."""
-    full, reduced = _coupling(result.original), _coupling(result.network)
+    full, reduced = result.original.L, result.network.L
     ax, points, r = _axis(ax), positions(full), reduced.shape[0]
     palette = colormaps["tab20"](np.r_[0:20:2, 1:20:2] if r <= 20 else np.arange(r) * 7 % 20)[:r]
     if result.partition is None:
@@ -163,13 +163,6 @@ def _modes(model: Any) -> Modes:
     if not isinstance(model, Network):
         raise NotApplicable("this plot is for undirected networks of identical agents")
     return _undirected_modes(model)
-
-
-def _coupling(model: Any) -> sp.csr_array:
-    for name in ("L", "A", "P"):
-        if hasattr(model, name):
-            return sp.csr_array(getattr(model, name))
-    raise NotApplicable("this model has no graph to draw")
 
 
 def _draw(

@@ -1,17 +1,14 @@
 """A report as text."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
+
+from lmi.tables import text_table
 
 
 def number(value: float | None) -> str:
     return "-" if value is None else f"{value:.6g}"
-
-
-def table(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def figures(report: Mapping[str, Any]) -> str:
@@ -20,7 +17,7 @@ def figures(report: Mapping[str, Any]) -> str:
     for name, norm in (("H2", h2), ("Hinf", report["hinf"])):
         values = [number(norm[key]) for key in ("floor", "error", "bound")]
         rows.append([name, *values, "(estimate)" if norm["estimate"] else ""])
-    lines = [table(rows), ""] if any(set(row[1:4]) != {"-"} for row in rows[1:]) else []
+    lines = [text_table(rows), ""] if any(set(row[1:4]) != {"-"} for row in rows[1:]) else []
     if h2["relative_error"] is not None:
         lines.append(f"Relative H2 error: {h2['relative_error']:.6g} (of the norm {h2['norm']:.6g})")
     if h2["accuracy"] and h2["error"] and h2["accuracy"] > 1e-6 * h2["error"] and not h2["estimate"]:

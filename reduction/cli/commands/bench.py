@@ -54,10 +54,8 @@ def command(
         )
 
     with open_executor(scheduler, workers) as executor:
-        # A lone local run stays in this thread, where Ctrl-C reaches it.
-        shared = executor if scheduler or workers > 1 else None
         rows = run_benchmark(
-            cases, _names(solvers), path=out, time_limit=time_limit, executor=shared, progress=show
+            cases, _names(solvers), path=out, time_limit=time_limit, executor=executor, progress=show
         )
     with replacing(picture) as stream:
         performance_profile(rows).savefig(stream, format=picture.suffix[1:])

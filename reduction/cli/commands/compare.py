@@ -12,11 +12,6 @@ def command(
     source: common.Source,
     nodes: Annotated[str, typer.Option(metavar="R|R,S|FROM:TO[:STEP]", help="One size, or a sweep.")],
     methods: Annotated[str | None, typer.Option(metavar="A,B", help="Only these methods.")] = None,
-    inputs: common.Inputs = None,
-    outputs: common.Outputs = None,
-    agent: common.AgentFile = None,
-    directed: common.Directed = None,
-    largest: common.Largest = False,
     time_limit: common.TimeLimit = None,
     seed: common.Seed = 0,
     workers: Annotated[int, typer.Option(metavar="N", help="Runs at a time.")] = 1,
@@ -25,21 +20,20 @@ def command(
     **reading: Any,
 ) -> None:
     """Run every method that applies, side by side."""
+    from lmi.tables import text_table
     from reduction.benchmark.executors import open_executor
     from reduction.comparison import compare
-    from reduction.views.summary import number, table
+    from reduction.views.summary import number
 
     network, sizes = (
-        common.load_source(source, inputs, outputs, agent, directed, largest, **reading),
+        common.load_source(source, **reading),
         _sizes(nodes),
     )
     names = None if methods is None else methods.split(",")
     with open_executor(scheduler, workers) as executor, common.progress() as progress:
         # Progress cannot be sent to another process.
-        report = {"progress": progress} if workers == 1 and scheduler is None else {}
-        rows = compare(
-            network, sizes, names, None if report else executor, time_limit=time_limit, seed=seed, **report
-        )
+        report = {"progress": progress} if executor is None else {}
+        rows = compare(network, sizes, names, executor, time_limit=time_limit, seed=seed, **report)
     done = [row for row in rows if row["status"] == "ok"]
     if as_json:
         common.print_json(rows)
@@ -69,7 +63,7 @@ def command(
                 [str(row["reduced_nodes"]), row["method"], *values, f"{row['seconds']:.2f}", estimate]
             )
         others = (f"{r['method']}, {r['status']}: {r['notes'][0]}" for r in rows if r["status"] != "ok")
-        print(table(lines), "", *dict.fromkeys(others), sep="\n")
+        print(text_table(lines), "", *dict.fromkeys(others), sep="\n")
     if not done:
         raise typer.Exit(1 if any(row["status"] == "failed" for row in rows) else 2)
 

@@ -6,18 +6,13 @@ from reduction.cli import common
 @common.reads_files
 def command(
     source: common.Source,
-    inputs: common.Inputs = None,
-    outputs: common.Outputs = None,
-    agent: common.AgentFile = None,
-    directed: common.Directed = None,
-    largest: common.Largest = False,
     as_json: common.Json = False,
     **reading: Any,
 ) -> None:
     """Show what was read."""
-    from reduction.views.summary import table
+    from lmi.tables import text_table
 
-    network = common.load_source(source, inputs, outputs, agent, directed, largest, **reading)
+    network = common.load_source(source, **reading)
     facts = {
         "nodes": network.nodes,
         "edges": network.edge_count,
@@ -33,4 +28,4 @@ def command(
     if as_json:
         common.print_json(facts)
     else:
-        print(table([[name.replace("_", " "), str(value)] for name, value in facts.items()]))
+        print(text_table([[name.replace("_", " "), str(value)] for name, value in facts.items()]))

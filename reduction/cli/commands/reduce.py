@@ -22,11 +22,6 @@ def command(
     ] = None,
     agent_order: Annotated[int | None, typer.Option(metavar="K", help="States of the reduced agent.")] = None,
     tolerance: Annotated[float | None, typer.Option(metavar="E", help="Relative H2 error to reach.")] = None,
-    inputs: common.Inputs = None,
-    outputs: common.Outputs = None,
-    agent: common.AgentFile = None,
-    directed: common.Directed = None,
-    largest: common.Largest = False,
     partition: Annotated[str | None, typer.Option(metavar="FILE", help="Your own cells.")] = None,
     linkage: Annotated[str | None, typer.Option(help="hierarchical: average, single or complete.")] = None,
     connected: Annotated[
@@ -73,7 +68,7 @@ def command(
     if method in _MODEL_OF_METHOD:
         reading.setdefault("model", _MODEL_OF_METHOD[method])
     with common.progress() as progress:
-        network = common.load_source(source, inputs, outputs, agent, directed, largest, **reading)
+        network = common.load_source(source, **reading)
         result = reduce(
             network,
             nodes,

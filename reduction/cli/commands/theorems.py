@@ -42,8 +42,7 @@ def command(
     with open_executor(scheduler, workers) as executor, common.progress() as show:
         for claim in claims:
             show(claim.name)
-            shared = executor if scheduler or workers > 1 else None
-            verdicts.append(attack(claim, samples=samples, steps=steps, seed=seed, executor=shared))
+            verdicts.append(attack(claim, samples=samples, steps=steps, seed=seed, executor=executor))
             if out and (found := verdicts[-1].counterexample):
                 found.save(path := Path(out, f"{claim.name}.mat"))
                 print(f"saved {path}", file=sys.stderr)

@@ -10,11 +10,6 @@ from reduction.cli import common
 def command(
     source: common.Source,
     reduced: Annotated[str, typer.Argument(help="The reduced model's file.")],
-    inputs: common.Inputs = None,
-    outputs: common.Outputs = None,
-    agent: common.AgentFile = None,
-    directed: common.Directed = None,
-    largest: common.Largest = False,
     as_json: common.Json = False,
     **reading: Any,
 ) -> None:
@@ -29,7 +24,7 @@ def command(
     reading.setdefault("model", kind)
     if getattr(small, "controller", None) and not source.lower().endswith(".mat"):
         reading.setdefault("controller", True)
-    full = common.load_source(source, inputs, outputs, agent, directed, largest, **reading)
+    full = common.load_source(source, **reading)
     certificate = verify(
         full, small, load_partition(reduced, full) if kind in ("markov", "scale-free") else None
     )
