@@ -23,8 +23,8 @@ from reduction import (
     reduce,
     verify,
 )
+from reduction.analysis.statespace.system import System
 from reduction.classes.models import arc_weights
-from reduction.classes.system import System
 from reduction.classes.undamped import undamped_of
 
 AGENTS = [Agent([[0.0]], [[1.0]], [[1.0]]), Agent([[0, 1], [-1, -0.5]], [[0], [1]], [[0, 1]])]

@@ -19,7 +19,7 @@ from graphs import GRID_INPUTS, build
 import lmi
 from problems.network_gramian import NetworkGramian
 from reduction import reduce
-from reduction.analysis.modes import find_modes
+from reduction.analysis.modal.modes import find_modes
 
 warnings.simplefilter("ignore")
 

@@ -32,7 +32,7 @@ _HOMES = {
     "to_system": "networks.ecosystem",
     "write_report": "views.report",
     "balance": "analysis.balancing",
-    "laplacian_realization": "analysis.realization",
+    "laplacian_realization": "analysis.modal.realization",
     "simulate_lure": "methods.lure",
     "h2_norm": "analysis.norms",
     "hinf_norm": "analysis.norms",

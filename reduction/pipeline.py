@@ -8,15 +8,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import lmi
+from reduction.agent_order import reduce_agents
 from reduction.analysis.certificate import Certificate, h2_error, measure, projection_bound
-from reduction.analysis.modes import Modes, find_modes
+from reduction.analysis.modal.modes import Modes, find_modes
+from reduction.analysis.modal.survey_bounds import best_possible, survey_bound
+from reduction.analysis.modal.tuning import ROUTES, tune
+from reduction.clustering.constraints import groups
 from reduction.errors import InputError, NotApplicable
 from reduction.methods import find_method
-from reduction.methods.agent_order import reduce_agents
-from reduction.methods.certify import best_possible, survey_bound
-from reduction.methods.constraints import groups
 from reduction.methods.job import Job, Method, Outcome
-from reduction.methods.weights import ROUTES, tune
 from reduction.networks.network import Network
 from reduction.networks.partition import Partition
 from reduction.request import MOST_CELLS, check_numbers, fewest_nodes

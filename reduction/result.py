@@ -92,7 +92,7 @@ class Result:
         return result_html(self)
 
     def __repr__(self) -> str:
-        from reduction.views.summary import summary
+        from reduction.summary import summary
 
         return summary(self.report())
 

@@ -9,14 +9,14 @@ import scipy.sparse as sp
 import lmi
 from problems.numerics.graph import consensus_basis
 from problems.partition_gain import PartitionGain
-from reduction.analysis.consensus import (
+from reduction.analysis.modal.consensus import (
     consensus_cancels,
     consensus_matches,
     consensus_ports,
     damped_consensus,
 )
-from reduction.analysis.modal_system import ModalSystem, Term
-from reduction.analysis.modes import DENSE_LIMIT, Modes, find_modes, joint_outputs
+from reduction.analysis.modal.modes import DENSE_LIMIT, Modes, find_modes, joint_outputs
+from reduction.analysis.modal.system import ModalSystem, Term
 from reduction.analysis.norms import require_synchronization
 from reduction.errors import CheckFailed, InputError, NotApplicable
 from reduction.networks.network import Network

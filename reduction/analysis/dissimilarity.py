@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist, squareform
 import lmi
 from problems.gramians import Gramian, PseudoGramian
 from problems.numerics.dense import EPS, square_root
-from reduction.analysis.modes import find_modes
+from reduction.analysis.modal.modes import find_modes
 from reduction.analysis.norms import require_synchronization
 from reduction.analysis.stability import is_semistable, synchronizes
 from reduction.errors import InputError, NotApplicable

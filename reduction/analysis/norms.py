@@ -3,9 +3,9 @@
 import warnings
 
 from problems.numerics.dense import dense
-from reduction.analysis.consensus import consensus_cancels, consensus_ports, damped_consensus
-from reduction.analysis.modal_system import ModalSystem, Term
-from reduction.analysis.modes import Modes, find_modes, joint_outputs
+from reduction.analysis.modal.consensus import consensus_cancels, consensus_ports, damped_consensus
+from reduction.analysis.modal.modes import Modes, find_modes, joint_outputs
+from reduction.analysis.modal.system import ModalSystem, Term
 from reduction.errors import NotApplicable
 from reduction.networks.network import Network
 

@@ -5,7 +5,7 @@ from typing import Any
 from problems.numerics import dense
 from problems.numerics.blocks import Blocks
 from problems.numerics.graph import spectrum
-from reduction.analysis.modes import DENSE_LIMIT
+from reduction.analysis.modal.modes import DENSE_LIMIT
 from reduction.errors import NotApplicable
 from reduction.networks.arrays import real_array
 from reduction.networks.network import Network

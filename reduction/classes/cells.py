@@ -8,15 +8,15 @@ from itertools import count
 
 import numpy as np
 
-from reduction.classes.dynamics import dynamics_of
+from reduction.analysis.statespace.dynamics import dynamics_of
+from reduction.analysis.statespace.system import System
+from reduction.analysis.statespace.tuning import tune
 from reduction.classes.linear import LinearJob
 from reduction.classes.models import PositiveNetwork
-from reduction.classes.system import System
-from reduction.classes.tuning import tune
+from reduction.clustering.kmeans import kmeans, leading
+from reduction.clustering.linkage import cells_after, merge_tree, require_linkage
 from reduction.errors import NotApplicable
 from reduction.methods.job import Outcome
-from reduction.methods.linkage import cells_after, merge_tree, require_linkage
-from reduction.methods.points import kmeans, leading
 from reduction.networks.network import Network
 
 _MOST_LINKED = 12_000

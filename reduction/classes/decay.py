@@ -19,8 +19,8 @@ from problems.numerics.perron import solve_positive
 from problems.numerics.shifted import eigenvalue_floor, gap_floor
 from problems.numerics.sylvester import dual_schur_sylvester
 from problems.passivity import Passivity
+from reduction.analysis.statespace.system import System
 from reduction.classes.models import SecondOrderNetwork, node_blocks
-from reduction.classes.system import System
 from reduction.classes.undamped import Quotient, Undamped
 
 Bound = Callable[[np.ndarray], float]

@@ -9,18 +9,18 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from reduction.analysis.certificate import Certificate
-from reduction.classes.certificate import measure, projection_bound
-from reduction.classes.dynamics import (
+from reduction.analysis.statespace.dynamics import (
     MOST_DENSE_STATES,
     DenseDynamics,
     LowRankDynamics,
     dynamics_of,
     require_route,
 )
+from reduction.analysis.statespace.errors import measure, projection_bound
+from reduction.analysis.statespace.system import System
+from reduction.analysis.statespace.tuning import tune
 from reduction.classes.models import HeterogeneousNetwork, SecondOrderNetwork
 from reduction.classes.projection import Projection
-from reduction.classes.system import System
-from reduction.classes.tuning import tune
 from reduction.errors import CheckFailed, InputError, NotApplicable
 from reduction.methods.job import Job, Outcome
 from reduction.networks.partition import Partition

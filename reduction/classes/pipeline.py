@@ -7,12 +7,12 @@ from threadpoolctl import threadpool_limits
 
 from reduction.analysis import certificate
 from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures
+from reduction.analysis.statespace.dynamics import DenseDynamics, dynamics_of
+from reduction.analysis.statespace.errors import measure
+from reduction.analysis.statespace.system import System
 from reduction.classes.cells import best_of_kmeans, linked
-from reduction.classes.certificate import measure
-from reduction.classes.dynamics import DenseDynamics, dynamics_of
 from reduction.classes.linear import LinearJob, check_dissimilarity
 from reduction.classes.models import Model
-from reduction.classes.system import System
 from reduction.errors import InputError, NotApplicable
 from reduction.methods import dc_gain, find_method, markov, scale_free
 from reduction.methods.job import Job, Outcome

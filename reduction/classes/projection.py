@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from problems.numerics.graph import indicator
 from problems.numerics.metzler import NullSpace
 from problems.numerics.perron import solve_positive
+from reduction.analysis.statespace.system import System
 from reduction.classes.models import HeterogeneousNetwork, PositiveNetwork, SecondOrderNetwork
-from reduction.classes.system import System
 from reduction.networks.network import Network
 from reduction.networks.partition import renumbered
 

@@ -7,9 +7,9 @@ import scipy.sparse as sp
 
 from problems.numerics.dense import StableSplit, split_stable
 from problems.numerics.graph import components, indicator
+from reduction.analysis.statespace.system import System
 from reduction.classes.models import HeterogeneousNetwork, SecondOrderNetwork
 from reduction.classes.projection import Projection
-from reduction.classes.system import System
 
 _MOST_QUOTIENT_STATES = 300
 

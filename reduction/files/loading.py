@@ -16,12 +16,12 @@ from reduction.errors import InputError
 from reduction.files.arcs import Arcs, is_symmetric
 from reduction.files.contents import Hints, decode, log, read_bytes
 from reduction.files.dynamics import warn_of_unused_columns, with_dynamics
-from reduction.files.matpower import find_case
+from reduction.files.formats.matpower import find_case
+from reduction.files.formats.variables import read_variables, texts, variables_format
 from reduction.files.model_file import agent_from, exact_laplacian, model_from
 from reduction.files.node_table import NodeTable
 from reduction.files.reading import naming, read_content
 from reduction.files.square import Square
-from reduction.files.variables import read_variables, texts, variables_format
 from reduction.networks.agent import Agent
 from reduction.networks.examples import EXAMPLES
 from reduction.networks.network import Network

@@ -14,8 +14,8 @@ from reduction.classes.models import KINDS, Model, PositiveNetwork
 from reduction.errors import InputError
 from reduction.files.atomic import replacing
 from reduction.files.contents import log, warn
+from reduction.files.formats.variables import texts
 from reduction.files.square import Square
-from reduction.files.variables import texts
 from reduction.networks.agent import Agent
 from reduction.networks.network import Network
 from reduction.networks.partition import Partition

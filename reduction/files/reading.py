@@ -12,14 +12,14 @@ import scipy.sparse as sp
 from reduction.errors import InputError
 from reduction.files.arcs import Arcs
 from reduction.files.contents import Hints, decode, log, read_bytes
-from reduction.files.edge_list import is_edge_list, read_edges, read_numbered_edges
-from reduction.files.graph_formats import read_gml, read_graphml, read_pajek
-from reduction.files.matpower import grid, read_case
-from reduction.files.matrix_market import read_matrix_market
-from reduction.files.matrix_table import read_matrix
+from reduction.files.formats.edge_list import is_edge_list, read_edges, read_numbered_edges
+from reduction.files.formats.graph_formats import read_gml, read_graphml, read_pajek
+from reduction.files.formats.matpower import grid, read_case
+from reduction.files.formats.matrix_market import read_matrix_market
+from reduction.files.formats.matrix_table import read_matrix
+from reduction.files.formats.variables import read_variables, texts, variables_format
 from reduction.files.square import Square
 from reduction.files.table import Table, sheet_table, text_table
-from reduction.files.variables import read_variables, texts, variables_format
 
 Content = Arcs | Square | dict[str, Any]
 _SIGNATURES = {

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from reduction.clustering.constraints import require_size
 from reduction.errors import NotApplicable
-from reduction.methods.constraints import require_size
 from reduction.methods.job import Job, Method, Outcome
 from reduction.networks.network import Network
 from reduction.networks.partition import Partition, renumbered

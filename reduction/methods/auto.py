@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from reduction.analysis.modes import Modes
-from reduction.methods.constraints import groups
+from reduction.analysis.modal.modes import Modes
+from reduction.analysis.modal.projection_errors import squared_errors
+from reduction.analysis.modal.tuning import tune
+from reduction.clustering.constraints import groups
+from reduction.clustering.kmeans import kmeans, leading, perturbed
 from reduction.methods.job import Job, Method, Outcome
-from reduction.methods.points import kmeans, leading, perturbed
-from reduction.methods.projection_errors import squared_errors
-from reduction.methods.weights import tune
 from reduction.networks.partition import renumbered
 
 _SEARCHED_NODES = 24  # up to here, single-node moves on the true error are affordable

@@ -6,12 +6,12 @@ import scipy.linalg
 from problems.diagonal_gramian import ModalDiagonalGramian
 from problems.norms import BoundedReal
 from problems.numerics.dense import EPS, fewer_rows, is_hurwitz, norm2
-from reduction.analysis.consensus import consensus_cancels, consensus_ports
-from reduction.analysis.modes import DENSE_LIMIT, Modes
-from reduction.analysis.realization import realize_in_modes, require_connected
+from reduction.analysis.agents import balanced_agent
+from reduction.analysis.modal.consensus import consensus_cancels, consensus_ports
+from reduction.analysis.modal.modes import DENSE_LIMIT, Modes
+from reduction.analysis.modal.realization import realize_in_modes, require_connected
 from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
-from reduction.methods.passive_agents import balanced_agent
 from reduction.networks.agent import Agent
 
 

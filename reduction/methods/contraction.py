@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from problems.numerics.graph import Edges
-from reduction.methods.constraints import adjacent_cells, groups, require_size
+from reduction.analysis.modal.projection_errors import squared_errors
+from reduction.clustering.constraints import adjacent_cells, groups, require_size
+from reduction.clustering.kmeans import centres_of
 from reduction.methods.job import Job, Method, Outcome
-from reduction.methods.points import centres_of
-from reduction.methods.projection_errors import squared_errors
 from reduction.networks.partition import renumbered
 
 

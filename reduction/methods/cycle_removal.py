@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from reduction.clustering.constraints import require_size
 from reduction.errors import InputError, NotApplicable
-from reduction.methods.constraints import require_size
 from reduction.methods.job import Job, Method, Outcome
 
 

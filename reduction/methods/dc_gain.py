@@ -10,9 +10,9 @@ import scipy.sparse as sp
 from problems.numerics.graph import Edges, consensus_basis
 from problems.numerics.shifted import choose_solver, grounded_solver
 from reduction.classes.models import KuramotoNetwork, NonlinearNetwork
+from reduction.clustering.kmeans import kmeans, scatter
 from reduction.errors import CheckFailed, InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
-from reduction.methods.points import kmeans, scatter
 from reduction.networks.partition import Partition
 
 _MOST_KURAMOTO_NODES, _MOST_NODES, _MOST_DIRECTIONS, _MOST_STEPS = 20_000, 2000, 6, 3000

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from reduction.analysis.agents import storage
 from reduction.errors import InputError
 from reduction.methods import kmeans
 from reduction.methods.job import Job, Method, Outcome
-from reduction.methods.passive_agents import storage
 
 
 def run(job: Job, nodes: int | None) -> Outcome:

@@ -6,8 +6,8 @@ import numpy as np
 
 import lmi
 from problems.numerics.blocks import Blocks
-from reduction.analysis.modes import Modes
-from reduction.analysis.realization import realize_in_modes, require_connected
+from reduction.analysis.modal.modes import Modes
+from reduction.analysis.modal.realization import realize_in_modes, require_connected
 from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
 from reduction.networks.arrays import real_array

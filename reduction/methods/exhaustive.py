@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import stirling2
 
 from reduction.analysis.certificate import error_system
+from reduction.analysis.modal.projection_errors import gains_at, squared_errors
 from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
-from reduction.methods.projection_errors import gains_at, squared_errors
 from reduction.networks.partition import Partition
 
 _MOST_PARTITIONS = 1_500_000

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from reduction.analysis.dissimilarity import survey_points
-from reduction.methods.constraints import groups, merge_neighbours, require_size
+from reduction.clustering.constraints import groups, merge_neighbours, require_size
+from reduction.clustering.kmeans import centres_of, kmeans, leading
+from reduction.clustering.linkage import cells_after, merge_tree, require_linkage
 from reduction.methods.job import Job, Method, Outcome
-from reduction.methods.linkage import cells_after, merge_tree, require_linkage
-from reduction.methods.points import centres_of, kmeans, leading
 
 _MOST_LEAVES = 10_000
 _SMALL_CELLS = 1500

@@ -4,10 +4,10 @@ import numpy as np
 import scipy.linalg
 
 from problems.numerics.dense import fewer_rows
-from reduction.analysis.modal_system import ModalSystem, Term
-from reduction.analysis.realization import require_connected
+from reduction.analysis.modal.realization import require_connected
+from reduction.analysis.modal.system import ModalSystem, Term
+from reduction.clustering.constraints import require_size
 from reduction.errors import InputError, NotApplicable
-from reduction.methods.constraints import require_size
 from reduction.methods.job import Job, Method, Outcome
 
 

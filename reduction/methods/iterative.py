@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from reduction.analysis.modes import Modes
+from reduction.analysis.modal.modes import Modes
 from reduction.analysis.norms import require_synchronization
-from reduction.methods.constraints import groups, require_size
+from reduction.clustering.constraints import groups, require_size
 from reduction.methods.job import Job, Method, Outcome
 from reduction.networks.partition import renumbered
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import lmi
-from reduction.analysis.modes import Modes, find_modes
+from reduction.analysis.modal.modes import Modes, find_modes
 from reduction.analysis.norms import require_synchronization
 from reduction.errors import NotApplicable
 from reduction.networks.network import Network

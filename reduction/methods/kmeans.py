@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from reduction.methods.constraints import groups, merge_neighbours, pieces
+from reduction.clustering.constraints import groups, merge_neighbours, pieces
+from reduction.clustering.kmeans import centres_of, kmeans, leading, scatter
 from reduction.methods.job import Job, Method, Outcome
-from reduction.methods.points import centres_of, kmeans, leading, scatter
 from reduction.networks.network import Network
 from reduction.networks.partition import renumbered
 

@@ -7,9 +7,9 @@ import scipy.sparse as sp
 
 from problems.numerics.graph import laplacian
 from problems.numerics.shifted import positive_definite_solver
+from reduction.clustering.kmeans import centres_of, kmeans, leading
 from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
-from reduction.methods.points import centres_of, kmeans, leading
 from reduction.networks.network import Network
 
 _MOST_OUTPUT_ENTRIES = 5 * 10**7

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from problems.mixed_binary import RelaxedClustering
-from reduction.analysis.realization import require_connected
+from reduction.analysis.modal.projection_errors import squared_errors
+from reduction.analysis.modal.realization import require_connected
+from reduction.clustering.constraints import require_size
 from reduction.errors import NotApplicable
 from reduction.methods import kmeans
-from reduction.methods.constraints import require_size
 from reduction.methods.job import Job, Method, Outcome
-from reduction.methods.projection_errors import squared_errors
 
 
 def run(job: Job, nodes: int) -> Outcome:

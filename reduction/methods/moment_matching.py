@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from reduction.analysis.realization import realize_in_modes, require_connected
+from reduction.analysis.modal.realization import realize_in_modes, require_connected
 from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
 from reduction.networks.arrays import real_array

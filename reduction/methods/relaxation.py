@@ -3,9 +3,9 @@
 import numpy as np
 
 from problems.clustering_relaxation import ClusteringRelaxation
-from reduction.methods.constraints import require_size
+from reduction.clustering.constraints import require_size
+from reduction.clustering.kmeans import kmeans, scatter
 from reduction.methods.job import Job, Method, Outcome
-from reduction.methods.points import kmeans, scatter
 
 MOST_NODES = 600
 

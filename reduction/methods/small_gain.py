@@ -13,7 +13,7 @@ from problems.numerics.graph import spectrum
 from problems.numerics.peak_gain import peak_gain
 from problems.riccati import SmallGain
 from reduction.analysis.balancing import Balancing
-from reduction.analysis.modes import DENSE_LIMIT
+from reduction.analysis.modal.modes import DENSE_LIMIT
 from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
 from reduction.networks.agent import Agent

@@ -6,10 +6,10 @@ import numpy as np
 
 from problems.edge_gramian import EdgeGramian
 from problems.numerics.graph import Edges, components
+from reduction.analysis.agents import storage
+from reduction.clustering.constraints import require_size
 from reduction.errors import CheckFailed, NotApplicable
-from reduction.methods.constraints import require_size
 from reduction.methods.job import Job, Method, Outcome
-from reduction.methods.passive_agents import storage
 
 
 def run(job: Job, nodes: int) -> Outcome:

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.cluster import hierarchy
 
 from problems.numerics.graph import indicator
-from reduction.analysis.modes import Modes, find_modes
+from reduction.analysis.modal.modes import Modes, find_modes
 from reduction.errors import NotApplicable
 from reduction.networks.network import Network
 from reduction.result import Result

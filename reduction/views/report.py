@@ -10,7 +10,7 @@ from os import PathLike
 from reduction.errors import NotApplicable
 from reduction.files.atomic import replacing
 from reduction.result import Result
-from reduction.views.summary import figures, number, title
+from reduction.summary import figures, number, title
 
 _MOST_LABELS = 200
 _STYLE = """

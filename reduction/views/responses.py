@@ -4,8 +4,8 @@ import numpy as np
 import scipy.linalg
 
 from reduction.analysis.certificate import error_system
-from reduction.analysis.modal_system import ModalSystem
-from reduction.analysis.modes import Modes
+from reduction.analysis.modal.modes import Modes
+from reduction.analysis.modal.system import ModalSystem
 from reduction.errors import NotApplicable
 from reduction.networks.network import Network
 

@@ -4,7 +4,7 @@ import pytest
 import lmi
 import problems
 from problems.numerics.graph import Edges
-from reduction.analysis.modes import Modes
+from reduction.analysis.modal.modes import Modes
 from tests import oracle
 
 

@@ -11,11 +11,12 @@ from problems.coupling_weights import CouplingWeights
 from problems.numerics import resolvent
 from problems.numerics.sylvester import schur_sylvester
 from reduction import Agent, CheckFailed, InputError, Network, load, reduce
-from reduction.classes import certificate, tuning
+from reduction.analysis.statespace import errors as certificate
+from reduction.analysis.statespace import tuning
+from reduction.analysis.statespace.system import System
 from reduction.classes import models as m
 from reduction.classes.pipeline import verify
 from reduction.classes.projection import Projection
-from reduction.classes.system import System
 from reduction.methods import dc_gain, markov, reducibility
 from tests.class_oracle import (
     KINDS,

@@ -11,7 +11,7 @@ from problems.clustering_relaxation import ClusteringRelaxation
 from problems.mixed_binary import RelaxedClustering
 from problems.survey_gains import IntegratorGain, SpectralIntegratorGain
 from reduction import load, reduce
-from reduction.analysis.modes import Modes
+from reduction.analysis.modal.modes import Modes
 from tests import oracle
 
 TRIALS = range(int(os.environ.get("NETRED_TRIALS", "8")))

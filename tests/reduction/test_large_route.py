@@ -9,7 +9,7 @@ from problems.numerics import shifted
 from problems.numerics.graph import Edges, laplacian
 from reduction import h2_norm, reduce
 from reduction.analysis.certificate import measure
-from reduction.analysis.modes import Modes, find_modes
+from reduction.analysis.modal.modes import Modes, find_modes
 from reduction.networks.examples import lattice
 from tests import oracle
 
@@ -44,7 +44,7 @@ def test_the_norm_of_a_lattice_matches_its_cosine_modes():
 
 def test_many_inputs_give_a_labelled_estimate(monkeypatch):
     network = lattice(25).with_ports("all")
-    monkeypatch.setattr("reduction.analysis.modes.DENSE_LIMIT", 100)
+    monkeypatch.setattr("reduction.analysis.modal.modes.DENSE_LIMIT", 100)
     result = reduce(network, 6)
     true = measure(Modes.exact(network), result.network).h2.error
     assert result.h2.estimate and "estimates" in " ".join(result.notes)

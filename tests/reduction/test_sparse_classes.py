@@ -9,9 +9,10 @@ import lmi
 from problems.low_rank_gramian import LowRankGramian
 from problems.numerics import adi, resolvent
 from reduction import CheckFailed, InputError, Network, PositiveNetwork, SecondOrderNetwork, reduce, verify
-from reduction.classes import dynamics, projection, streamed_error
+from reduction.analysis.statespace import dynamics, streamed_error
+from reduction.analysis.statespace.system import System
+from reduction.classes import projection
 from reduction.classes.decay import decay_of
-from reduction.classes.system import System
 from reduction.classes.undamped import undamped_of
 from tests.class_oracle import KINDS, SEEDS, laplacian, linear_model, weights
 

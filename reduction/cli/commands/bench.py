@@ -33,9 +33,9 @@ def command(
     from pathlib import Path
 
     from reduction.benchmark.cases import FAMILIES, family_cases, folder_cases
-    from reduction.benchmark.executors import open_executor
     from reduction.benchmark.report import performance_profile, report, summarize
     from reduction.benchmark.runs import FORMAT, run_benchmark
+    from reduction.cli.executors import open_executor
     from reduction.files.atomic import check_writable, replacing
 
     if not all(size.strip().isdigit() for size in sizes.split(",")):

@@ -21,9 +21,9 @@ def command(
 ) -> None:
     """Run every method that applies, side by side."""
     from lmi.tables import text_table
-    from reduction.benchmark.executors import open_executor
+    from reduction.cli.executors import open_executor
     from reduction.comparison import compare
-    from reduction.views.summary import number
+    from reduction.summary import number
 
     network, sizes = (
         common.load_source(source, **reading),

@@ -26,7 +26,7 @@ def command(
     from pathlib import Path
 
     from lmi.tables import text_table
-    from reduction.benchmark.executors import open_executor
+    from reduction.cli.executors import open_executor
     from reduction.theorems import attack, survey_claims
 
     corrected, printed = survey_claims(), survey_claims(as_printed=True)

@@ -17,7 +17,7 @@ def command(
     from reduction.classes.pipeline import verify
     from reduction.files.loading import load, load_partition
     from reduction.result import REPORT_FORMAT, plain
-    from reduction.views.summary import figures
+    from reduction.summary import figures
 
     small = load(reduced)
     kind = getattr(small, "kind", "network")

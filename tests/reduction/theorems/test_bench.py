@@ -6,8 +6,8 @@ import pytest
 
 import lmi
 from reduction import InputError, NotApplicable, load
-from reduction.benchmark.executors import open_executor
 from reduction.cli import main
+from reduction.cli.executors import open_executor
 from reduction.theorems import Networks, attack, bound, holds, survey_claims
 
 CORRECTED, PRINTED = survey_claims(), survey_claims(as_printed=True)

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.linalg
 
 from problems.numerics.dense import norm2
-from reduction.analysis.consensus import consensus_ports
-from reduction.analysis.modes import Modes
+from reduction.analysis.modal.consensus import consensus_ports
+from reduction.analysis.modal.modes import Modes
 from reduction.errors import NotApplicable
 from reduction.networks.agent import Agent
 from reduction.networks.arrays import real_array

@@ -11,10 +11,10 @@ from scipy.sparse.csgraph import breadth_first_order
 from problems.coupling_weights import CouplingWeights
 from problems.numerics.dense import dense
 from problems.numerics.graph import laplacian
-from reduction.classes.dynamics import DenseDynamics, Dynamics
+from reduction.analysis.statespace.dynamics import DenseDynamics, Dynamics
+from reduction.analysis.statespace.system import System
 from reduction.classes.models import PositiveNetwork
 from reduction.classes.projection import Projection
-from reduction.classes.system import System
 from reduction.methods.job import Job, Outcome
 from reduction.networks.network import Network
 

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from problems.numerics.blocks import Blocks
 from problems.numerics.dense import split_stable
 from problems.numerics.graph import consensus_basis
-from reduction.analysis.modal_system import Term
+from reduction.analysis.modal.system import Term
 from reduction.networks.agent import Agent
 from reduction.networks.network import Network
 

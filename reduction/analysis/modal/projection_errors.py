@@ -7,7 +7,7 @@ import numpy as np
 
 from problems.numerics.blocks import Blocks, Matrices
 from problems.numerics.dense import fewer_rows
-from reduction.analysis.modes import Modes
+from reduction.analysis.modal.modes import Modes
 
 
 def squared_errors(modes: Modes, assignments: np.ndarray) -> np.ndarray:

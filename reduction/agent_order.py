@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from reduction.analysis.agents import projected_agent
 from reduction.methods import small_gain
 from reduction.methods.job import Job, Outcome
-from reduction.methods.passive_agents import projected_agent
 
 
 def reduce_agents(job: Job, outcome: Outcome) -> Outcome:

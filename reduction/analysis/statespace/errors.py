@@ -13,8 +13,8 @@ from problems.numerics.dense import dense, fewer_rows, norm2, norm_bound, split_
 from problems.numerics.peak_gain import peak_gain, search_peak
 from problems.numerics.sylvester import dual_schur_sylvester
 from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures, sketch_note
-from reduction.classes.dynamics import MOST_DENSE_STATES, DenseDynamics, Dynamics, LowRankDynamics
-from reduction.classes.streamed_error import StreamedError
+from reduction.analysis.statespace.dynamics import MOST_DENSE_STATES, DenseDynamics, Dynamics, LowRankDynamics
+from reduction.analysis.statespace.streamed_error import StreamedError
 from reduction.errors import CheckFailed
 
 _MOST_LEVEL_SET_STATES = 350

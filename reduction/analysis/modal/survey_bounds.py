@@ -8,10 +8,10 @@ from scipy.spatial.distance import pdist
 from problems.numerics.dense import EPS, fewer_rows, is_hurwitz
 from problems.survey_gains import AgentGain, IntegratorGain, SpectralIntegratorGain
 from reduction.analysis.certificate import within_cell_energy
-from reduction.analysis.modes import DENSE_LIMIT, Modes
+from reduction.analysis.modal.modes import DENSE_LIMIT, Modes
+from reduction.clustering.kmeans import centres_of
 from reduction.methods import relaxation
 from reduction.methods.job import Job
-from reduction.methods.points import centres_of
 
 _MOST_NODES_IN_FULL = 30
 

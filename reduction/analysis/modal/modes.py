@@ -14,7 +14,7 @@ from problems.numerics.blocks import Blocks
 from problems.numerics.dense import EPS, dense, fewer_rows, norm_bound, square_root
 from problems.numerics.graph import Edges, gram_of_product, spectrum
 from problems.numerics.weighted_error import WeightedError
-from reduction.analysis.modal_system import ModalSystem, Term
+from reduction.analysis.modal.system import ModalSystem, Term
 from reduction.errors import CheckFailed, NotApplicable
 from reduction.networks.network import Network
 

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from reduction.errors import InputError
 from reduction.files.contents import MOST_BYTES, check_size
-from reduction.files.matlab_tags import check_tags
+from reduction.files.formats.matlab_tags import check_tags
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 

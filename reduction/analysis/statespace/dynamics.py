@@ -13,9 +13,9 @@ from problems.low_rank_gramian import LowRankGramian
 from problems.numerics.adi import expand, realization
 from problems.numerics.dense import EPS, dense, norm_bound, split_stable, square_root, stability_margin
 from problems.numerics.sylvester import dual_schur_sylvester, schur_sylvester
+from reduction.analysis.statespace.system import System
 from reduction.classes.decay import decay_of
 from reduction.classes.models import SecondOrderNetwork
-from reduction.classes.system import System
 from reduction.classes.undamped import Undamped, consensus_modes, obstacle, undamped_of
 from reduction.errors import CheckFailed, NotApplicable
 

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from problems.numerics.adi import Step, basis_functions, expand, input_gain, terms_of
 from problems.numerics.dense import dense, norm_bound
-from reduction.classes.dynamics import DenseDynamics, LowRankDynamics
+from reduction.analysis.statespace.dynamics import DenseDynamics, LowRankDynamics
 
 # Shares of the error: the accuracy aimed at, and the worst that still counts as certified or as settled.
 _AIM, _AIM_OF_ESTIMATE, _AIM_OF_SKETCH, _WORST = 1e-6, 1e-5, 3e-3, 2e-2
