@@ -23,9 +23,7 @@ from reduction import (
     reduce,
     verify,
 )
-from reduction.analysis.statespace.system import System
-from reduction.classes.models import arc_weights
-from reduction.classes.undamped import undamped_of
+from reduction.analysis.statespace.systems import system_of
 
 AGENTS = [Agent([[0.0]], [[1.0]], [[1.0]]), Agent([[0, 1], [-1, -0.5]], [[0], [1]], [[0, 1]])]
 
@@ -37,7 +35,7 @@ def model_of(name):
         inputs = None if "all" in kind else GRID_INPUTS[source].split(",")
         return load(source, inputs, model="power", controller=kind == "controlled")
     graph, rng = build(source), np.random.default_rng(0)
-    W = arc_weights(graph)
+    W = graph.arcs()
     W.eliminate_zeros()
     W.data *= rng.uniform(0.5, 2, W.nnz)
     some = rng.random(graph.nodes)
@@ -47,16 +45,16 @@ def model_of(name):
         "second-order": lambda: SecondOrderNetwork(graph, 1.0, 0.5),
         "heterogeneous": lambda: HeterogeneousNetwork(graph, [AGENTS[int(x < 0.1)] for x in some]),
         "markov": lambda: MarkovChain.walk(W),
-        "scale-free": lambda: ScaleFreeNetwork(arc_weights(graph)),
+        "scale-free": lambda: ScaleFreeNetwork(graph.arcs()),
         "kuramoto": lambda: KuramotoNetwork(graph),
     }[kind]()
 
 
 def pymor_error(*models):
     """pyMOR's low-rank Gramian of the error system, with the lasting modes unexcited and barely shifted."""
-    systems = [System(model) for model in models]
+    systems = [system_of(model) for model in models]
     A = sp.block_diag([system.A for system in systems])
-    B = np.vstack([undamped_of(system).without((system.B @ system.F).toarray()) for system in systems])
+    B = np.vstack([system.undamped().without((system.B @ system.F).toarray()) for system in systems])
     C = sp.hstack([sign * system.H @ system.C for sign, system in zip((1, -1), systems, strict=True)])
     return np.linalg.norm(C @ pymor_factor(A - 1e-13 * sp.eye_array(A.shape[0]), B))
 

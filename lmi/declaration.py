@@ -8,9 +8,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lmi.program import Program, Semidefinite
-
 _KINDS = {"Equality": "equality", "Zero": "equality", "Inequality": "entrywise", "NonNeg": "entrywise"}
+
+
+@dataclass(frozen=True, eq=False)
+class Semidefinite:
+    """The constraint `matrix ⪰ 0`, or `matrix ≻ 0` when strict."""
+
+    matrix: Any
+    strict: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +50,12 @@ class Constraint:
 class Declaration:
     """A Program that is known to be well formed."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, objective: object, sense: int, constraints: Mapping[str, object]) -> None:
         import cvxpy as cp
 
-        if not isinstance(program, Program):
-            raise ValueError(
-                f"expected lmi.minimize(...), lmi.maximize(...) or lmi.feasible(...), not {type(program).__name__}"
-            )
-        self.sense = program.sense
-        self.constraints = {name: _constraint(name, given) for name, given in program.constraints.items()}
-        self.objective = _expression("the objective", program.objective)
+        self.sense = sense
+        self.constraints = {name: _constraint(name, given) for name, given in constraints.items()}
+        self.objective = _expression("the objective", objective)
         if self.objective.size != 1 or self.objective.is_complex():
             raise ValueError(f"the objective has shape {self.objective.shape}; it must be a real scalar")
         if not (self.objective.is_convex() if self.sense > 0 else self.objective.is_concave()):

@@ -1,14 +1,12 @@
 """Write any problem in the sparse SDPA format."""
 
-import os
-import secrets
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 
+from lmi.atomic import drafting
 from lmi.conic.cones import triangle
 from lmi.problem import Problem
 from lmi.program import Program
@@ -47,9 +45,5 @@ def write_sdpa(problem: Problem | Program, path: str | PathLike[str]) -> None:
     ]
     entries = zip(F.col, block + 1, i + 1, j + 1, (F.data / weights).tolist(), strict=True)
     lines += [" ".join(map(str, entry)) for entry in entries]
-    draft = Path(path).with_name(f".{secrets.token_hex(6)}.tmp")
-    try:
-        draft.write_text("\n".join(lines) + "\n", encoding="ascii")
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with drafting(path) as stream:
+        stream.write(("\n".join(lines) + "\n").encode("ascii"))

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lmi.declaration import Declaration
 from lmi.problem import Problem
-from lmi.program import Program
+from lmi.program import Program, checked
 from lmi.solution import Solution, SolveError
 from lmi.solving import solve
 
@@ -61,7 +60,7 @@ def extremal(problem: Problem | Program, name: str, **settings: Any) -> tuple[So
     import cvxpy as cp
 
     program = problem.declare() if isinstance(problem, Problem) else problem
-    declared = Declaration(program)
+    declared = checked(program)
     variable = declared.variables.get(name)
     if structure := declared.structured.get(name):
         trace = (np.eye(structure.shape[0]).ravel() @ structure.basis) @ variable

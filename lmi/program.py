@@ -4,15 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from lmi.declaration import Declaration, Semidefinite
 from lmi.tables import html_table
-
-
-@dataclass(frozen=True, eq=False)
-class Semidefinite:
-    """The constraint `matrix ⪰ 0`, or `matrix ≻ 0` when strict."""
-
-    matrix: Any
-    strict: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +17,7 @@ class Program:
     constraints: Mapping[str, Any]
 
     def _repr_html_(self) -> str:
-        from lmi.declaration import Declaration
-
-        declared = Declaration(self)
+        declared = checked(self)
         goal = "minimize" if self.sense > 0 else "maximize"
         names = ", ".join(
             f"{name} {variable.shape or ''}".strip() for name, variable in declared.variables.items()
@@ -36,6 +27,14 @@ class Program:
             [name, c.kind, " × ".join(map(str, c.body.shape))] for name, c in declared.constraints.items()
         ]
         return html_table(rows)
+
+
+def checked(program: object) -> Declaration:
+    if not isinstance(program, Program):
+        raise ValueError(
+            f"expected lmi.minimize(...), lmi.maximize(...) or lmi.feasible(...), not {type(program).__name__}"
+        )
+    return Declaration(program.objective, program.sense, program.constraints)
 
 
 def psd(matrix: Any, strict: bool = False) -> Semidefinite:

@@ -7,7 +7,7 @@ import numpy as np
 
 from lmi.declaration import Declaration, dense, term_size
 from lmi.problem import Problem
-from lmi.program import Program
+from lmi.program import Program, checked
 
 
 def semidefinite_margin(matrix: np.ndarray, scale: float) -> float:
@@ -21,7 +21,7 @@ def semidefinite_margin(matrix: np.ndarray, scale: float) -> float:
 
 def check(problem: Problem | Program, values: Mapping[str, Any]) -> dict[str, float]:
     """The relative margin of every constraint at `values`; a negative margin is a violation."""
-    return margins_at(Declaration(problem.declare() if isinstance(problem, Problem) else problem), values)
+    return margins_at(checked(problem.declare() if isinstance(problem, Problem) else problem), values)
 
 
 def margins_at(declared: Declaration, values: Mapping[str, Any]) -> dict[str, float]:

@@ -12,7 +12,7 @@ from lmi.conic.compiled import Compiled
 from lmi.conic.evidence import FEASIBILITY, ROUNDING
 from lmi.declaration import Declaration
 from lmi.problem import Answer, Problem, RouteNotApplicable
-from lmi.program import Program
+from lmi.program import Program, checked
 from lmi.recheck import margins_at
 from lmi.sdpa import SdpaProblem
 from lmi.search import Search, search
@@ -104,7 +104,7 @@ def compile_problem(problem: Problem | Program, named: Solver | None = None) -> 
 
 
 def _declaration(problem: Problem | Program) -> Declaration:
-    return Declaration(problem.declare() if isinstance(problem, Problem) else problem)
+    return checked(problem.declare() if isinstance(problem, Problem) else problem)
 
 
 def _rechecked(problem: Problem | Program, route: str, answer: Answer) -> Solution:

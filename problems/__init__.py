@@ -4,17 +4,68 @@ Each `declare()` imports CVXPY itself, so that a structured route never waits fo
 """
 
 import importlib
-import pkgutil
-from typing import Any
+from typing import TYPE_CHECKING
 
-import lmi
+__all__ = [
+    "AgentGain",
+    "BoundedReal",
+    "ClusteringRelaxation",
+    "CouplingWeights",
+    "EdgeGramian",
+    "EdgeWeighting",
+    "Gramian",
+    "H2Norm",
+    "IntegratorGain",
+    "LeastStorage",
+    "LowRankGramian",
+    "ModalDiagonalGramian",
+    "NetworkGramian",
+    "PartitionGain",
+    "Passivity",
+    "PseudoGramian",
+    "SmallGain",
+    "SpectralIntegratorGain",
+]
+
+_HOMES = {
+    "clustering_relaxation": ("ClusteringRelaxation",),
+    "coupling_weights": ("CouplingWeights",),
+    "diagonal_gramian": ("ModalDiagonalGramian",),
+    "edge_gramian": ("EdgeGramian",),
+    "edge_weighting": ("EdgeWeighting",),
+    "gramians": ("Gramian", "PseudoGramian"),
+    "low_rank_gramian": ("LowRankGramian",),
+    "network_gramian": ("NetworkGramian",),
+    "norms": ("BoundedReal", "H2Norm"),
+    "partition_gain": ("PartitionGain",),
+    "passivity": ("Passivity",),
+    "riccati": ("LeastStorage", "SmallGain"),
+    "survey_gains": ("AgentGain", "IntegratorGain", "SpectralIntegratorGain"),
+}
+
+# Editors see the imports. At run time each name is imported on first use, so that start-up stays short.
+if TYPE_CHECKING:
+    from problems.clustering_relaxation import ClusteringRelaxation
+    from problems.coupling_weights import CouplingWeights
+    from problems.diagonal_gramian import ModalDiagonalGramian
+    from problems.edge_gramian import EdgeGramian
+    from problems.edge_weighting import EdgeWeighting
+    from problems.gramians import Gramian, PseudoGramian
+    from problems.low_rank_gramian import LowRankGramian
+    from problems.network_gramian import NetworkGramian
+    from problems.norms import BoundedReal, H2Norm
+    from problems.partition_gain import PartitionGain
+    from problems.passivity import Passivity
+    from problems.riccati import LeastStorage, SmallGain
+    from problems.survey_gains import AgentGain, IntegratorGain, SpectralIntegratorGain
+else:
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
-def __getattr__(name: str) -> Any:
-    """Offer every problem class as `problems.Name`, without importing them all at start-up."""
-    if name[0].isupper():
-        for module in pkgutil.iter_modules(__path__):
-            found = getattr(importlib.import_module(f"{__name__}.{module.name}"), name, None)
-            if isinstance(found, type) and issubclass(found, lmi.Problem):
-                return found
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+def __dir__() -> list[str]:
+    return __all__

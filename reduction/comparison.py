@@ -1,18 +1,20 @@
 """Every method side by side."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
 from reduction.errors import InputError
-from reduction.methods import catalogue, find_method
+from reduction.methods.job import Method
+from reduction.methods.registry import catalogue, find_method, register_method, registered
+from reduction.networks.model import Model, require_model
 from reduction.pipeline import reduce
 
 
 def compare(
-    network: Any,
-    nodes: int | Sequence[int],
+    network: Model,
+    nodes: int | Iterable[int],
     methods: Sequence[str] | None = None,
     executor: Executor | None = None,
     **settings: Any,
@@ -23,10 +25,11 @@ def compare(
     """
     for name in methods or ():
         find_method(name)
-    sizes = [nodes] if isinstance(nodes, int) else list(nodes)
-    if not sizes or not 1 <= min(sizes) <= max(sizes) <= network.nodes:
+    sizes = list(nodes) if isinstance(nodes, Iterable) else [nodes]
+    if not sizes or not 1 <= min(sizes) <= max(sizes) <= require_model(network).nodes:
         raise InputError(f"the sizes must be from 1 to {network.nodes}")
-    runs = [(network, size, name, settings) for size in sizes for name in methods or catalogue()]
+    names = list(methods or catalogue())
+    runs = [(network, size, name, registered(name), settings) for size in sizes for name in names]
     if executor is None:
         return [_row(*run) for run in runs]
     futures = [executor.submit(_row, *run) for run in runs]
@@ -36,7 +39,11 @@ def compare(
     ]
 
 
-def _row(network: Any, nodes: int, method: str, settings: dict[str, Any]) -> dict[str, Any]:
+def _row(
+    network: Model, nodes: int, method: str, own: Method | None, settings: dict[str, Any]
+) -> dict[str, Any]:
+    if own:  # a worker process has not seen it registered
+        register_method(method, own)
     started = time.perf_counter()
     try:
         return {**reduce(network, nodes, method, **settings).report(), "status": "ok"}

@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from os import PathLike
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -14,19 +14,22 @@ from reduction.errors import NotApplicable
 from reduction.files.model_file import write_model
 from reduction.files.writing import MODELS, checked_suffix, write_cells, write_graph
 from reduction.methods.job import Job, Outcome
-from reduction.networks.network import Network
+from reduction.networks.model import Model
 from reduction.networks.partition import Partition
+from reduction.summary import summary, summary_html
 
 REPORT_FORMAT = 1
 
+M = TypeVar("M", bound=Model, covariant=True)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Generic[M]):
     """A reduced `network` with its certificate. `details` holds the method's own figures."""
 
     method: str
-    original: Network
-    network: Network
+    original: Model
+    network: M
     partition: Partition | None
     h2: H2Figures
     hinf: HinfFigures
@@ -37,9 +40,9 @@ class Result:
     seconds: float
 
     @classmethod
-    def of(cls, job: Job, method: str, outcome: Outcome, certificate: Certificate) -> "Result":
+    def of(cls, job: Job, method: str, outcome: Outcome, certificate: Certificate) -> "Result[Model]":
         """What a finished job amounts to."""
-        return cls(
+        return Result(
             method,
             job.network,
             outcome.network,
@@ -49,7 +52,7 @@ class Result:
             certificate.synchronizes,
             tuple(job.solves),
             tuple(dict.fromkeys([*certificate.notes, *job.notes])),
-            outcome.details,
+            {**outcome.details, **certificate.details},
             time.perf_counter() - job.started,
         )
 
@@ -87,13 +90,9 @@ class Result:
         write_cells(path, self.partition)
 
     def _repr_html_(self) -> str:
-        from reduction.views.report import result_html
-
-        return result_html(self)
+        return summary_html(self.report())
 
     def __repr__(self) -> str:
-        from reduction.summary import summary
-
         return summary(self.report())
 
 

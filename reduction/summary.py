@@ -2,9 +2,12 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from html import escape
 from typing import Any
 
 from lmi.tables import text_table
+
+_PRINTED_DIGITS = 1e-6  # an accuracy finer than the printed digits goes unsaid
 
 
 def number(value: float | None) -> str:
@@ -20,7 +23,12 @@ def figures(report: Mapping[str, Any]) -> str:
     lines = [text_table(rows), ""] if any(set(row[1:4]) != {"-"} for row in rows[1:]) else []
     if h2["relative_error"] is not None:
         lines.append(f"Relative H2 error: {h2['relative_error']:.6g} (of the norm {h2['norm']:.6g})")
-    if h2["accuracy"] and h2["error"] and h2["accuracy"] > 1e-6 * h2["error"] and not h2["estimate"]:
+    if (
+        h2["accuracy"]
+        and h2["error"]
+        and h2["accuracy"] > _PRINTED_DIGITS * h2["error"]
+        and not h2["estimate"]
+    ):
         lines.append(f"The H2 error is computed to within {h2['accuracy']:.2g}.")
     details = report.get("details", {})
     if "survey_bound" in details:
@@ -42,6 +50,11 @@ def title(report: Mapping[str, Any]) -> str:
     if report["agent_order"] > 1:
         sizes += f", agents of order {report['agent_order']} -> {report['reduced_agent_order']}"
     return f"{sizes}, by {report['method']} in {report['seconds']:.2f} s"
+
+
+def summary_html(report: Mapping[str, Any]) -> str:
+    """The certificate, as Jupyter and the report page show it."""
+    return f"<p><b>{escape(title(report))}</b></p><pre>{escape(figures(report))}</pre>"
 
 
 def summary(report: Mapping[str, Any]) -> str:

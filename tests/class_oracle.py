@@ -5,8 +5,8 @@ import os
 import numpy as np
 from scipy.integrate import quad_vec
 
+import reduction as m
 from reduction import Agent, Network
-from reduction.classes import models as m
 
 AGENTS = [Agent([[0.0]], [[1.0]], [[1.0]]), Agent([[0, 1], [-1, -0.5]], [[0], [1]], [[0, 1]])]
 # Both ring at frequency 1, so a network of them has a lasting oscillation.

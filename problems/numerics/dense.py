@@ -1,23 +1,28 @@
 """Small dense helpers."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
 EPS = float(np.finfo(float).eps)
+TINY = 1e-300  # stands in for a zero that is divided by, or whose logarithm is taken
+
+Matrix: TypeAlias = np.ndarray | sp.sparray | sp.spmatrix
 
 
-def dense(matrix: Any) -> np.ndarray:
-    return matrix.toarray() if sp.issparse(matrix) else np.asarray(matrix)
+def dense(matrix: Matrix) -> np.ndarray:
+    return (
+        np.asarray(matrix) if isinstance(matrix, np.ndarray) or not sp.issparse(matrix) else matrix.toarray()
+    )
 
 
 def norm2(matrix: np.ndarray) -> float:
     return float(np.linalg.norm(matrix, 2)) if matrix.size else 0.0
 
 
-def norm_bound(matrix: Any) -> float:
+def norm_bound(matrix: Matrix) -> float:
     """An upper bound on the spectral norm of a sparse matrix; exact for a scaled selection of rows."""
     size = abs(matrix)
     return float(np.sqrt((size.T @ (size @ np.ones(size.shape[1]))).max(initial=0.0)))
@@ -45,6 +50,12 @@ class StableSplit(NamedTuple):
     V0: np.ndarray
     W0: np.ndarray
 
+    @property
+    def semistable(self) -> bool:
+        """Whether the rest is zero, as far as rounding lets one tell."""
+        size = max(np.abs(part).max(initial=0.0) for part in (self.stable, self.rest))
+        return norm2(self.rest) <= 1e4 * EPS * len(self.V) * size
+
 
 def stability_margin(A: np.ndarray) -> float:
     """Real parts above minus this are zero, as far as rounding lets one tell."""
@@ -62,11 +73,17 @@ def split_stable(A: np.ndarray, margin: float | None = None) -> StableSplit:
     return StableSplit(T[:k, :k], V, V - W0 @ coupling.T, T[k:, k:], W0 + V @ coupling, W0)
 
 
+def scaled_split(A: np.ndarray) -> StableSplit:
+    """`split_stable` after balancing the rows and columns, so that the states' units do not matter."""
+    scale = scipy.linalg.lapack.dgebal(A, scale=1)[3][:, None] if len(A) else np.ones((0, 1))
+    stable, V, W, rest, V0, W0 = split_stable(A / scale * scale.T)
+    return StableSplit(stable, scale * V, W / scale, rest, scale * V0, W0 / scale)
+
+
 def is_hurwitz(A: np.ndarray) -> bool:
     return bool(np.all(np.linalg.eigvals(A).real < -stability_margin(A)))
 
 
-def is_semistable(A: Any) -> bool:
+def is_semistable(A: Matrix) -> bool:
     """Whether e^{At} has a limit: zero eigenvalues are semisimple and all others lie in the left half plane."""
-    A = dense(A).astype(float)
-    return norm2(split_stable(A).rest) <= 100 * stability_margin(A)
+    return split_stable(dense(A).astype(float)).semistable

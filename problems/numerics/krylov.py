@@ -23,7 +23,7 @@ _MOST_COLUMNS = 2400
 _SEVERAL_FACTORS_FIT = 400_000  # nodes
 
 
-class Projection(NamedTuple):
+class RitzModel(NamedTuple):
     eigenvalues: np.ndarray
     basis: np.ndarray
     residual: np.ndarray  # maps the modal state to a signal as large as L⁺Rx
@@ -39,7 +39,7 @@ def project(
     agent: Matrices,
     accuracy: float,
     progress: Callable[[str], None],
-) -> Projection:
+) -> RitzModel:
     """Ritz pairs whose output is within `accuracy` of the network's, relatively and in H2, if memory allows."""
     space = _Space(sp.csr_array(L), masses, dense(F), H)
     steps = int(np.ceil(2.9 * np.log10(1 / accuracy)))
@@ -165,7 +165,7 @@ class _Space:
         self.rows[self.size : self.size + len(block)] = block
         self.size += len(block)
 
-    def assess(self, agent: Matrices, accuracy: float) -> Projection:
+    def assess(self, agent: Matrices, accuracy: float) -> RitzModel:
         V = np.empty((len(self.root), self.size))
         slices = [slice(first, first + 4096) for first in range(0, len(V), 4096)]
         for part in slices:
@@ -175,11 +175,11 @@ class _Space:
             V[part] = V[part] @ rotation
         values, V = resolve_slow_modes(self.L, values, V)
         if not self.size:
-            return Projection(values, V, np.zeros((0, 0)), 0.0, 0.0)
+            return RitzModel(values, V, np.zeros((0, 0)), 0.0, 0.0)
 
         f, blocks = V.T @ self.F, Blocks.coupled(agent, values)
         if not blocks.decaying.all():  # the caller reports this
-            return Projection(values, V, np.zeros((0, self.size)), 0.0, 0.0)
+            return RitzModel(values, V, np.zeros((0, self.size)), 0.0, 0.0)
         kernel = blocks.inner_products(blocks)
         P = (f @ f.T) * kernel
         # What rounding leaks from the consensus is no signal to converge on.
@@ -191,7 +191,7 @@ class _Space:
             wanted = max(accuracy * output / scale, 1e-3 * wanted, 1e-10 * state)
         residual = self._residual(values, V, P, wanted)
         error = np.sqrt(max(np.sum(residual @ P * residual), 0.0) + EPS * np.sum(residual**2 * P.diagonal()))
-        return Projection(values, V, residual, float(error / (state or 1.0)), float(error / (wanted or 1.0)))
+        return RitzModel(values, V, residual, float(error / (state or 1.0)), float(error / (wanted or 1.0)))
 
     def _residual(self, values: np.ndarray, V: np.ndarray, P: np.ndarray, wanted: float) -> np.ndarray:
         masses, rng = self.masses[:, None], np.random.default_rng(0)
@@ -215,7 +215,7 @@ class _Space:
             return residual * (1 + 30 * np.linalg.norm(columns[:, -2:]) / (found or 1.0))
         return fewer_rows(smoothed(np.eye(self.size)))
 
-    def weakest_shifts(self, found: Projection) -> list[float]:
+    def weakest_shifts(self, found: RitzModel) -> list[float]:
         """Up to three shifts, where most of the error lies; one that is already factorised serves if near."""
         slowest, f = found.eigenvalues[0], found.basis.T @ self.F
         grid = np.geomspace(slowest, self.fastest, 40)

@@ -8,15 +8,21 @@ from problems.numerics.dense import norm2, split_stable, square_root
 from problems.passivity import Passivity
 from problems.riccati import LeastStorage
 from reduction.analysis.balancing import Balancing
+from reduction.analysis.context import Context
+from reduction.analysis.linear import LinearAnalysis
 from reduction.errors import NotApplicable
-from reduction.methods.job import Job
-from reduction.networks.agent import Agent
+from reduction.networks.agent import ON_THE_AXIS, Agent
+from reduction.networks.model import LinearModel
+
+_LOSSLESS = 1e-7  # of ‖A‖: a rechecked storage matrix may leave this much dissipation of either sign
+_TIED_WITH_ONE = 1e-6  # the accuracy of the extremal storage matrices
+_UNREACHED = 1e-8  # a new direction this much shorter than its block is rounding
+_LOWEST_FREQUENCY = 1.1e-3  # of the fastest pole; not round, so that the grid misses poles on the axis
 
 
-def storage(job: Job) -> np.ndarray:
-    """A rechecked storage matrix of the network's agent."""
-    agent = job.network.agent
-    solution = job.solve(Passivity(agent.A, agent.B, agent.C))
+def storage(agent: Agent, context: Context) -> np.ndarray:
+    """A rechecked storage matrix."""
+    solution = context.solve(Passivity(agent.A, agent.B, agent.C))
     if not solution.solved:
         raise NotApplicable(f"the agent is not passive: {_shortfall(agent)}. small-gain serves such agents")
     return solution["K"]
@@ -25,9 +31,9 @@ def storage(job: Job) -> np.ndarray:
 def _shortfall(agent: Agent) -> str:
     poles = np.linalg.eigvals(agent.A)
     size, plain = np.abs(poles).max() or 1.0, Blocks.coupled(agent.matrices, np.zeros(1))
-    if poles.real.max() > 1e-9 * size:
+    if poles.real.max() > ON_THE_AXIS * size:
         return f"it has a pole with real part {poles.real.max():.3g}"
-    frequencies = size * np.geomspace(1.1e-3, 1e3, 400)
+    frequencies = size * np.geomspace(_LOWEST_FREQUENCY, 1e3, 400)
     least = [np.linalg.eigvalsh((g := plain.response(1j * w)[0]) + g.conj().T)[0] / 2 for w in frequencies]
     if min(least) >= 0:
         return "no storage matrix passed the recheck, as happens when it is not minimal"
@@ -41,42 +47,33 @@ def _require_ports(agent: Agent, order: int) -> None:
         )
 
 
-def balanced_agent(job: Job, order: int) -> tuple[Agent, np.ndarray, int]:
+def balanced_agent(agent: Agent, order: int, context: Context) -> tuple[Agent, np.ndarray, int]:
     """The agent truncated by its extremal storage matrices, the values τ, and how many of them were kept."""
-    agent = job.network.agent
     if agent.is_integrator:
         return agent, np.ones(1), 1
     _require_ports(agent, order)
     # In coordinates where one storage matrix is I, that one stands in for an extremal one that is not found.
-    A, B, C = _with_unit_storage(job).matrices
-    lossless = norm2(A + A.T) <= 1e-7 * norm2(A)
-    solutions = [None if lossless else job.solve(LeastStorage(*s)) for s in ((A.T, C.T, B.T), (A, B, C))]
+    A, B, C = _with_unit_storage(agent, context)[0].matrices
+    lossless = norm2(A + A.T) <= _LOSSLESS * norm2(A)
+    solutions = [None if lossless else context.solve(LeastStorage(*s)) for s in ((A.T, C.T, B.T), (A, B, C))]
     P, Q = (found["K"] if found is not None and found.solved else np.eye(len(A)) for found in solutions)
     balancing = Balancing.of_pair((A, B, C), P, Q)
     if order == agent.order:
         return agent, balancing.values, order
     A, B, C = balancing.truncate(len(A))
     # The ports lie among the values at 1. Ordering those by reachability keeps the result minimal.
-    tied = max(int(np.sum(balancing.values > 1 - 1e-6)), np.linalg.matrix_rank(B))
+    tied = max(int(np.sum(balancing.values > 1 - _TIED_WITH_ONE)), np.linalg.matrix_rank(B))
     U = scipy.linalg.block_diag(_reachable(A[:tied, :tied], B[:tied], complete=True), np.eye(len(A) - tied))
     U = U[:, :order]
     return Agent(U.T @ A @ U, U.T @ B, C @ U), balancing.values, U.shape[1]
 
 
-def projected_agent(job: Job, order: int) -> Agent:
+def projected_agent(analysis: LinearAnalysis[LinearModel], order: int) -> Agent:
     """The agent projected on its undamped modes, then on the directions that the network excites most."""
-    _require_ports(job.network.agent, order)
-    agent, modes = _with_unit_storage(job), job.modes
-    A, B, _ = agent.matrices
-    blocks = Blocks.coupled(agent.matrices, modes.eigenvalues)
-    gramian = sum(
-        (
-            scipy.linalg.solve_continuous_lyapunov(a, -B @ B.T) * w
-            for a, w in zip(blocks.A, modes.input_gram.diagonal(), strict=True)
-        ),
-        start=np.zeros(A.shape),
-    )
-    undamped = split_stable(A, margin=1e-9 * np.abs(A).max()).V0
+    _require_ports(analysis.model.agent, order)
+    agent, T = _with_unit_storage(analysis.model.agent, analysis.context)
+    (A, B, _), gramian = agent.matrices, analysis.agent_gramian(agent, T)
+    undamped = split_stable(A, margin=ON_THE_AXIS * np.abs(A).max()).V0
     if undamped.shape[1] > order:
         undamped = _reachable(A, undamped @ np.linalg.pinv(undamped) @ B)[:, :order]
     U = scipy.linalg.orth(undamped) if undamped.size else undamped
@@ -88,10 +85,11 @@ def projected_agent(job: Job, order: int) -> Agent:
     return Agent(U.T @ A @ U, U.T @ B, B.T @ U)
 
 
-def _with_unit_storage(job: Job) -> Agent:
-    A, B, _ = job.network.agent.matrices
-    T = square_root(storage(job)).T
-    return Agent(T @ A @ np.linalg.inv(T), T @ B, (T @ B).T)
+def _with_unit_storage(agent: Agent, context: Context) -> tuple[Agent, np.ndarray]:
+    """The agent in the states Tx, whose storage matrix is I, and T."""
+    A, B, _ = agent.matrices
+    T = square_root(storage(agent, context)).T
+    return Agent(T @ A @ np.linalg.inv(T), T @ B, (T @ B).T), T
 
 
 def _reachable(A: np.ndarray, B: np.ndarray, complete: bool = False) -> np.ndarray:
@@ -101,6 +99,6 @@ def _reachable(A: np.ndarray, B: np.ndarray, complete: bool = False) -> np.ndarr
         for _ in range(2):
             block = block - basis @ (basis.T @ block)
         U, sizes, _ = np.linalg.svd(block, full_matrices=False)
-        basis = np.hstack([basis, U[:, sizes > 1e-8]])
-        block = A @ U[:, sizes > 1e-8] / (norm2(A) or 1.0)
+        basis = np.hstack([basis, U[:, sizes > _UNREACHED]])
+        block = A @ U[:, sizes > _UNREACHED] / (norm2(A) or 1.0)
     return np.hstack([basis, scipy.linalg.null_space(basis.T)]) if complete else basis

@@ -1,16 +1,20 @@
 """Generalized balanced truncation of a state-space system (survey, §2.1)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 import lmi
 from problems.gramians import Gramian
 from problems.numerics.blocks import Matrices
-from problems.numerics.dense import EPS, is_semistable, norm2, split_stable, square_root
+from problems.numerics.dense import EPS, norm2, scaled_split, square_root
+from reduction.analysis.certificate import HANKEL_ROUNDING
 from reduction.errors import InputError, NotApplicable
-from reduction.networks.arrays import real_array
+from reduction.networks.arrays import MatrixLike, real_array
+from reduction.networks.foreign import SystemLike, dense_system, is_system
+
+_GRAMIAN_TOLERANCE = 1e-7  # a user's Gramian may violate its inequality as much as a solver's answer may
+_SMALLEST_UNIT = 1e-6  # of the largest state: scaling up a smaller one would magnify rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,7 @@ class Balancing:
         """By square-root factors, so that singular Gramians do no harm."""
         X, Y = _factor(P), _factor(Q)
         U, values, Vt = np.linalg.svd(Y.T @ X, full_matrices=False)
-        rank = int(np.sum(values > 1e-7 * values.max(initial=0.0)))
+        rank = int(np.sum(values > HANKEL_ROUNDING * values.max(initial=0.0)))
         root = np.sqrt(values[:rank])
         padded = np.r_[values, np.zeros(len(P) - len(values))]
         return cls(system, padded, X @ Vt[:rank].T / root, Y @ U[:, :rank] / root)
@@ -51,22 +55,30 @@ class Balancing:
         return W.T @ A @ V, W.T @ B, C @ V
 
 
-def balance(A: Any, B: Any, C: Any, P: Any = None, Q: Any = None) -> Balancing:
+def balance(
+    A: SystemLike | MatrixLike,
+    B: MatrixLike | None = None,
+    C: MatrixLike | None = None,
+    P: MatrixLike | None = None,
+    Q: MatrixLike | None = None,
+) -> Balancing:
     """Balance a stable or semistable system, by its (pseudo) Gramians or by a generalized pair P and Q.
 
-    The result has the Hankel `values`, the `bounds` for every order, and `truncate(order)`.
+    The system is A, B and C, or in place of A anything that `h2_norm` takes. The result has the Hankel `values`,
+    the `bounds` for every order, and `truncate(order)`. A feedthrough D is the same in every truncation.
     """
-    A, B, C = real_array("A", A), real_array("B", B), real_array("C", C)
-    if A.ndim != 2 or B.ndim != 2 or C.ndim != 2 or not A.shape == (len(B), C.shape[1]) == A.T.shape:
-        raise InputError(f"A, B and C have the shapes {A.shape}, {B.shape} and {C.shape}, which do not fit")
-    from scipy.linalg.lapack import dgebal
+    if (B is None) != (C is None) or (B is None and not is_system(A)):
+        raise InputError("balance needs A, B and C, or one system that holds all three")
+    return _balance(*dense_system(A if B is None else (A, B, C))[:3], P, Q)
 
-    scale = dgebal(A, scale=1)[3][:, None]
-    scaled = A / scale * scale.T
-    if not is_semistable(scaled):
+
+def _balance(
+    A: np.ndarray, B: np.ndarray, C: np.ndarray, P: MatrixLike | None, Q: MatrixLike | None
+) -> Balancing:
+    split = scaled_split(A)
+    if not split.semistable:
         raise NotApplicable("A is neither stable nor semistable, so it has no Gramians")
-    split = split_stable(scaled)
-    V, W = scale * split.V, split.W / scale
+    V, W = split.V, split.W
     stable = split.stable, W.T @ B, C @ V
     pair = []
     for name, given, a, b, to in (("P", P, stable[0], stable[1], W), ("Q", Q, stable[0].T, stable[2].T, V)):
@@ -77,17 +89,17 @@ def balance(A: Any, B: Any, C: Any, P: Any = None, Q: Any = None) -> Balancing:
             raise InputError(f"{name} has the shape {given.shape}, and A has {A.shape}")
         pair.append(to.T @ given @ to)
         flow = a @ pair[-1]
-        if (margin := lmi.semidefinite_margin(-(flow + flow.T + b @ b.T), norm2(flow))) < -1e-7:
+        if (margin := lmi.semidefinite_margin(-(flow + flow.T + b @ b.T), norm2(flow))) < -_GRAMIAN_TOLERANCE:
             raise InputError(
                 f"{name} is no generalized Gramian: its inequality fails by {-margin:.2g}, relatively"
             )
     inner = Balancing.of_pair(stable, *pair)
-    bases = np.hstack([scale * split.V0, V @ inner.V]), np.hstack([split.W0 / scale, W @ inner.W])
+    bases = np.hstack([split.V0, V @ inner.V]), np.hstack([split.W0, W @ inner.W])
     return Balancing((A, B, C), inner.values, *bases, len(split.rest))
 
 
 def _factor(gramian: np.ndarray) -> np.ndarray:
     """Equilibrated first, so that states in small units keep their digits."""
     size = np.sqrt(np.abs(gramian.diagonal()))
-    size = np.maximum(size, 1e-6 * size.max(initial=0.0) or 1.0)
+    size = np.maximum(size, _SMALLEST_UNIT * size.max(initial=0.0) or 1.0)
     return size[:, None] * square_root(gramian / size / size[:, None])

@@ -1,51 +1,91 @@
-"""Norms of a network, which are right in spite of its pole at zero."""
+"""Norms of a network, which are right in spite of its lasting motion, and of any other linear system."""
 
 import warnings
 
-from problems.numerics.dense import dense
-from reduction.analysis.modal.consensus import consensus_cancels, consensus_ports, damped_consensus
-from reduction.analysis.modal.modes import Modes, find_modes, joint_outputs
-from reduction.analysis.modal.system import ModalSystem, Term
-from reduction.errors import NotApplicable
-from reduction.networks.network import Network
+import numpy as np
+import scipy.linalg
+from threadpoolctl import threadpool_limits
+
+import lmi
+from problems.gramians import Gramian
+from problems.numerics.dense import norm2, scaled_split
+from problems.numerics.peak_gain import peak_gain
+from reduction.analysis.choice import linear
+from reduction.analysis.context import Context
+from reduction.analysis.linear import NormName, visible_consensus
+from reduction.errors import CheckFailed, NotApplicable
+from reduction.networks.agent import ON_THE_AXIS
+from reduction.networks.foreign import SystemLike, dense_system, require_linear
+from reduction.networks.model import Model
+
+_HIDDEN = 1e-9  # of the ports' sizes: what rounding leaves of a motion that they do not drive or do not see
+_LEAST_TERMS = 1e-4  # of the same: the terms' least size, where inputs or outputs all but miss the motion
+_CANCELLING = 1e-7  # a sum this much smaller than its terms has lost half its digits
 
 
-def h2_norm(network: Network, consensus: bool = True) -> float:
-    """The H2 norm. With `consensus=False`, that of the non-consensus part, which relative errors divide by."""
-    return _system(network, consensus).h2_norm()
+def h2_norm(network: SystemLike, consensus: bool = True) -> float:
+    """The H2 norm of a linear network, an Agent, (A, B, C), or a system of python-control, SciPy or pyMOR.
+
+    With `consensus=False` it is the norm of the non-consensus part, which relative errors divide by.
+    """
+    return _norm(network, "h2", consensus)
 
 
-def hinf_norm(network: Network, consensus: bool = True) -> float:
-    """The H∞ norm. With `consensus=False`, that of the non-consensus part."""
-    value, confirmed = _system(network, consensus).hinf_norm()
-    if not confirmed:
-        warnings.warn("the H∞ norm is an estimate: the system is too large for level sets", stacklevel=2)
-    return value
+def hinf_norm(network: SystemLike, consensus: bool = True) -> float:
+    """The H∞ norm of anything that `h2_norm` takes. With `consensus=False`, that of the non-consensus part."""
+    return _norm(network, "hinf", consensus)
 
 
-def require_synchronization(modes: Modes) -> Modes:
-    if not modes.blocks.decaying.all():
-        worst = modes.blocks.poles.real.max(axis=1).argmax()
+def _norm(system: SystemLike, name: NormName, consensus: bool) -> float:
+    if not isinstance(system, Model):
+        return _plain_norm(system, name, consensus)
+    with threadpool_limits(1, "blas"):
+        value, doubt = linear(require_linear(system, "a norm"), Context()).system_norm(name, consensus)
+    if doubt:
+        warnings.warn(f"the {'H2' if name == 'h2' else 'H∞'} norm is an estimate: {doubt}", stacklevel=3)
+    return float(value)
+
+
+def _plain_norm(system: SystemLike, name: NormName, consensus: bool) -> float:
+    """Without a network's structure, the poles on the imaginary axis stand for the consensus."""
+    A, B, C, D = dense_system(system)
+    if name == "h2" and D.any():
+        raise NotApplicable("the H2 norm is infinite: the system has a feedthrough D. hinf_norm takes one")
+    stable, V, W, rest, V0, W0 = scaled_split(A)
+    size = max(np.abs(part).max(initial=0.0) for part in (stable, rest))
+    if (growth := rest.diagonal().max(initial=0.0)) > ON_THE_AXIS * size:
         raise NotApplicable(
-            f"the network does not synchronize: at the Laplacian eigenvalue λ = {modes.eigenvalues[worst]:.4g}, "
-            f"A − λBC has an eigenvalue with real part {modes.blocks.poles[worst].real.max():.3g}. "
-            "Change the agent or scale the weights"
+            f"the norm is infinite: the system has an unstable pole, with real part {growth:.3g}"
         )
-    return modes
+    for s in (np.abs(rest).max(initial=0.0) + ON_THE_AXIS * size or 1.0) * np.array(
+        [0.37 + 0.11j, 0.83 + 1.9j]
+    ):
+        modes = np.linalg.inv(s * np.eye(len(rest)) - rest)
+        terms = norm2(abs(C) @ abs(V0) @ abs(modes) @ abs(W0).T @ abs(B))
+        terms += _LEAST_TERMS * norm2(C) * norm2(V0) * norm2(modes) * norm2(W0) * norm2(B)
+        if consensus and norm2(C @ V0 @ modes @ W0.T @ B) > _HIDDEN * terms:
+            raise visible_consensus()
+    B, C = W.T @ B, C @ V
+    if name == "hinf":
+        return peak_gain(stable, B, C, D)
+    if not len(stable):
+        return 0.0
+    solution = lmi.solve(Gramian(stable, B), route="lyapunov")
+    if not solution.solved:
+        raise CheckFailed("the system is too ill-conditioned for its Gramian to pass the recheck")
+    return _output_norm(stable, B, C, solution["P"])
 
 
-def _system(network: Network, consensus: bool) -> ModalSystem:
-    if consensus and not consensus_cancels(network):
-        raise NotApplicable(
-            "the norm is infinite: the inputs move the consensus value and the outputs see it (CJB ≠ 0). "
-            "Measure differences, or pass consensus=False for the norm of the rest"
-        )
-    modes = require_synchronization(find_modes(network))
-    if modes.probes is not None:
-        warnings.warn("the norm is an estimate, from a random sketch of the inputs", stacklevel=3)
-    if not consensus:
-        return modes.system
-    f, h = consensus_ports(network)
-    outputs, level = joint_outputs(network.H, modes.basis, h)
-    average = damped_consensus(network.agent, dense(modes.probed(f)), level)
-    return ModalSystem(Term(modes.blocks, modes.f, outputs), average)
+def _output_norm(T: np.ndarray, B: np.ndarray, C: np.ndarray, P: np.ndarray) -> float:
+    """√tr CPCᵀ. Where that sum cancels, as for a small error between two systems, it is summed before squaring."""
+    square = float(np.sum(C @ P * C))
+    if square > _CANCELLING * np.sum(abs(C) @ abs(P) * abs(C)):
+        return square**0.5
+    triangular, U = scipy.linalg.rsf2csf(T, np.eye(len(T)))
+    X, C, square = U.conj().T @ B, C @ U, 0.0
+    # ADI with a shift at every pole ends exactly.
+    for shift in -triangular.diagonal().conj():
+        solved = scipy.linalg.solve_triangular(shift * np.eye(len(T)) - triangular, X, check_finite=False)
+        X = X - 2 * shift.real * solved
+        square += 2 * shift.real * np.sum(np.abs(C @ solved) ** 2)
+    return float(np.sqrt(square))

@@ -1,39 +1,28 @@
 """Semistability and synchronization."""
 
-from typing import Any
+import numpy as np
 
 from problems.numerics import dense
-from problems.numerics.blocks import Blocks
-from problems.numerics.graph import spectrum
-from reduction.analysis.modal.modes import DENSE_LIMIT
-from reduction.errors import NotApplicable
-from reduction.networks.arrays import real_array
-from reduction.networks.network import Network
+from reduction.analysis.choice import linear
+from reduction.analysis.context import Context
+from reduction.errors import InputError
+from reduction.networks.arrays import MatrixLike, real_array
+from reduction.networks.foreign import SystemLike, dense_system, is_system, require_linear
+from reduction.networks.model import Model, require_model
 
 
-def synchronizes(network: Network) -> bool:
-    """Whether the nodes of each component converge to one another: A − λBC is Hurwitz for every λ > 0."""
-    if network.directed:
-        raise NotApplicable("the synchronization test needs an undirected network")
-    if network.agent.is_integrator:
-        return True
-    if network.nodes <= DENSE_LIMIT:
-        gains = spectrum(network.L, network.masses)[0]
-    elif network.agent.is_passive:
-        # A passive agent is stabilised by every positive gain or by none.
-        gains = (network.L.diagonal() / network.masses).mean(keepdims=True)
-    else:
-        raise NotApplicable(f"past {DENSE_LIMIT} nodes the synchronization test needs a passive agent")
-    return bool(Blocks.coupled(network.agent.matrices, gains).decaying.all())
+def synchronizes(network: Model) -> bool:
+    """Whether the nodes of each component of a linear network converge to one another, from any start."""
+    return linear(
+        require_linear(require_model(network), "the synchronization test"), Context()
+    ).synchronizes()
 
 
-def is_semistable(system: Any) -> bool:
-    """Whether every free motion has a limit, for a Network or for the matrix A of ẋ = Ax."""
-    if not isinstance(system, Network):
-        return dense.is_semistable(real_array("A", system))
-    if not dense.is_semistable(system.agent.A):
-        return False
-    if synchronizes(system):
-        return True
-    gains = spectrum(system.L, system.masses)[0]
-    return all(map(dense.is_semistable, Blocks.coupled(system.agent.matrices, gains).A))
+def is_semistable(system: SystemLike | MatrixLike) -> bool:
+    """Whether every free motion has a limit, for anything that `h2_norm` takes or for the matrix A of ẋ = Ax."""
+    if isinstance(system, Model):
+        return linear(require_linear(system, "the semistability test"), Context()).is_semistable()
+    A = dense_system(system)[0] if is_system(system) else np.atleast_2d(real_array("A", system))
+    if A.ndim != 2 or A.shape != A.T.shape:
+        raise InputError(f"A has shape {A.shape}; it must be square")
+    return dense.is_semistable(A)

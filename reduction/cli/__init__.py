@@ -5,16 +5,34 @@ import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
+import reduction
 from reduction.cli import commands
 from reduction.errors import InputError
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"netred {reduction.__version__}")
+        raise typer.Exit
+
+
+def _common_flags(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    pass
 
 
 def application() -> typer.Typer:
     app = typer.Typer(
         help="Reduce a large network to a small one, with a certificate of the error.",
+        callback=_common_flags,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,

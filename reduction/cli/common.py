@@ -16,7 +16,7 @@ import typer
 from reduction.errors import InputError
 
 if TYPE_CHECKING:
-    from reduction.networks.network import Network
+    from reduction.networks.model import Model
 
 Source = Annotated[str, typer.Argument(help="A file, a MATPOWER case name or a built-in example.")]
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
@@ -74,7 +74,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     return extended
 
 
-def labels(text: str | None) -> Any:
+def labels(text: str | None) -> str | list[str] | None:
     if text is None or text in ("all", "edges"):
         return text
     names = [name.strip() for name in next(csv.reader([text], skipinitialspace=True), None) or [""]]
@@ -85,7 +85,7 @@ def labels(text: str | None) -> Any:
 
 def load_source(
     source: str, inputs: str | None = None, outputs: str | None = None, **reading: Any
-) -> "Network":
+) -> "Model":
     from reduction.files.loading import load
 
     logger, handler = logging.getLogger("netred.files"), logging.StreamHandler(sys.stderr)
@@ -98,7 +98,7 @@ def load_source(
         logger.removeHandler(handler)
 
 
-def print_json(value: Any) -> None:
+def print_json(value: object) -> None:
     print(json.dumps(value, allow_nan=False))
 
 

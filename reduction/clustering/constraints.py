@@ -1,67 +1,127 @@
-"""What a method requires of the network, and what the user requires of the cells."""
+"""Which nodes may share a cell."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from problems.numerics.graph import Edges, components
-from reduction.errors import InputError, NotApplicable
-from reduction.networks.network import Network
+from reduction.clustering.ward import Ward
+from reduction.errors import TooFewCells
+from reduction.networks.model import Model
 from reduction.networks.partition import renumbered
 
+Labels: TypeAlias = str | int | Iterable[str | int]
 
-def require_size(network: Network, method: str, most: int, power: int = 3) -> None:
-    if network.nodes > most:
-        raise NotApplicable(
-            f"{method} serves at most {most} nodes; {network.nodes} would take about "
-            f"{(network.nodes / most) ** power:.2g} times as long as that. auto and kmeans scale"
+
+def positions(model: Model, labels: Labels) -> np.ndarray:
+    """Of the node with one label, or of those with several."""
+    return model.indices(labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels])
+
+
+def of_cells(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """The value at each cell's first node."""
+    return values[np.unique(cells, return_index=True)[1]]
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """No cell reaches across two `groups`. If `connected`, each cell is a connected subgraph, whatever the arcs' directions."""
+
+    model: Model
+    groups: np.ndarray
+    connected: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        groups: np.ndarray,
+        nodes: int | None,
+        alone: Labels | None = None,
+        connected: bool = False,
+    ) -> "Constraints":
+        """Within the class's own `groups`, with a group for each node that stays `alone`."""
+        if alone is not None:
+            groups, chosen = groups.copy(), positions(model, alone)
+            groups[chosen] = -1 - chosen
+            groups = renumbered(groups)
+        if connected:
+            groups = cls(model, groups).pieces(groups)
+        if nodes is not None and (least := int(groups.max()) + 1) > nodes:
+            demands = ["these nodes alone"] * (alone is not None) + ["connected cells"] * connected
+            raise TooFewCells(f"with {' and '.join(demands)}, at least {least} cells are needed", least)
+        return cls(model, groups, connected)
+
+    @property
+    def least_size(self) -> int:
+        return int(self.groups.max()) + 1
+
+    @cached_property
+    def links(self) -> Edges:
+        L = self.model.L
+        return Edges.of(L + L.T if self.model.directed else L)
+
+    def pieces(self, cells: np.ndarray) -> np.ndarray:
+        """The connected pieces of the cells."""
+        tails, heads, weights, nodes = self.links
+        inside = cells[tails] == cells[heads]
+        return components(Edges(tails[inside], heads[inside], weights[inside], nodes).laplacian())
+
+    def adjacent(self, cells: np.ndarray) -> np.ndarray:
+        """A column for each pair of cells that an edge inside one group joins."""
+        tails, heads = self.links.tails, self.links.heads
+        usable = (self.groups[tails] == self.groups[heads]) & (cells[tails] != cells[heads])
+        return np.unique(np.sort([cells[tails[usable]], cells[heads[usable]]], axis=0), axis=1)
+
+    def merge_neighbours(
+        self,
+        cells: np.ndarray,
+        count: int,
+        cost: Callable[[np.ndarray, np.ndarray], np.ndarray],
+        merge: Callable[[int, int], None],
+    ) -> np.ndarray:
+        """Merge the adjacent cells of least `cost` until `count` are left. `merge(a, b)` is told that b joins a."""
+        ends = self.adjacent(cells)
+        costs, target = cost(*ends), np.arange(cells.max() + 1)
+        for _ in range(len(target) - count):
+            a, b = ends[:, np.argmin(costs)]
+            merge(a, b)
+            target[target == b], ends[ends == b] = a, a
+            touched = (ends == a).any(axis=0)
+            costs[touched] = cost(*ends[:, touched])
+            costs[ends[0] == ends[1]] = np.inf
+        return target[cells]
+
+    def enforced(self, points: np.ndarray, weights: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """As many cells, connected if they must be: cut into pieces, of which neighbours merge by Ward's rule."""
+        if not self.connected:
+            return cells
+        pieces = self.pieces(cells)
+        ward = Ward(points, weights, pieces)
+        return renumbered(self.merge_neighbours(pieces, cells.max() + 1, ward.cost, ward.merge))
+
+    def single_moves(self, cells: np.ndarray) -> np.ndarray:
+        """A row for each allowed partition of this size that differs in one node."""
+        allowed = (np.bincount(cells)[cells, None] > 1) & (
+            self.groups[:, None] == of_cells(self.groups, cells)
         )
+        allowed[np.arange(len(cells)), cells] = False
+        node, target = np.nonzero(allowed)
+        moved = np.tile(cells, (len(node), 1))
+        moved[np.arange(len(moved)), node] = target
+        return moved[self.allows(moved)]
 
-
-def pieces(network: Network, cells: np.ndarray) -> np.ndarray:
-    """The connected pieces of the cells."""
-    edges = Edges.of(network.L)
-    inside = cells[edges.tails] == cells[edges.heads]
-    return components(
-        Edges(edges.tails[inside], edges.heads[inside], edges.weights[inside], edges.nodes).laplacian()
-    )
-
-
-def groups(network: Network, nodes: int, alone: Any = None, connected: bool = False) -> np.ndarray:
-    """The sets that no cell may reach across: components, and each node that stays `alone`."""
-    if alone is None:
-        return network.components
-    found, chosen = network.components.copy(), network.indices([alone] if np.isscalar(alone) else alone)
-    found[chosen] = -1 - chosen
-    found = pieces(network, found) if connected else renumbered(found)
-    if found.max() >= nodes:
-        raise InputError(f"with these nodes alone, at least {found.max() + 1} cells are needed")
-    return found
-
-
-def adjacent_cells(edges: Edges, cells: np.ndarray, within: np.ndarray) -> np.ndarray:
-    """A column for each pair of cells that an edge inside one group joins."""
-    usable = (within[edges.tails] == within[edges.heads]) & (cells[edges.tails] != cells[edges.heads])
-    return np.unique(np.sort([cells[edges.tails[usable]], cells[edges.heads[usable]]], axis=0), axis=1)
-
-
-def merge_neighbours(
-    network: Network,
-    cells: np.ndarray,
-    within: np.ndarray,
-    count: int,
-    cost: Callable[[np.ndarray, np.ndarray], np.ndarray],
-    merge: Callable[[int, int], None],
-) -> np.ndarray:
-    """Merge the adjacent cells of least `cost` until `count` are left. `merge(a, b)` is told that b joins a."""
-    ends = adjacent_cells(Edges.of(network.L), cells, within)
-    costs, target = cost(*ends), np.arange(cells.max() + 1)
-    for _ in range(len(target) - count):
-        a, b = ends[:, np.argmin(costs)]
-        merge(a, b)
-        target[target == b], ends[ends == b] = a, a
-        touched = (ends == a).any(axis=0)
-        costs[touched] = cost(*ends[:, touched])
-        costs[ends[0] == ends[1]] = np.inf
-    return target[cells]
+    def allows(self, rows: np.ndarray) -> np.ndarray:
+        """Which of many partitions, all within the groups, have connected cells if they must."""
+        if not self.connected or not len(rows):
+            return np.ones(len(rows), bool)
+        # One graph holds a copy of the network for each partition.
+        (tails, heads, _, n), count = self.links, len(rows)
+        copy, edge = np.nonzero(rows[:, tails] == rows[:, heads])
+        pieces = components(
+            Edges(copy * n + tails[edge], copy * n + heads[edge], np.ones(len(edge)), count * n).laplacian()
+        )
+        return np.bincount(of_cells(np.arange(count * n) // n, pieces)) == rows.max(axis=1) + 1

@@ -6,16 +6,19 @@ import numpy as np
 from scipy.cluster.vq import vq
 from scipy.spatial.distance import cdist
 
-from problems.numerics.graph import indicator
+from reduction.clustering.ward import Ward, centres_of
 from reduction.networks.partition import renumbered
 
 _SAMPLE = 8000
+_IDLE_ENERGY = 1e-6  # directions with this share of the energy, all together, move no node between cells
+_LEAST_REMAINDER = 1e-12  # of a node's weight: keeps a cell's mass positive when its last node is taken out
+_LEAST_GAIN = 1e-9  # a move that gains a smaller share is rounding, and could be undone for ever
 
 
 def leading(factor: np.ndarray, cells: int) -> np.ndarray:
     """The columns of a Gramian factor, strongest first, that matter for this many cells."""
     energy = np.cumsum(np.sum(factor**2, axis=0)[::-1])[::-1]
-    return factor[:, : min(int(np.sum(energy > 1e-6 * energy.max(initial=0.0))), 2 * cells + 20)]
+    return factor[:, : min(int(np.sum(energy > _IDLE_ENERGY * energy.max(initial=0.0))), 2 * cells + 20)]
 
 
 def kmeans(points: np.ndarray, weights: np.ndarray, groups: np.ndarray, cells: int, seed: int) -> np.ndarray:
@@ -123,18 +126,16 @@ def _spread_seeds(
 
 
 def _merge_cheapest(points: np.ndarray, weights: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:
-    centres, mass = centres_of(points, weights, cells), np.bincount(cells, weights)
-    cost = cdist(centres, centres, "sqeuclidean") / (1 / mass + 1 / mass[:, None])
+    ward = Ward(points, weights, cells)
+    cost = cdist(ward.centres, ward.centres, "sqeuclidean") / (1 / ward.masses + 1 / ward.masses[:, None])
     np.fill_diagonal(cost, np.inf)
-    target = np.arange(len(mass))
-    for _ in range(len(mass) - count):
-        a, b = np.unravel_index(np.argmin(cost), cost.shape)
-        centres[a] += (centres[b] - centres[a]) * mass[b] / (mass[a] + mass[b])
-        mass[a] += mass[b]
+    target = np.arange(len(cost))
+    for _ in range(len(cost) - count):
+        a, b = divmod(int(np.argmin(cost)), len(cost))
+        ward.merge(a, b)
         target[target == b] = a
         cost[b] = cost[:, b] = np.inf
-        merged = np.sum((centres - centres[a]) ** 2, axis=1) / (1 / mass + 1 / mass[a])
-        cost[a] = cost[:, a] = np.where(np.isinf(cost[a]), np.inf, merged)
+        cost[a] = cost[:, a] = np.where(np.isinf(cost[a]), np.inf, ward.cost(a, slice(None)))
     return renumbered(target[cells])
 
 
@@ -142,11 +143,6 @@ def _nearest(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.nd
     """In slices, as the table of all distances would be n × r and dense."""
     found = [vq(points[i : i + 10_000], centres, check_finite=False) for i in range(0, len(points), 10_000)]
     return np.concatenate([cells for cells, _ in found]), np.concatenate([far for _, far in found])
-
-
-def centres_of(points: np.ndarray, weights: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    weighted = indicator(cells).T * weights
-    return (weighted @ points) / weighted.sum(axis=1)[:, None]
 
 
 def _fill_empty(points: np.ndarray, weights: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:
@@ -166,7 +162,11 @@ def _move_single_nodes(points: np.ndarray, weights: np.ndarray, cells: np.ndarra
             np.bincount(cells),
         )
         distance = squares[:, None] - 2 * points @ centres.T + np.sum(centres**2, axis=1)
-        saved = distance[rows, cells] * mass[cells] / np.maximum(mass[cells] - weights, 1e-12 * weights)
+        saved = (
+            distance[rows, cells]
+            * mass[cells]
+            / np.maximum(mass[cells] - weights, _LEAST_REMAINDER * weights)
+        )
         distance *= mass / (mass + weights[:, None])
         distance[rows, cells] = np.inf
         moved = 0
@@ -175,9 +175,13 @@ def _move_single_nodes(points: np.ndarray, weights: np.ndarray, cells: np.ndarra
             if sizes[old] == 1:
                 continue
             step = np.where(np.arange(len(mass)) == old, -weight, weight)
-            cost = np.einsum("ij,ij->i", offset, offset) * mass / np.maximum(mass + step, 1e-12 * weight)
+            cost = (
+                np.einsum("ij,ij->i", offset, offset)
+                * mass
+                / np.maximum(mass + step, _LEAST_REMAINDER * weight)
+            )
             new = int(np.argmin(cost))
-            if cost[new] < cost[old] * (1 - 1e-9):
+            if cost[new] < cost[old] * (1 - _LEAST_GAIN):
                 for cell in (old, new):
                     mass[cell] += step[cell]
                     centres[cell] += offset[cell] * step[cell] / mass[cell]

@@ -9,17 +9,18 @@ import re
 import unicodedata
 import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from io import BufferedIOBase
 from pathlib import Path
-from typing import Any
 
 from reduction.errors import InputError
 
 MOST_BYTES = 2**30
 MOST_NODES = 20_000_000
 _MOST_ISOLATED_NODES = 1_000_000
-_PACKERS: dict[bytes, Callable[..., Any]] = {
+_PACKERS: dict[bytes, Callable[..., BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
@@ -51,6 +52,15 @@ class Hints:
 
 def warn(message: str) -> None:
     warnings.warn(message, stacklevel=3)
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the file's name before any complaint about it."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{source}: {error}") from error
 
 
 def read_bytes(path: Path) -> bytes:

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from reduction.errors import InputError
 from reduction.files.contents import Hints, log, read_bytes
 from reduction.files.table import Table, key, read_table, unguarded
-from reduction.networks.network import Network
+from reduction.networks.model import Model
 
 _LABEL = re.compile(r"(node|bus|vertex)?(id|label|name|number|i)?")
 _CELL_NAMES = ("cell", "cluster", "partition", "group", "community", "modularityclass", "class")
@@ -83,7 +83,7 @@ class NodeTable:
             raise InputError("the table has no column named cell")
         return self.words(1 - self.columns.index("") if column is None else column, "cell")
 
-    def applied(self, network: Network) -> Network:
+    def applied(self, network: Model) -> Model:
         """The network with the masses, inputs and outputs that the table gives."""
         masses, F, H = self.numbers("mass", "masses"), self._ports("input"), self._ports("output")
         changes = {"masses": masses, "inputs": F, "outputs": None if H is None else H.T}

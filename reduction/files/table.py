@@ -111,11 +111,11 @@ def read_table(data: bytes, hints: Hints) -> Table:
     return (
         sheet_table(data, hints)
         if data.startswith(b"PK\3\4")
-        else text_table(decode(data, hints.encoding), hints)
+        else delimited_table(decode(data, hints.encoding), hints)
     )
 
 
-def text_table(text: str, hints: Hints) -> Table:
+def delimited_table(text: str, hints: Hints) -> Table:
     if declared := re.match(r'"?sep=(.)"?[ \t,;]*(?=\n)', text, re.IGNORECASE):
         text = text[declared.end() :]
     if re.search(r"[ ,\t]\{(\}|'\w+': )", text[:10_000]):

@@ -6,15 +6,13 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import scipy.sparse as sp
 
-from reduction.classes.models import MarkovChain, Model
 from reduction.errors import InputError
 from reduction.files.atomic import check_writable, replacing
 from reduction.files.table import FORMULA
-from reduction.networks.network import Network
+from reduction.networks.model import Model
 from reduction.networks.partition import Partition
 
 TABLES = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".edges": "\t"}
@@ -29,7 +27,7 @@ def checked_suffix(path: str | PathLike[str], allowed: Iterable[str]) -> str:
     return suffix
 
 
-def write_graph(path: str | PathLike[str], network: Network | Model) -> None:
+def write_graph(path: str | PathLike[str], network: Model) -> None:
     """GraphML, with the masses, or an edge list. Only the model file holds inputs, outputs and dynamics."""
     if checked_suffix(path, (".graphml", *TABLES)) == ".graphml":
         _write_graphml(path, network)
@@ -49,16 +47,14 @@ def write_cells(path: str | PathLike[str], partition: Partition) -> None:
     )
 
 
-def _arcs(network: Network | Model) -> Iterator[tuple[str, str, float]]:
-    L = network.graph.L if isinstance(network, Model) else network.L
-    W = -L.T if network.directed else sp.triu(-L)
-    entries = sp.csr_array(network.P if isinstance(network, MarkovChain) and network.directed else W).tocoo()
+def _arcs(network: Model) -> Iterator[tuple[str, str, float]]:
+    entries = sp.csr_array(network.arcs() if network.directed else sp.triu(network.arcs())).tocoo()
     for tail, head, weight in zip(entries.row, entries.col, entries.data.tolist(), strict=True):
         if weight > 0:
             yield network.labels[tail], network.labels[head], weight
 
 
-def _write_rows(path: str | PathLike[str], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def _write_rows(path: str | PathLike[str], header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     text, delimiter = io.StringIO(), TABLES[Path(path).suffix.lower()]
     text.write(delimiter.join(header) + "\n")
     csv.writer(text, delimiter=delimiter, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(
@@ -70,7 +66,7 @@ def _write_rows(path: str | PathLike[str], header: Sequence[str], rows: Iterable
         stream.write(text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
 
 
-def _write_graphml(path: str | PathLike[str], network: Network | Model) -> None:
+def _write_graphml(path: str | PathLike[str], network: Model) -> None:
     import networkx as nx
 
     graph = nx.DiGraph() if network.directed else nx.Graph()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reduction.clustering.constraints import require_size
+from reduction.analysis.modal.analysis import ModalAnalysis
 from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
 
@@ -11,15 +11,15 @@ def run(job: Job, nodes: int | None, *, edges: int | None = None) -> Outcome:
     """`edges` is how many to keep; by default those of a spanning tree."""
     import networkx as nx
 
-    network = job.network
+    network = job.undirected
     if nodes not in (None, network.nodes):
         raise NotApplicable("cycle-removal keeps every node: drop --nodes, or use contraction")
-    require_size(network, "cycle-removal", 400, power=4)
+    job.linear.require_affordable("cycle-removal", 400, power=4)
     error, least = job.modes.weighted_error(network), network.nodes - network.component_count
     tails, heads, weights = error.edges.tails, error.edges.heads, error.edges.weights.copy()
     if edges is not None and edges not in range(least, len(weights) + 1):
         raise InputError(f"edges must be from {least}, a spanning tree, to {len(weights)}")
-    points = job.modes.basis @ job.modes.factor()
+    points = job.linear.points()
     flow = weights * np.linalg.norm(points[tails] - points[heads], axis=1)
     most = max(4, 10**7 // (network.nodes * network.agent.order) ** 3)
     for left in range(len(weights), least if edges is None else edges, -1):
@@ -35,4 +35,6 @@ def run(job: Job, nodes: int | None, *, edges: int | None = None) -> Outcome:
     return Outcome(network.replace(L=error.edges._replace(weights=weights).laplacian()))
 
 
-METHOD = Method(run, "removes edges on cycles and keeps every node", needs_nodes=False)
+METHOD = Method(
+    run, "removes edges on cycles and keeps every node", needs_nodes=False, analysis=ModalAnalysis.of
+)

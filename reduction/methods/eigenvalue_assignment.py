@@ -1,21 +1,26 @@
 """A network with a chosen spectrum, and the inputs and outputs that fit best in H2."""
 
-from typing import Any
-
 import numpy as np
 
 import lmi
 from problems.numerics.blocks import Blocks
+from reduction.analysis.modal.analysis import ModalAnalysis
 from reduction.analysis.modal.modes import Modes
 from reduction.analysis.modal.realization import realize_in_modes, require_connected
 from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
-from reduction.networks.arrays import real_array
+from reduction.networks.arrays import MatrixLike, real_array
+
+_DEPENDENT = (
+    1e-9  # close eigenvalues have almost the same response; fitting their difference would need huge ports
+)
+_LEAST_GAIN = 1e-5  # a round that gains a smaller share ends the fit
+_EXPLAINED = 1e-4  # a mode with only this share left unexplained is not favoured for its small remainder
 
 
-def run(job: Job, nodes: int | None, *, eigenvalues: Any = None) -> Outcome:
+def run(job: Job, nodes: int | None, *, eigenvalues: MatrixLike | None = None) -> Outcome:
     """`eigenvalues` are the nonzero ones, one fewer than the nodes. By default, some of the network's own."""
-    require_connected(job.network, "eigenvalue-assignment")
+    require_connected(job.undirected, "eigenvalue-assignment")
     modes = job.modes
     if eigenvalues is None:
         if nodes is None:
@@ -28,7 +33,7 @@ def run(job: Job, nodes: int | None, *, eigenvalues: Any = None) -> Outcome:
     mu = real_array("eigenvalues", eigenvalues).ravel()
     if np.any(mu <= 0) or nodes not in (None, len(mu) + 1):
         raise InputError("the eigenvalues must be positive, and one fewer than the nodes")
-    blocks = Blocks.coupled(job.network.agent.matrices, mu)
+    blocks = Blocks.coupled(job.undirected.agent.matrices, mu)
     if not blocks.decaying.all():
         raise NotApplicable(f"the agents do not synchronize at the eigenvalue {mu[~blocks.decaying][0]:g}")
     cross, own = modes.blocks.inner_products(blocks), blocks.inner_products(blocks)
@@ -39,14 +44,18 @@ def run(job: Job, nodes: int | None, *, eigenvalues: Any = None) -> Outcome:
         normal = (other.T @ gram @ other) * own
         size = np.sqrt(np.where(normal.diagonal() > 0, normal.diagonal(), 1.0))
         return (
-            (gram @ other) * cross / size @ np.linalg.pinv(normal / size / size[:, None], 1e-9, True) / size
+            (gram @ other)
+            * cross
+            / size
+            @ np.linalg.pinv(normal / size / size[:, None], _DEPENDENT, True)
+            / size
         )
 
-    def step(point: Any) -> dict[str, np.ndarray]:
+    def step(point: lmi.iteration.Point) -> dict[str, np.ndarray]:
         V = best(point["W"], ff)
         return {"V": V, "W": best(V, hh)}
 
-    def cost(point: Any) -> float:
+    def cost(point: lmi.iteration.Point) -> float:
         V, W = point["V"], point["W"]
         return (
             modes.norm**2
@@ -56,7 +65,12 @@ def run(job: Job, nodes: int | None, *, eigenvalues: Any = None) -> Outcome:
 
     start = cross * np.random.default_rng(job.seed).standard_normal(cross.shape)
     fit = lmi.iterate(
-        {"V": 0 * start, "W": start}, step, cost, max_steps=200, tolerance=1e-5, time_limit=job.time_left
+        {"V": 0 * start, "W": start},
+        step,
+        cost,
+        max_steps=200,
+        tolerance=_LEAST_GAIN,
+        time_limit=job.time_left,
     )
     V, W = fit.point["V"], fit.point["W"]
     sizes = [np.sqrt(np.abs(np.sum(part * (gram @ part), axis=0))) for part, gram in ((V, hh), (W, ff))]
@@ -67,7 +81,7 @@ def run(job: Job, nodes: int | None, *, eigenvalues: Any = None) -> Outcome:
 def _greedy(modes: Modes, count: int) -> np.ndarray:
     """Take, each time, the mode whose response best explains what the chosen ones leave over."""
     residual, weight = modes.kernel.copy(), modes.input_gram * modes.output_gram
-    floor, chosen = 1e-4 * residual.diagonal().copy(), np.zeros(len(residual), dtype=bool)
+    floor, chosen = _EXPLAINED * residual.diagonal().copy(), np.zeros(len(residual), dtype=bool)
     for _ in range(count):
         gains = np.sum(residual * (weight @ residual), axis=0) / np.maximum(residual.diagonal(), floor)
         pick = int(np.argmax(np.where(chosen, -np.inf, gains)))
@@ -77,4 +91,10 @@ def _greedy(modes: Modes, count: int) -> np.ndarray:
     return modes.eigenvalues[chosen]
 
 
-METHOD = Method(run, "a network with chosen eigenvalues, fitted in H2", needs_nodes=False, clusters=False)
+METHOD = Method(
+    run,
+    "a network with chosen eigenvalues, fitted in H2",
+    needs_nodes=False,
+    clusters=False,
+    analysis=ModalAnalysis.of,
+)

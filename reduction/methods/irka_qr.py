@@ -4,18 +4,20 @@ import numpy as np
 import scipy.linalg
 
 from problems.numerics.dense import fewer_rows
+from reduction.analysis.modal.analysis import ModalAnalysis
 from reduction.analysis.modal.realization import require_connected
 from reduction.analysis.modal.system import ModalSystem, Term
-from reduction.clustering.constraints import require_size
 from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
+
+_SETTLED = 1e-6  # poles that move by a smaller share no longer change the cells
 
 
 def run(job: Job, nodes: int, *, basis: str = "right") -> Outcome:
     if basis not in ("right", "left"):
         raise InputError(f"unknown basis {basis!r}; choose right or left")
-    require_connected(job.network, "irka-qr")
-    require_size(job.network, "irka-qr", 20_000, power=1)
+    require_connected(job.undirected, "irka-qr")
+    job.linear.require_affordable("irka-qr", 20_000, power=1)
     modes, size = job.modes, nodes - 1
     if size > len(modes.eigenvalues) or modes.system.states > 1500 or not modes.system.states:
         raise NotApplicable("irka-qr needs at most 1500 modal states, and more modes than cells; use auto")
@@ -27,7 +29,7 @@ def run(job: Job, nodes: int, *, basis: str = "right") -> Outcome:
         directions = np.linalg.svd(states.reshape(len(modes.eigenvalues), -1), full_matrices=False)[0][
             :, :size
         ]
-    columns = np.column_stack([np.ones(job.network.nodes), modes.basis @ directions])
+    columns = np.column_stack([np.ones(job.undirected.nodes), modes.basis @ directions])
     _, R, order = scipy.linalg.qr(np.linalg.qr(columns)[0].T, mode="economic", pivoting=True)
     return job.clustered(np.abs(np.linalg.solve(R[:, :nodes], R)).argmax(axis=0)[np.argsort(order)])
 
@@ -40,7 +42,7 @@ def _irka(job: Job, term: Term, order: int) -> tuple[np.ndarray, np.ndarray]:
     for _ in range(100):
         projector = np.linalg.lstsq(W.T @ V, W.T)[0]
         poles, X = np.linalg.eig(projector @ A @ V)
-        if np.allclose(np.sort_complex(poles), before, rtol=1e-6, atol=0):
+        if np.allclose(np.sort_complex(poles), before, rtol=_SETTLED, atol=0):
             return V, W
         before, shifts = np.sort_complex(poles), np.abs(poles.real) - 1j * poles.imag
         V, W = (
@@ -60,4 +62,4 @@ def _krylov(term: Term, shifts: np.ndarray, sides: np.ndarray) -> np.ndarray:
     return np.linalg.qr(np.where(shifts.imag < 0, columns.imag, columns.real))[0]
 
 
-METHOD = Method(run, "pivoted QR on IRKA's right or left basis")
+METHOD = Method(run, "pivoted QR on IRKA's right or left basis", analysis=ModalAnalysis.of)

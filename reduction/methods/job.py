@@ -1,79 +1,80 @@
 """What every method is given, and what it returns."""
 
 import inspect
-import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
-import lmi
-from reduction.analysis.modal.modes import Modes, find_modes
-from reduction.analysis.norms import require_synchronization
-from reduction.errors import NotApplicable
+from numpy.typing import ArrayLike
+
+from reduction.analysis.base import Analysis
+from reduction.analysis.choice import analyse
+from reduction.analysis.context import Context
+from reduction.analysis.linear import LinearAnalysis
+from reduction.analysis.modal.analysis import ModalAnalysis
+from reduction.analysis.modal.modes import Modes
+from reduction.analysis.outcome import Outcome
+from reduction.errors import WrongClass
+from reduction.networks.model import LinearModel, Model
 from reduction.networks.network import Network
-from reduction.networks.partition import Partition
+
+__all__ = ["Job", "Method", "Outcome"]
+
+A = TypeVar("A", bound=Analysis[Model])
 
 
 @dataclass(eq=False)
-class Job:
-    """One reduction's network and settings, and the record of its solves and notes."""
+class _Subject:
+    network: Model
 
-    network: Network
-    weights: str = "projection"
-    agent_order: int | None = None
-    solver: str | None = None
-    time_limit: float | None = None
-    seed: int = 0
-    progress: Callable[[str], None] = lambda stage: None
-    solves: list[lmi.Solution] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    started: float = field(default_factory=time.perf_counter)
+
+@dataclass(eq=False)
+class Job(Context, _Subject):
+    """One reduction's `network`, with its settings and its analysis.
+
+    Asking for what the network's class does not have, such as `modes` of a directed one, raises NotApplicable.
+    """
 
     @cached_property
-    def modes(self) -> Modes:
-        self.progress("Gramian")
-        return require_synchronization(find_modes(self.network, self.solve, self.seed, self.progress))
+    def analysis(self) -> Analysis[Model]:
+        """That of the network's own class, unless the method names another."""
+        return analyse(self.network, self)
+
+    def clustered(self, cells: ArrayLike) -> Outcome:
+        """The clustering projection, given any cell name for each node."""
+        return self.analysis.clustered(cells)
 
     @property
-    def time_left(self) -> float | None:
-        if self.time_limit is None:
-            return None
-        return max(self.time_limit - (time.perf_counter() - self.started), 1e-3)
+    def linear(self) -> LinearAnalysis[LinearModel]:
+        """The analysis of a linear network of any class, with its `points`, `groups` and `error`."""
+        if not isinstance(self.analysis, LinearAnalysis):
+            raise WrongClass(f"this needs a linear network, not a {self.network.description}")
+        return self.analysis
 
-    def solve(self, problem: lmi.Problem | lmi.Program, route: str | None = None) -> lmi.Solution:
-        """Solve and record. Unless a route is named, the user's solver and time limit apply."""
-        try:
-            if route:
-                solution = lmi.solve(problem, route=route)
-            else:
-                limit = self.time_left if self.solver or not _has_routes(problem) else None
-                solution = lmi.solve(problem, solver=self.solver, time_limit=limit)
-        except lmi.RouteNotApplicable as error:
-            raise NotApplicable(str(error)) from error
-        self.solves += [*solution.steps, solution]
-        return solution
+    @property
+    def undirected(self) -> Network:
+        """The network, if it is an undirected one of identical agents."""
+        return ModalAnalysis.of(self.network, self).model
 
-    def clustered(self, cells: Any) -> "Outcome":
-        """The clustering projection, given any cell name for each node."""
-        partition = Partition(cells, self.network.labels)
-        return Outcome(self.network.project(partition.assignment), partition)
+    @property
+    def modes(self) -> Modes:
+        """The modes of such a network."""
+        return self._modal.modes
 
+    @cached_property
+    def _modal(self) -> ModalAnalysis:
+        return (
+            self.analysis
+            if isinstance(self.analysis, ModalAnalysis)
+            else ModalAnalysis.of(self.network, self)
+        )
 
-def _has_routes(problem: lmi.Problem | lmi.Program) -> bool:
-    return isinstance(problem, lmi.Problem) and bool(problem.routes())
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """A reduced network, with the method's own bounds and any further figures as plain data."""
-
-    network: Network
-    partition: Partition | None = None
-    h2_bound: float | None = None
-    hinf_bound: float | None = None
-    details: Mapping[str, Any] = field(default_factory=dict)
-    tuned: bool = False
+    def using(self, kind: type[A]) -> A:
+        """The analysis, for a method that names it."""
+        if not isinstance(self.analysis, kind):
+            raise WrongClass(f"this method does not serve a {self.network.description}")
+        return self.analysis
 
 
 @dataclass(frozen=True)
@@ -81,15 +82,22 @@ class Method:
     """`run(job, nodes, *, option=default)` gives an Outcome. `nodes` may be None unless `needs_nodes`.
 
     The pipeline tunes the weights and adds the projection bound when the method `clusters`.
+    `analysis(model, context)` refuses the classes that the method does not serve; by default it serves all.
+    `classes` is accepted for programs written against release 0.1, and has no effect.
     """
 
     run: Callable[..., Outcome]
     summary: str
     needs_nodes: bool = True
     clusters: bool = True
-    classes: bool = False  # served by reduction.classes
+    classes: bool = False
+    analysis: Callable[..., Analysis[Model]] = analyse
 
     @property
     def options(self) -> list[str]:
-        parameters = inspect.signature(self.run).parameters.values()
-        return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+        """The keyword-only parameters of `run`, and those of `analysis`."""
+        return [*keywords(self.run), *keywords(self.analysis)]
+
+
+def keywords(function: Callable[..., object]) -> list[str]:
+    return [p.name for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY]

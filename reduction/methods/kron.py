@@ -1,13 +1,14 @@
 """Kron reduction, which keeps the consensus value and the effective resistances among the kept nodes."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
 from problems.numerics.graph import laplacian
 from problems.numerics.shifted import positive_definite_solver
-from reduction.clustering.kmeans import centres_of, kmeans, leading
+from reduction.analysis.modal.analysis import ModalAnalysis
+from reduction.clustering.constraints import Labels, positions
+from reduction.clustering.kmeans import kmeans
+from reduction.clustering.ward import centres_of
 from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
 from reduction.networks.network import Network
@@ -15,16 +16,16 @@ from reduction.networks.network import Network
 _MOST_OUTPUT_ENTRIES = 5 * 10**7
 
 
-def run(job: Job, nodes: int | None, *, keep: Any = None) -> Outcome:
+def run(job: Job, nodes: int | None, *, keep: Labels | None = None) -> Outcome:
     """Without `keep`, the node nearest the centre of each k-means cell is kept."""
-    network, L = job.network, job.network.L
-    kept = None if keep is None else np.unique(network.indices([keep] if np.isscalar(keep) else keep))
+    network, L = job.undirected, job.undirected.L
+    kept = None if keep is None else np.unique(positions(network, keep))
     size = nodes if kept is None else len(kept)
     if not size or nodes not in (None, size):
         raise InputError("kron needs --nodes or --keep; given both, they must agree")
     if size * network.H.shape[0] > _MOST_OUTPUT_ENTRIES:
         raise NotApplicable(
-            f"kron's output matrix is dense and would take {size * network.H.shape[0] * 12e-9:.1f} GB; "
+            f"kron's output matrix is dense and would take {size * network.H.shape[0] * 12 / 1e9:.1f} GB; "
             "name the --outputs, or use auto"
         )
     kept = _representatives(job, size) if kept is None else kept
@@ -53,11 +54,17 @@ def run(job: Job, nodes: int | None, *, keep: Any = None) -> Outcome:
 
 
 def _representatives(job: Job, count: int) -> np.ndarray:
-    network = job.network
-    points = job.modes.basis @ leading(job.modes.factor(), count)
+    network = job.undirected
+    points = job.linear.points(count)
     cells = kmeans(points, network.masses, network.components, count, job.seed)
     order = np.argsort(np.sum((points - centres_of(points, network.masses, cells)[cells]) ** 2, axis=1))
     return np.sort(order[np.unique(cells[order], return_index=True)[1]])
 
 
-METHOD = Method(run, "eliminates nodes by a Schur complement", needs_nodes=False, clusters=False)
+METHOD = Method(
+    run,
+    "eliminates nodes by a Schur complement",
+    needs_nodes=False,
+    clusters=False,
+    analysis=ModalAnalysis.of,
+)

@@ -1,10 +1,6 @@
 """Lur'e agents ẋ = Ax + Bv + Eφ(Gx), reduced so that they synchronize for every φ of bounded slope."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-import scipy.integrate
 import scipy.optimize
 
 import lmi
@@ -13,19 +9,27 @@ from problems.numerics.blocks import Matrices
 from problems.numerics.peak_gain import peak_gain
 from problems.riccati import SmallGain
 from reduction.analysis.balancing import Balancing
+from reduction.analysis.modal.analysis import ModalAnalysis
 from reduction.errors import CheckFailed, InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
 from reduction.methods.small_gain import agent_order, closed_loop
 from reduction.networks.agent import Agent
-from reduction.networks.arrays import real_array
-from reduction.networks.network import Network
+from reduction.networks.arrays import MatrixLike, real_array
+
+_STRICT = 1e-5  # the loop gain must be below 1 by more than the search for β can miss
 
 
 def run(
-    job: Job, nodes: int | None, *, E: Any = None, G: Any = None, sector: Any = 1.0, variant: str = "trace"
+    job: Job,
+    nodes: int | None,
+    *,
+    E: MatrixLike | None = None,
+    G: MatrixLike | None = None,
+    sector: MatrixLike = 1.0,
+    variant: str = "trace",
 ) -> Outcome:
     """`sector` bounds the slopes of φ: a pair, or μ for [−μ, μ]. E and G default to the agent's B and C."""
-    network, order = job.network, agent_order(job, nodes, "lure")
+    network, order = job.undirected, agent_order(job, nodes, "lure")
     if variant not in ("trace", "extremal"):
         raise InputError(f"unknown variant {variant!r}; choose trace or extremal")
     agent, slopes = network.agent, real_array("sector", sector).ravel()
@@ -46,7 +50,7 @@ def run(
 
     best = scipy.optimize.minimize_scalar(lambda b: np.log(peak_gain(*weighted(b))), bounds=(-30, 30))
     before = float(np.exp(best.fun))
-    if before >= 1 - 1e-5:
+    if before >= 1 - _STRICT:
         raise NotApplicable(
             f"robust synchronization cannot be shown: the loop gain is {before:.6g} and must be below 1. "
             "Narrow the sector"
@@ -79,31 +83,10 @@ def run(
     return Outcome(network.replace(agent=reduced), details=details)
 
 
-def simulate_lure(
-    network: Network,
-    E: np.ndarray,
-    G: np.ndarray,
-    phi: Callable[[np.ndarray], np.ndarray],
-    start: np.ndarray,
-    times: np.ndarray,
-    u: Callable[[float], np.ndarray] | None = None,
-) -> np.ndarray:
-    """The states (time × node × state) of a Lur'e network. `phi` acts entrywise; `u(t)` is inputs × ports."""
-    (A, B, C), shape = network.agent.matrices, (network.nodes, network.agent.order)
-
-    def field(t: float, flat: np.ndarray) -> np.ndarray:
-        x = flat.reshape(shape)
-        v = -(network.L @ x @ C.T) + (0 if u is None else network.F @ np.reshape(u(t), (-1, len(C))))
-        return (x @ A.T + v / network.masses[:, None] @ B.T + phi(x @ G.T) @ E.T).ravel()
-
-    run = scipy.integrate.solve_ivp(
-        field, (times[0], times[-1]), np.ravel(start), "LSODA", times, rtol=1e-8, atol=1e-10
-    )
-    if not run.success:
-        raise CheckFailed(f"the simulation failed: {run.message}")
-    return run.y.T.reshape(-1, *shape)
-
-
 METHOD = Method(
-    run, "smaller Lur'e agents that keep robust synchronization", needs_nodes=False, clusters=False
+    run,
+    "smaller Lur'e agents that keep robust synchronization",
+    needs_nodes=False,
+    clusters=False,
+    analysis=ModalAnalysis.of,
 )

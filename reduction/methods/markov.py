@@ -1,69 +1,35 @@
 """Aggregation of a Markov chain by Kullback–Leibler divergence rate: spectral splits, then single moves."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import eigsh
 from scipy.special import xlogy
 
+from problems.numerics.dense import TINY
 from problems.numerics.graph import indicator, laplacian
 from problems.numerics.shifted import choose_solver
-from reduction.classes.models import MarkovChain
+from reduction.analysis.divergence import Divergence
 from reduction.errors import NotApplicable
 from reduction.methods.job import Job, Method, Outcome
-from reduction.networks.network import Network
-from reduction.networks.partition import Partition
 
 _MOST_STATES, _MOST_CELLS, _MOST_VISITS = 100_000, 1000, 300_000
+_VECTOR, _ROUGH_VECTOR = (
+    1e-6,
+    1e-4,
+)  # only the eigenvector's signs matter; without a factorisation digits cost more
+_SHIFT = 1e-8  # makes the Laplacian invertible, and stays below its second eigenvalue
+_LEAST_GAIN = 1e-13  # nats; a move that gains less is rounding, and could be undone for ever
 
 
 def run(job: Job, nodes: int) -> Outcome:
     if job.network.nodes > _MOST_STATES or nodes > _MOST_CELLS:
         raise NotApplicable(f"markov serves up to {_MOST_STATES:,} states and {_MOST_CELLS} cells")
-    flow = _flow(_chain(job.network))
+    flow = job.using(Divergence).flow
     job.progress("spectral splitting")
     cells = _split(flow, nodes)
     job.progress("refinement")
-    return aggregated(job, _refined(flow, cells))
-
-
-def aggregated(job: Job, cells: np.ndarray) -> Outcome:
-    chain, partition = _chain(job.network), Partition(cells, job.network.labels)
-    if chain is not job.network:
-        job.notes.append("The chain is the random walk along the network's edges.")
-    Pi = indicator(partition.assignment)
-    reduced: Any = MarkovChain.walk(
-        Pi.T @ _flow(chain) @ Pi, chain.graph.project(partition.assignment).labels
-    )
-    return Outcome(reduced, partition, details=compare(chain, reduced, partition.assignment))
-
-
-def compare(full: Any, reduced: MarkovChain, cells: np.ndarray) -> dict[str, Any]:
-    """The divergence rate, in bits, between the chain and the reduced one lifted by its stationary law."""
-    chain = _chain(full)
-    p, steps = chain.stationary, chain.P.tocoo()
-    lifted = reduced.P[cells[steps.row], cells[steps.col]] * (p / np.bincount(cells, p)[cells])[steps.col]
-    with np.errstate(divide="ignore"):
-        return {
-            "divergence_rate": max(0.0, float(p[steps.row] @ (steps.data * np.log2(steps.data / lifted))))
-        }
-
-
-def describe(figures: Mapping[str, Any]) -> str:
-    return f"The Kullback–Leibler divergence rate is {figures['divergence_rate']:.6g} bit per step."
-
-
-def _chain(model: Any) -> MarkovChain:
-    if not isinstance(model, MarkovChain | Network):
-        raise NotApplicable(f"markov needs a Markov chain or a graph to walk on, not a {model.kind} model")
-    return model if isinstance(model, MarkovChain) else MarkovChain.of(model)
-
-
-def _flow(chain: MarkovChain) -> sp.csr_array:
-    return sp.csr_array(chain.P * chain.stationary[:, None])
+    return job.clustered(_refined(flow, cells))
 
 
 def _information(flow: sp.csr_array, cells: np.ndarray) -> float:
@@ -73,8 +39,8 @@ def _information(flow: sp.csr_array, cells: np.ndarray) -> float:
     return float(_xlogx(joint.data).sum() - 2 * _xlogx(joint.sum(axis=1)).sum())
 
 
-def _xlogx(x: Any) -> np.ndarray:
-    return xlogy(x, np.maximum(x, 1e-300))
+def _xlogx(x: np.ndarray) -> np.ndarray:
+    return xlogy(x, np.maximum(x, TINY))
 
 
 def _split(flow: sp.csr_array, count: int) -> np.ndarray:
@@ -107,9 +73,9 @@ def _sides(symmetric: sp.csr_array, p: np.ndarray) -> list[np.ndarray]:
         start = np.random.default_rng(0).standard_normal(len(p))
         if choose_solver(L + sp.eye_array(len(p))) == "multigrid":
             # No factorisation would fit, and a graph so well mixed needs none.
-            vectors = eigsh(2 * sp.eye_array(len(p)) - L / 2, 2, which="LA", v0=start, tol=1e-4)[1]
+            vectors = eigsh(2 * sp.eye_array(len(p)) - L / 2, 2, which="LA", v0=start, tol=_ROUGH_VECTOR)[1]
         else:
-            vectors = eigsh(sp.csc_array(L), 2, sigma=-1e-8, v0=start, tol=1e-6)[1]
+            vectors = eigsh(sp.csc_array(L), 2, sigma=-_SHIFT, v0=start, tol=_VECTOR)[1]
         vectors -= np.outer(root, root @ vectors) / p.sum()
         vectors = vectors[:, [np.argmax(np.linalg.norm(vectors, axis=0))]]
     return [side for side in (vectors > 0).T if 0 < side.sum() < len(p)] or [np.arange(len(p)) == 0]
@@ -141,7 +107,7 @@ def _refined(flow: sp.csr_array, cells: np.ndarray) -> np.ndarray:
                 _xlogx(own + out + into + loops[state]) - _xlogx(own + out) - _xlogx(own + into) + _xlogx(own)
             )
             gain -= 2 * (_xlogx(mass + p[state]) - _xlogx(mass))
-            new = int(np.argmax(gain)) if gain.max() > gain[old] + 1e-13 else old
+            new = int(np.argmax(gain)) if gain.max() > gain[old] + _LEAST_GAIN else old
             joint[new] += out
             joint[:, new] += into
             joint[new, new] += loops[state]
@@ -154,4 +120,4 @@ def _refined(flow: sp.csr_array, cells: np.ndarray) -> np.ndarray:
     return cells
 
 
-METHOD = Method(run, "Markov chains: least Kullback–Leibler divergence rate", classes=True)
+METHOD = Method(run, "Markov chains: least Kullback–Leibler divergence rate", analysis=Divergence.of)

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from problems.mixed_binary import RelaxedClustering
+from reduction.analysis.modal.analysis import ModalAnalysis
 from reduction.analysis.modal.projection_errors import squared_errors
 from reduction.analysis.modal.realization import require_connected
-from reduction.clustering.constraints import require_size
 from reduction.errors import NotApplicable
 from reduction.methods import kmeans
 from reduction.methods.job import Job, Method, Outcome
 
 
 def run(job: Job, nodes: int) -> Outcome:
-    network = job.network
-    require_size(network, "mixed-binary", 500)
+    network = job.undirected
+    job.linear.require_affordable("mixed-binary", 500)
     require_connected(network, "mixed-binary")
     if not network.agent.is_integrator:
         raise NotApplicable("mixed-binary is for single integrators; auto serves agents")
@@ -39,4 +39,4 @@ def run(job: Job, nodes: int) -> Outcome:
     return replace(job.clustered(found[errors.argmin()]), details={"rounded_errors": np.sqrt(np.abs(errors))})
 
 
-METHOD = Method(run, "projected gradient on the true H2 error, from k-means")
+METHOD = Method(run, "projected gradient on the true H2 error, from k-means", analysis=ModalAnalysis.of)

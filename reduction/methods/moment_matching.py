@@ -1,18 +1,19 @@
 """A Galerkin projection on a rational Krylov space, realized as a network."""
 
-from typing import Any
-
 import numpy as np
 
+from reduction.analysis.modal.analysis import ModalAnalysis
 from reduction.analysis.modal.realization import realize_in_modes, require_connected
 from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
-from reduction.networks.arrays import real_array
+from reduction.networks.arrays import MatrixLike, real_array
+
+_NOT_NEW = 1e-12  # of a block: what rounding leaves of a direction that the basis has
 
 
-def run(job: Job, nodes: int, *, shifts: Any = None) -> Outcome:
+def run(job: Job, nodes: int, *, shifts: MatrixLike | None = None) -> Outcome:
     """Each shift σ ≥ 0 takes one node per input, and matches (σM + L)⁻¹F. A repeated one matches derivatives."""
-    require_connected(job.network, "moment-matching")
+    require_connected(job.undirected, "moment-matching")
     modes, size = job.modes, nodes - 1
     rates, X = modes.eigenvalues[:, None], modes.factor()
     if size > len(rates):
@@ -48,10 +49,12 @@ def run(job: Job, nodes: int, *, shifts: Any = None) -> Outcome:
 
 def _new_directions(basis: np.ndarray, block: np.ndarray) -> np.ndarray:
     block = block / (np.linalg.norm(block) or 1.0)
-    for cut in (1e-12, 0.5):
+    for cut in (_NOT_NEW, 0.5):
         U, sizes, _ = np.linalg.svd(block - basis @ (basis.T @ block), full_matrices=False)
         block = U[:, sizes > cut]
     return block
 
 
-METHOD = Method(run, "a network that matches moments at real shifts", clusters=False)
+METHOD = Method(
+    run, "a network that matches moments at real shifts", clusters=False, analysis=ModalAnalysis.of
+)

@@ -1,22 +1,51 @@
 """Cells whose nodes respond alike, each up to its own scale (the survey's θ-reducible clusters)."""
 
-from reduction.classes.cells import covered, linked
-from reduction.classes.linear import LinearJob
-from reduction.errors import InputError
-from reduction.methods.job import Method, Outcome
+from dataclasses import replace
+
+import numpy as np
+
+from reduction.analysis.statespace.analysis import StateSpaceAnalysis
+from reduction.clustering.constraints import Labels
+from reduction.clustering.linkage import cells_after, covering, merge_tree, tree_details
+from reduction.errors import InputError, require_positive
+from reduction.methods.job import Job, Method, Outcome
 
 _MOST_LINKED = 5000
 
 
-def run(job: LinearJob, nodes: int | None, *, threshold: float | None = None) -> Outcome:
-    if nodes is not None and threshold is not None:
-        raise InputError("a threshold decides the size; drop it, or --nodes and --tolerance")
-    if job.network.nodes > _MOST_LINKED:
-        return covered(job, nodes, threshold)
+def run(
+    job: Job,
+    nodes: int | None,
+    *,
+    threshold: float | None = None,
+    alone: Labels | None = None,
+    on: str = "positions",
+) -> Outcome:
+    require_positive(threshold=threshold)
+    if (nodes is None) == (threshold is None):
+        raise InputError("give either a threshold, which decides the size, or --nodes or --tolerance")
+    analysis, n = job.linear, job.network.nodes
+    if n == 1:
+        return job.clustered([0])
+    constraints, points = analysis.constraints(nodes, alone), analysis.points(on=on)
+    if n > _MOST_LINKED:
+        for size, (cells, diameter) in enumerate(
+            covering(points, constraints.groups), constraints.least_size
+        ):
+            analysis.require_size(size)
+            if size == nodes or (threshold is not None and diameter <= threshold):
+                return replace(job.clustered(cells), details={"threshold": diameter})
     # Under complete linkage, every two points of a cell lie within the height of its last merge.
-    return linked(job, "complete", nodes, threshold)
+    merges = merge_tree(points, constraints.groups, "complete")
+    steps = n - nodes if nodes else min(int(np.sum(merges[:, 2] <= threshold)), n - constraints.least_size)
+    analysis.require_size(n - steps)
+    return replace(job.clustered(cells_after(merges, steps)), details=tree_details(merges, steps))
 
 
+# A threshold may leave more cells than the modal engine takes.
 METHOD = Method(
-    run, "positive networks: cells within a threshold θ, or of a size", needs_nodes=False, classes=True
+    run,
+    "positive networks: cells within a threshold θ, or of a size",
+    needs_nodes=False,
+    analysis=StateSpaceAnalysis.of,
 )

@@ -2,31 +2,21 @@
 
 import numpy as np
 
-from problems.clustering_relaxation import ClusteringRelaxation
-from reduction.clustering.constraints import require_size
+from reduction.analysis.choice import linear
+from reduction.analysis.linear import MOST_RELAXED_NODES
 from reduction.clustering.kmeans import kmeans, scatter
 from reduction.methods.job import Job, Method, Outcome
 
-MOST_NODES = 600
-
-
-def relax(job: Job, nodes: int) -> tuple[ClusteringRelaxation, np.ndarray, np.ndarray]:
-    """The problem, the points, and the best multipliers found in the time given."""
-    job.progress("relaxation")
-    points = job.modes.basis @ job.modes.factor()
-    problem = ClusteringRelaxation(points @ points.T, nodes, job.time_left)
-    return problem, points, job.solve(problem).candidate.get("Y", np.zeros(problem.P.shape))
-
 
 def run(job: Job, nodes: int) -> Outcome:
-    network, ones = job.network, np.ones(job.network.nodes)
-    require_size(network, "relaxation", MOST_NODES)
-    if nodes == network.nodes:
+    analysis, ones = job.linear, np.ones(job.network.nodes)
+    analysis.require_affordable("relaxation", MOST_RELAXED_NODES)
+    if nodes == job.network.nodes:
         return job.clustered(np.arange(nodes))
-    problem, points, Y = relax(job, nodes)
+    (problem, Y), points = analysis.relaxed(nodes), analysis.points()
     rounded = problem.rounding_points(Y, points)
-    found = (kmeans(rounded, ones, network.components, nodes, job.seed + start) for start in range(10))
+    found = (kmeans(rounded, ones, analysis.groups, nodes, job.seed + start) for start in range(10))
     return job.clustered(min(found, key=lambda cells: scatter(points, ones, cells)))
 
 
-METHOD = Method(run, "the semidefinite relaxation of clustering, rounded")
+METHOD = Method(run, "the semidefinite relaxation of clustering, rounded", analysis=linear)

@@ -7,19 +7,23 @@ import numpy as np
 from problems.edge_gramian import EdgeGramian
 from problems.numerics.graph import Edges, components
 from reduction.analysis.agents import storage
-from reduction.clustering.constraints import require_size
+from reduction.analysis.modal.analysis import ModalAnalysis
 from reduction.errors import CheckFailed, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
 
+_ROUNDING = (
+    1e-10  # of the bound for all edges, so that an exact reduction's computed error stays below its bound
+)
+
 
 def run(job: Job, nodes: int) -> Outcome:
-    network, edges = job.network, Edges.of(job.network.L)
+    network, edges = job.undirected, Edges.of(job.undirected.L)
     if network.component_count > 1 or not 0 < len(edges.weights) == network.nodes - 1:
         raise NotApplicable("tree needs a connected graph without cycles; contraction serves any graph")
     if np.any(network.masses != 1):
         raise NotApplicable("the tree bound is for unit masses; contraction serves any masses")
-    require_size(network, "tree", 200, power=4)
-    storage(job)
+    job.linear.require_affordable("tree", 200, power=4)
+    storage(job.undirected.agent, job)
     R, w = edges.incidence().toarray(), edges.weights
     edge_laplacian = R.T @ R * w
     reach = np.linalg.inv(edge_laplacian).diagonal()
@@ -40,8 +44,10 @@ def run(job: Job, nodes: int) -> Outcome:
         components(Edges(edges.tails[gone], edges.heads[gone], w[gone], edges.nodes).laplacian())
     )
     ranking = [[network.labels[edges.tails[k]], network.labels[edges.heads[k]], importance[k]] for k in order]
-    bound = 2 * reach[gone] @ importance[gone] + 1e-10 * reach @ importance
+    bound = 2 * reach[gone] @ importance[gone] + _ROUNDING * reach @ importance
     return replace(outcome, hinf_bound=float(bound), details={"edges": ranking})
 
 
-METHOD = Method(run, "contracts the least important edges of a tree, with an a priori H∞ bound")
+METHOD = Method(
+    run, "contracts the least important edges of a tree, with an a priori H∞ bound", analysis=ModalAnalysis.of
+)

@@ -9,10 +9,12 @@ import lmi
 from problems.numerics.blocks import INTEGRATOR, Matrices
 from problems.passivity import Passivity
 from reduction.errors import InputError
-from reduction.networks.arrays import real_array
+from reduction.networks.arrays import MatrixLike, real_array
+
+ON_THE_AXIS = 1e-9  # of |A|: rounding moves a double pole on the axis by about the root of the precision
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Agent:
     """ẋ = Ax + Bv, η = Cx, with as many outputs as inputs (its ports)."""
 
@@ -20,8 +22,12 @@ class Agent:
     B: np.ndarray
     C: np.ndarray
 
-    def __post_init__(self) -> None:
-        A, B, C = (real_array(f"the agent's {name}", getattr(self, name)) for name in "ABC")
+    def __init__(self, A: MatrixLike, B: MatrixLike, C: MatrixLike) -> None:
+        A, B, C = (
+            real_array("the agent's A", A),
+            real_array("the agent's B", B),
+            real_array("the agent's C", C),
+        )
         A, B, C = np.atleast_2d(A), B.reshape(-1, 1) if B.ndim < 2 else B, np.atleast_2d(C)
         if not B.size or B.ndim != 2 or A.shape != (len(B), len(B)) or C.shape != B.T.shape:
             raise InputError(

@@ -1,16 +1,19 @@
 """Checked, private, read-only copies of users' matrices."""
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from reduction.errors import InputError
 
+MatrixLike: TypeAlias = ArrayLike | sp.sparray | sp.spmatrix
 
-def real_array(name: str, value: Any) -> np.ndarray:
+
+def real_array(name: str, value: MatrixLike) -> np.ndarray:
     try:
-        array = np.array(value.toarray() if sp.issparse(value) else value)
+        array = np.array(value.toarray() if isinstance(value, sp.sparray | sp.spmatrix) else value)
         if not np.iscomplexobj(array):
             array = array.astype(float)
     except (TypeError, ValueError) as error:
@@ -22,9 +25,9 @@ def real_array(name: str, value: Any) -> np.ndarray:
     return read_only(array)
 
 
-def real_sparse(name: str, value: Any, vector_as: tuple[int, int] = (-1, 1)) -> sp.csr_array:
+def real_sparse(name: str, value: MatrixLike, vector_as: tuple[int, int] = (-1, 1)) -> sp.csr_array:
     """A canonical CSR copy. A vector takes the shape `vector_as`."""
-    if sp.issparse(value) and value.ndim == 2:
+    if sp.issparse(value) and np.ndim(value) == 2:
         matrix = sp.csr_array(value)
         parts = (real_array(name, matrix.data).copy(), matrix.indices.copy(), matrix.indptr.copy())
         matrix = sp.csr_array(parts, shape=matrix.shape)
@@ -37,6 +40,21 @@ def real_sparse(name: str, value: Any, vector_as: tuple[int, int] = (-1, 1)) -> 
     matrix.eliminate_zeros()
     read_only(matrix.data)
     return matrix
+
+
+def real_square(name: str, value: MatrixLike) -> sp.csr_array:
+    matrix = real_sparse(name, value)
+    if matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+        raise InputError(f"{name} has shape {matrix.shape}; it must be square and not empty")
+    return matrix
+
+
+def per_node(name: str, value: MatrixLike, nodes: int) -> np.ndarray:
+    """A value for each node, from as many or from one."""
+    values = real_array(name, value).ravel()
+    if values.size not in (1, nodes):
+        raise InputError(f"{name} has {values.size} entries for {nodes} nodes")
+    return read_only(values * np.ones(nodes))
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

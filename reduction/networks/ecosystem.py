@@ -2,22 +2,27 @@
 
 import importlib
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 import scipy.sparse as sp
 
-from problems.numerics.dense import dense
 from problems.numerics.graph import laplacian
 from reduction.errors import InputError, NotApplicable
 from reduction.networks.agent import Agent
-from reduction.networks.arrays import real_array, real_sparse
-from reduction.networks.network import Network
+from reduction.networks.arrays import real_array, real_sparse, real_square
+from reduction.networks.foreign import Descriptor, SystemLike, dense_system, descriptor, require_linear
+from reduction.networks.model import Model, require_model
+from reduction.networks.network import Network, unbalanced_rows
+from reduction.networks.positive import PositiveNetwork
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _MOST_DENSE_STATES = 10_000
 
 
-def from_networkx(graph: Any, weight: str = "weight", mass: str = "mass", **arguments: Any) -> Network:
+def from_networkx(graph: "nx.Graph", weight: str = "weight", mass: str = "mass", **arguments: Any) -> Network:
     """A network with the graph's node order and labels. Further keywords go to `Network`.
 
     A missing weight or mass is 1, parallel edges add, and an arc a → b means that b listens to a.
@@ -34,58 +39,78 @@ def from_networkx(graph: Any, weight: str = "weight", mass: str = "mass", **argu
     return Network(L, **{"masses": masses, "labels": list(graph), **arguments})
 
 
-def to_networkx(network: Network) -> Any:
-    """A graph on the labels, in order, with the attributes "mass" and "weight"."""
+def to_networkx(network: Model) -> "nx.Graph":
+    """A graph on the labels, in order, with each edge's "weight" and the class's values for each node.
+
+    Those are "mass" and, where the class has them, "inertia", "damping", "grounding", "agent" or "frequency".
+    """
     import networkx as nx
 
-    graph, labels, entries = (
-        nx.DiGraph() if network.directed else nx.Graph(),
-        network.labels,
-        network.L.tocoo(),
-    )
-    graph.add_nodes_from((label, {"mass": float(m)}) for label, m in zip(labels, network.masses, strict=True))
-    arcs = zip(entries.col.tolist(), entries.row.tolist(), entries.data.tolist(), strict=True)
-    graph.add_weighted_edges_from((labels[a], labels[b], -value) for a, b, value in arcs if a != b)
+    graph = nx.DiGraph() if require_model(network).directed else nx.Graph()
+    labels, arcs = network.labels, network.arcs().tocoo()
+    graph.add_nodes_from(labels)
+    for name, values in network.node_values().items():
+        nx.set_node_attributes(graph, dict(zip(labels, values.tolist(), strict=True)), name)
+    entries = zip(arcs.row.tolist(), arcs.col.tolist(), arcs.data.tolist(), strict=True)
+    graph.add_weighted_edges_from((labels[a], labels[b], weight) for a, b, weight in entries if weight)
     return graph
 
 
-def to_system(network: Network, library: str = "control") -> Any:
-    """The whole network as a state-space system of "control", "scipy" or "pymor". Only pyMOR's is sparse."""
-    if library == "pymor":
-        A, B, C = map(sp.csr_array, network.agent.matrices)
-        dynamics = sp.csc_matrix(sp.kron(network.M, A) - sp.kron(network.L, B @ C))
-        E = sp.csc_matrix(sp.kron(network.M, sp.eye_array(A.shape[0])))
-        ports = sp.csc_matrix(sp.kron(network.F, B)), sp.csr_matrix(sp.kron(network.H, C))
-        return _library("pymor.models.iosys").LTIModel.from_matrices(dynamics, *ports, E=E)
-    if library not in ("control", "scipy"):
+def to_system(network: Model, library: str = "control") -> Any:
+    """A linear network as a state-space system of "control", "scipy" or "pymor". Only pyMOR's is sparse."""
+    if library not in ("control", "scipy", "pymor"):
         raise InputError(f"unknown library {library!r}; choose control, scipy or pymor")
-    if network.nodes * network.agent.order > _MOST_DENSE_STATES:
+    model = require_linear(require_model(network), "a state-space system")
+    if library == "pymor":
+        A, B, C, _, E = _symmetric_form(model) if isinstance(model, Network) else descriptor(model)
+        matrices = sp.csc_matrix(A), sp.csc_matrix(B), sp.csr_matrix(C)
+        return _library("pymor.models.iosys").LTIModel.from_matrices(*matrices, E=E)
+    if len(model.node_of_state) > _MOST_DENSE_STATES:
         raise NotApplicable(f"{library} systems are dense, so at most {_MOST_DENSE_STATES} states; use pymor")
-    A, B, C = network.state_space()
-    module = _library("control" if library == "control" else "scipy.signal")
-    return module.StateSpace(A, B, C, np.zeros((len(C), B.shape[1])))
+    A, B, C = model.state_space()
+    D = np.zeros((len(C), B.shape[1]))
+    if library == "scipy":
+        return _library("scipy.signal").StateSpace(A, B, C, D)
+    return _library("control").StateSpace(A, B, C, D, 0)
 
 
-def from_system(system: Any, agent: bool = False) -> Network | Agent:
+def _symmetric_form(network: Network) -> Descriptor:
+    """With the masses kept in E."""
+    A, B, C = map(sp.csr_array, network.agent.matrices)
+    return Descriptor(
+        sp.kron(network.M, A) - sp.kron(network.L, B @ C),
+        sp.kron(network.F, B),
+        sp.kron(network.H, C),
+        E=sp.csc_matrix(sp.kron(network.M, sp.eye_array(A.shape[0]))),
+    )
+
+
+@overload
+def from_system(system: SystemLike, agent: Literal[False] = False) -> Network | PositiveNetwork: ...
+@overload
+def from_system(system: SystemLike, agent: Literal[True]) -> Agent: ...
+@overload
+def from_system(system: SystemLike, agent: bool) -> Network | PositiveNetwork | Agent: ...
+def from_system(system: SystemLike, agent: bool = False) -> Network | PositiveNetwork | Agent:
     """A python-control, SciPy or pyMOR system Mẋ = −Lx + Fu as a Network, or any system as an `agent`.
 
-    Without a mass matrix, masses that make the coupling symmetric are recovered if there are any, with the
-    first node of each component at mass 1.
+    If the rows of L do not sum to 0, it is a PositiveNetwork. Without a mass matrix, masses that make the
+    coupling symmetric are recovered if there are any, with the first node of each component at mass 1.
     """
-    if getattr(system, "dt", None) or getattr(system, "sampling_time", None):
-        raise InputError("the system is in discrete time; networks and agents are in continuous time")
-    if hasattr(system, "to_abcde_matrices"):
-        A, B, C, D, E = system.to_abcde_matrices()
-    elif all(hasattr(system, name) for name in "ABCD"):
-        A, B, C, D, E = system.A, system.B, system.C, system.D, None
-    else:
-        raise InputError(f"a {type(system).__name__} is not a state-space system; convert it to one first")
-    if D is not None and abs(D).max() > 0:
+    A, B, C, D, E = descriptor(system)
+    if D is not None and real_sparse("D", D).nnz:
         raise InputError("the system has a feedthrough D, which networks and agents do not have")
     if agent:
-        A, B = (dense(part) if E is None else np.linalg.solve(dense(E), dense(part)) for part in (A, B))
-        return Agent(A, B, C)
-    network = Network(-real_sparse("A", A), B, C, E)
+        return Agent(*dense_system(system)[:3])
+    L = -real_square("A", A)
+    if (L - sp.diags_array(L.diagonal())).max() > 0:
+        raise NotApplicable(
+            "A has a negative entry off its diagonal, so the system is no network of single integrators; "
+            "agent=True reads it as an Agent"
+        )
+    if unbalanced_rows(L).size:
+        return PositiveNetwork.of(Network(laplacian(-L), B, C, E), L)
+    network = Network(L, B, C, E)
     return _with_symmetrising_masses(network) if E is None and network.directed else network
 
 

@@ -1,22 +1,35 @@
 """The survey's network model."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from html import escape
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from problems.numerics.blocks import INTEGRATOR, Matrices
-from problems.numerics.graph import Edges, components, indicator, laplacian
+from problems.numerics.blocks import INTEGRATOR
+from problems.numerics.dense import Matrix
+from problems.numerics.graph import Edges, indicator, laplacian
 from reduction.errors import InputError
 from reduction.networks.agent import Agent
-from reduction.networks.arrays import read_only, real_sparse
+from reduction.networks.arrays import MatrixLike, read_only, real_sparse, real_square
+from reduction.networks.model import LinearModel, Ports, SparseMatrices
+
+_ROW_SUM_ROUNDING = 1e-8  # of a row's entries: what half of double precision leaves of a zero sum
+_ASYMMETRY_ROUNDING = 1e-10  # opposite arcs that differ by a smaller share are one edge
 
 
-class Network:
+class _Changes(TypedDict, total=False):
+    L: MatrixLike
+    inputs: MatrixLike | None
+    outputs: MatrixLike | None
+    masses: MatrixLike | None
+    agent: Agent | None
+    labels: Iterable[object] | None
+
+
+class Network(LinearModel):
     """(M⊗I)ẋ = (M⊗A − L⊗BC)x + (F⊗B)u, y = (H⊗C)x.
 
     `L` is a Laplacian, `inputs` is F, `outputs` is H and `masses` is the diagonal of M. They may be dense or
@@ -24,22 +37,16 @@ class Network:
     every node an input and an output, and labels "1" to "n".
     """
 
-    L: sp.csr_array
-    F: sp.csr_array
-    H: sp.csr_array
-    masses: np.ndarray
-    agent: Agent
-    directed: bool
-    _labels: tuple[str, ...] | None
+    kind = "network"
 
     def __init__(
         self,
-        L: Any,
-        inputs: Any = None,
-        outputs: Any = None,
-        masses: Any = None,
+        L: MatrixLike,
+        inputs: MatrixLike | None = None,
+        outputs: MatrixLike | None = None,
+        masses: MatrixLike | None = None,
         agent: Agent | None = None,
-        labels: Iterable[Any] | None = None,
+        labels: Iterable[object] | None = None,
     ) -> None:
         L, directed = _checked_laplacian(L)
         n = L.shape[0]
@@ -68,9 +75,6 @@ class Network:
             _labels=names,
         )
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError("a Network is immutable; use replace()")
-
     def __repr__(self) -> str:
         return (
             f"Network({self.nodes} nodes, {self.edge_count} {'arcs' if self.directed else 'edges'}, "
@@ -82,54 +86,20 @@ class Network:
         return f"<p><b>{escape(repr(self))}</b><br>Nodes: {escape(', '.join(self.labels[:10]))}{more}</p>"
 
     @property
-    def nodes(self) -> int:
-        """The number of nodes."""
-        return self.L.shape[0]
+    def description(self) -> str:
+        """The class, as messages name it."""
+        return "directed network" if self.directed else "network"
 
-    @property
-    def edge_count(self) -> int:
-        """The number of edges, or of arcs in a directed network."""
-        return int(np.sum(self.L.data < 0)) // (1 if self.directed else 2)
-
-    @property
-    def M(self) -> sp.csr_array:
-        """The diagonal matrix of masses."""
-        return sp.diags_array(self.masses, format="csr")
-
-    @cached_property
-    def labels(self) -> tuple[str, ...]:
-        """Each node's name."""
-        return self._labels or tuple(map(str, range(1, self.nodes + 1)))
-
-    @cached_property
-    def components(self) -> np.ndarray:
-        """Each node's weak component, numbered from 0."""
-        return read_only(components(self.L))
-
-    @property
-    def component_count(self) -> int:
-        """The number of weak components."""
-        return int(self.components.max()) + 1
-
-    def indices(self, labels: Iterable[Any]) -> np.ndarray:
-        """The positions of the nodes with these labels."""
-        position = {label: index for index, label in enumerate(self.labels)}
-        try:
-            return np.array([position[str(label)] for label in labels], dtype=int)
-        except KeyError as error:
-            known = ", ".join(map(repr, self.labels[:5]))
-            raise InputError(f"no node is labelled {error.args[0]!r}; the labels begin {known}") from None
-
-    def replace(self, **changes: Any) -> "Network":
+    def replace(self, **changes: Unpack[_Changes]) -> "Network":
         """A copy with some of the constructor's arguments changed."""
-        current = {"L": self.L, "inputs": self.F, "outputs": self.H, "masses": self.masses}
-        return Network(**{**current, "agent": self.agent, "labels": self._labels, **changes})
+        current = _Changes(
+            L=self.L, inputs=self.F, outputs=self.H, masses=self.masses, agent=self.agent, labels=self._labels
+        )
+        return Network(**(current | changes))
 
-    def with_ports(
-        self, inputs: str | Sequence[Any] | None = None, outputs: str | Sequence[Any] | None = None
-    ) -> "Network":
+    def with_ports(self, inputs: Ports = None, outputs: Ports = None) -> "Network":
         """A copy driven and measured at the labelled nodes, or at "all". Outputs may also be "edges"."""
-        changes = {}
+        changes = _Changes()
         if inputs is not None:
             changes["inputs"] = self._selection(inputs).T
         if isinstance(outputs, str) and outputs == "edges":
@@ -151,12 +121,13 @@ class Network:
         L = laplacian(-self.L[keep][:, keep])
         return Network(L, F, H, self.masses[keep], self.agent, [self.labels[i] for i in keep])
 
-    def state_space(self) -> Matrices:
-        """Dense (A, B, C) of the whole network, for small networks."""
-        A, B, C = self.agent.matrices
-        coupling, inputs = (matrix.toarray() / self.masses[:, None] for matrix in (self.L, self.F))
-        dynamics = np.kron(np.eye(self.nodes), A) - np.kron(coupling, B @ C)
-        return dynamics, np.kron(inputs, B), np.kron(self.H.toarray(), C)
+    def node_system(self) -> SparseMatrices:
+        """Sparse (A, B, C) with an input and an output at every port of every node, in place of F and H."""
+        return coupled_agents(self, [self.agent], np.zeros(self.nodes, int))
+
+    def variables(self) -> dict[str, Matrix]:
+        """The agent's matrices, unless it is the single integrator."""
+        return {} if self.agent.is_integrator else dict(zip("ABC", self.agent.matrices, strict=True))
 
     def project(self, cells: np.ndarray) -> "Network":
         """The clustering projection, given each node's cell numbered from 0."""
@@ -167,31 +138,55 @@ class Network:
         labels = names if len(set(names)) == len(names) else None
         return Network(L, Pi.T @ self.F, self.H @ Pi, Pi.T @ self.masses, self.agent, labels)
 
-    def _selection(self, labels: str | Sequence[Any]) -> sp.csr_array:
+    def _selection(self, labels: str | Iterable[object]) -> sp.csr_array:
         identity = sp.eye_array(self.nodes, format="csr")
         if isinstance(labels, str):
             return identity if labels == "all" else identity[self.indices([labels])]
         return identity[self.indices(labels)]
 
 
-def _checked_laplacian(value: Any) -> tuple[sp.csr_array, bool]:
-    L = real_sparse("L", value)
-    if L.shape[0] != L.shape[1] or not L.shape[0]:
-        raise InputError(f"L has shape {L.shape}; it must be square and not empty")
+def coupled_agents(graph: Network, agents: Sequence[Agent], types: np.ndarray) -> SparseMatrices:
+    """`node_system` with agents[types[i]] at node i."""
+    ports = sp.eye_array(agents[0].ports)
+    A, B, C = (node_blocks([getattr(agent, name) for agent in agents], types) for name in "ABC")
+    B = B @ sp.kron(sp.diags_array(1 / graph.masses), ports)
+    return A - B @ sp.kron(graph.L, ports) @ C, B, C
+
+
+def node_blocks(blocks: Sequence[np.ndarray], types: np.ndarray) -> sp.csr_array:
+    """The block-diagonal matrix with blocks[types[i]] for node i."""
+    joined = sp.block_diag(
+        [sp.kron(sp.eye_array(count), block) for count, block in zip(np.bincount(types), blocks, strict=True)]
+    )
+    by_type, shapes = np.argsort(types, kind="stable"), np.array([block.shape for block in blocks])
+    rows, columns = (
+        np.argsort(np.repeat(by_type, sizes[types[by_type]]), kind="stable") for sizes in shapes.T
+    )
+    return sp.csr_array(joined)[rows][:, columns]
+
+
+def unbalanced_rows(L: sp.csr_array) -> np.ndarray:
+    """Those that do not sum to 0."""
+    return np.flatnonzero(np.abs(L.sum(axis=1)) > _ROW_SUM_ROUNDING * abs(L).sum(axis=1))
+
+
+def _checked_laplacian(value: MatrixLike) -> tuple[sp.csr_array, bool]:
+    L = real_square("L", value)
     entries = L.tocoo()
     if (wrong := np.flatnonzero((entries.row != entries.col) & (entries.data > 0))).size:
         raise InputError(
             f"L has a positive entry in row {entries.row[wrong[0]] + 1}, column {entries.col[wrong[0]] + 1}, "
             "which is a negative weight. For an adjacency matrix W, pass diag(W·1) − W"
         )
-    sums = L.sum(axis=1)
-    if (wrong := np.flatnonzero(np.abs(sums) > 1e-8 * abs(L).sum(axis=1))).size:
-        raise InputError(f"row {wrong[0] + 1} of L sums to {sums[wrong[0]]:.6g}; a Laplacian's rows sum to 0")
-    directed = bool((abs(L - L.T) - 1e-10 * abs(L)).max() > 0)
+    if (wrong := unbalanced_rows(L)).size:
+        raise InputError(
+            f"row {wrong[0] + 1} of L sums to {L[wrong[:1]].sum():.6g}; a Laplacian's rows sum to 0"
+        )
+    directed = bool((abs(L - L.T) - _ASYMMETRY_ROUNDING * abs(L)).max() > 0)
     return real_sparse("L", laplacian(-L if directed else -(L + L.T) / 2)), directed
 
 
-def _checked_masses(value: Any, n: int) -> np.ndarray:
+def _checked_masses(value: MatrixLike | None, n: int) -> np.ndarray:
     if value is None:
         return read_only(np.ones(n))
     matrix = real_sparse("M", value)

@@ -3,16 +3,17 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from reduction.errors import InputError
 from reduction.networks.arrays import read_only
-from reduction.networks.network import Network
+from reduction.networks.model import Model
 
 
-def renumbered(cells: Any) -> np.ndarray:
+def renumbered(cells: ArrayLike) -> np.ndarray:
     """Cells numbered from 0, in the order of their first nodes."""
     _, first, inverse = np.unique(cells, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[inverse]
@@ -33,7 +34,7 @@ class Partition:
         object.__setattr__(self, "assignment", read_only(renumbered(self.assignment)))
 
     @classmethod
-    def of(cls, network: Network, cells: Any) -> "Partition":
+    def of(cls, network: Model, cells: "Cells") -> "Partition":
         """From a cell name for each node in order, a mapping of labels to cell names, or lists of labels."""
         if isinstance(cells, Partition):
             cells = dict(zip(cells.labels, cells.assignment, strict=True))
@@ -68,10 +69,14 @@ class Partition:
             members[cell].append(label)
         return tuple(map(tuple, members))
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.assignment, dtype=dtype)
 
     def __repr__(self) -> str:
         if len(self.labels) > 40:
             return f"Partition({len(self.labels)} nodes in {self.size} cells)"
         return " ".join("{" + ",".join(cell) + "}" for cell in self.cells)
+
+
+# A cell's name for each node in order, a mapping of labels to such names, or each cell's labels.
+Cells: TypeAlias = Partition | Mapping[Any, Any] | Iterable[Any]

@@ -1,7 +1,5 @@
 """Positions for drawing a graph of any size."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
@@ -9,9 +7,10 @@ from scipy.sparse.csgraph import dijkstra
 from problems.numerics.graph import components
 
 _SPRING_NODES = 200
+_FLAT = 1e-12  # stands in for the zero extent of a path across its length
 
 
-def positions(coupling: Any) -> np.ndarray:
+def positions(coupling: sp.csr_array) -> np.ndarray:
     """Pivot MDS (Brandes and Pich, 2006) on hop counts, relaxed by springs if small. Components are tiled."""
     graph = sp.csr_array((coupling != 0) + (coupling != 0).T, dtype=float)
     graph = sp.csr_array(graph - sp.diags_array(graph.diagonal()))
@@ -41,7 +40,7 @@ def _connected(graph: sp.csr_array, springs: bool) -> np.ndarray:
     squares -= squares.mean(axis=0)
     squares -= squares.mean(axis=1, keepdims=True)
     values, vectors = np.linalg.eigh(squares @ squares.T)
-    points = squares.T @ (vectors[:, :-3:-1] / np.maximum(values[:-3:-1], 1e-12) ** 0.25)
+    points = squares.T @ (vectors[:, :-3:-1] / np.maximum(values[:-3:-1], _FLAT) ** 0.25)
     if not springs or not 3 < n <= _SPRING_NODES:
         return points
     import networkx as nx

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,21 +11,25 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 from scipy.cluster import hierarchy
 
+import lmi
 from problems.numerics.graph import indicator
-from reduction.analysis.modal.modes import Modes, find_modes
-from reduction.errors import NotApplicable
-from reduction.networks.network import Network
+from reduction.analysis.certificate import HANKEL_ROUNDING
+from reduction.analysis.choice import linear
+from reduction.analysis.context import Context
+from reduction.analysis.responses import Responses
+from reduction.errors import InputError, NotApplicable
+from reduction.networks.model import Model
 from reduction.result import Result
-from reduction.views import responses
 from reduction.views.layout import positions
 
 __all__ = ["dendrogram", "error_against_size", "frequency_response", "hankel_values", "history", "network"]
 __all__ += ["time_response"]
 
 _MOST_DRAWN = 60_000
+_STEPS_PER_OCTAVE = 16
 
 
-def network(result: Result, ax: Axes | None = None) -> Axes:
+def network(result: Result[Model], ax: Axes | None = None) -> Axes:
     """The network coloured by cell, beside its reduced graph."""
     full, reduced = result.original.L, result.network.L
     ax, points, r = _axis(ax), positions(full), reduced.shape[0]
@@ -48,10 +51,12 @@ def network(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def dendrogram(result: Result, ax: Axes | None = None) -> Axes:
+def dendrogram(result: Result[Model], ax: Axes | None = None) -> Axes:
     """The last merges of the `hierarchical` method, with the cut."""
     if "dendrogram" not in result.details:
-        raise NotApplicable("only the hierarchical method makes a dendrogram")
+        raise NotApplicable(
+            "only hierarchical and reducibility make a dendrogram, and not with connected cells"
+        )
     ax, merges, r = _axis(ax), np.asarray(result.details["dendrogram"]), result.network.nodes
     labels = list(result.original.labels) if len(merges) + 1 == result.original.nodes else None
     cut = merges[max(len(merges) - r, 0) : len(merges) - r + 2, 2].mean()
@@ -67,15 +72,13 @@ def dendrogram(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def frequency_response(result: Result, ax: Axes | None = None) -> Axes:
+def frequency_response(result: Result[Model], ax: Axes | None = None) -> Axes:
     """The largest singular value over frequency: full, reduced and error, without the consensus part."""
-    modes = _modes(result.original)
-    if modes.probes is not None:
-        raise NotApplicable("a sketch of the inputs gives no singular values; name few inputs")
-    systems, (slow, fast) = responses.three_systems(modes, result.network), responses.speeds(modes)
-    ax, frequencies = _axis(ax), np.geomspace(slow / 10, fast * 10, 150 if modes.f.size < 20_000 else 30)
-    for (name, system), style in zip(systems.items(), ("-", "--", "-"), strict=True):
-        gains = np.array([system.gain(frequency) for frequency in frequencies])
+    responses = _responses(result)
+    slow, fast = responses.speeds
+    frequencies = np.geomspace(slow / 10, fast * 10, 150 if responses.quick else 30)
+    curves, ax = np.transpose([responses.gains(frequency) for frequency in frequencies]), _axis(ax)
+    for name, gains, style in zip(("full", "reduced", "error"), curves, ("-", "--", "-"), strict=True):
         if gains.any():
             ax.loglog(frequencies, gains, style, label=name)
     ax.set(title="Frequency response", xlabel="frequency (rad/s)", ylabel="largest singular value")
@@ -83,29 +86,36 @@ def frequency_response(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def time_response(result: Result, ax: Axes | None = None, column: int = 0) -> Axes:
+def time_response(result: Result[Model], ax: Axes | None = None, column: int = 0) -> Axes:
     """The liveliest outputs after an impulse at the input `column` of F, without the consensus part."""
-    modes = _modes(result.original)
-    if modes.probes is not None:
-        raise NotApplicable("a sketch of the inputs gives no time response; name few inputs")
-    own = Modes(modes.network, modes.eigenvalues, modes.basis, modes.f[:, [column]])
-    (slow, fast), rows = responses.speeds(modes), responses.liveliest_outputs(own, 4)
-    ax, logarithmic = _axis(ax), modes.blocks.order == 1
-    times = np.geomspace(0.1 / fast, 5 / slow, 300) if logarithmic else np.linspace(0, 3 / slow, 600)
+    responses, inputs = _responses(result), result.original.F.shape[1]
+    if not -inputs <= column < inputs:
+        raise InputError(f"there is no input column {column}; they are counted from 0 to {inputs - 1}")
+    (slow, fast), logarithmic = responses.speeds, responses.first_order
+    times = _doubling_times(0.1 / fast, 5 / slow) if logarithmic else np.linspace(0, 3 / slow, 600)
     if not logarithmic:  # the slowest mode may be all but silent
-        size = np.abs(responses.impulse(modes, rows, column, times)).max(axis=0)
+        size = np.abs(responses.impulses(column, 4, times)[0]).max(axis=0)
         times = np.linspace(0, times[max(np.flatnonzero(size >= 0.01 * size.max())[-1], 5)], 600)
-    for name, style, source in (("full", "-", modes), ("reduced", "--", Modes.exact(result.network))):
-        for index, signal in enumerate(responses.impulse(source, rows, column, times)):
+    ax = _axis(ax)
+    for name, style, signals in zip(
+        ("full", "reduced"), ("-", "--"), responses.impulses(column, 4, times), strict=True
+    ):
+        for index, signal in enumerate(signals):
             ax.plot(times, signal, style, color=f"C{index}", label=None if index else name)
-    ax.set(title=f"Impulse at input {column + 1}", xlabel="time (s)", ylabel="output less consensus")
+    ax.set(
+        title=_titled(f"Impulse at input {column + 1}", responses),
+        xlabel="time (s)",
+        ylabel="output less consensus",
+    )
     ax.set_xscale("log" if logarithmic else "linear")
     ax.legend()
     return ax
 
 
-def error_against_size(results: Sequence[Result], ax: Axes | None = None) -> Axes:
+def error_against_size(results: Sequence[Result[Model]], ax: Axes | None = None) -> Axes:
     """The H2 errors of several reductions, between their floors and bounds."""
+    if all(result.h2.error is None for result in results):
+        raise NotApplicable("none of these results has an H2 error to plot")
     ax, ordered = _axis(ax), sorted(results, key=lambda result: result.network.nodes)
     sizes = [result.network.nodes for result in ordered]
     curves = {name: [getattr(r.h2, name) or np.nan for r in ordered] for name in ("bound", "error", "floor")}
@@ -118,23 +128,20 @@ def error_against_size(results: Sequence[Result], ax: Axes | None = None) -> Axe
     return ax
 
 
-def hankel_values(result: Result, ax: Axes | None = None) -> Axes:
+def hankel_values(result: Result[Model], ax: Axes | None = None) -> Axes:
     """The Hankel singular values of the full model's non-consensus part, with the reduced order."""
-    modes = _modes(result.original)
-    if modes.probes is not None or not 0 < modes.system.states <= 1500:
-        raise NotApplicable("Hankel values need between 1 and 1500 modal states, and no sketch")
-    ax, values = _axis(ax), modes.system.hankel_values()
-    values = values[values > 1e-7 * values.max(initial=0.0)]
-    order = (result.network.nodes - result.network.component_count) * result.network.agent.order
+    responses = _responses(result)
+    values, order = responses.hankel_values(), responses.reduced_order
+    ax, values = _axis(ax), values[values > HANKEL_ROUNDING * values.max(initial=0.0)]
     ax.semilogy(np.arange(1, len(values) + 1), values, ".")
     ax.axvline(order + 0.5, color="grey", linestyle="--", label="reduced order")
-    ax.set(title="Hankel singular values", xlabel="index")
+    ax.set(title=_titled("Hankel singular values", responses), xlabel="index")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend()
     return ax
 
 
-def history(run: Any, ax: Axes | None = None) -> Axes:
+def history(run: Result[Model] | lmi.Solution | lmi.Iteration, ax: Axes | None = None) -> Axes:
     """The cost after each step: of a Result's weight tuning, or of an `lmi` Solution or Iteration."""
     costs = run.details.get("history", ()) if isinstance(run, Result) else run.history
     if len(costs) < 2:
@@ -155,14 +162,23 @@ def _axis(ax: Axes | None) -> Axes:
 
 
 @lru_cache(maxsize=1)
-def _undirected_modes(model: Network) -> Modes:
-    return find_modes(model)
+def _responses(result: Result[Model]) -> Responses:
+    """Kept, as the plots of one result come in a row."""
+    responses = linear(result.original, Context(), result.network).responses(result.network)
+    if not responses.poles.size:
+        raise NotApplicable("the network has no response but its consensus")
+    return responses
 
 
-def _modes(model: Any) -> Modes:
-    if not isinstance(model, Network):
-        raise NotApplicable("this plot is for undirected networks of identical agents")
-    return _undirected_modes(model)
+def _titled(title: str, responses: Responses) -> str:
+    return f"{title} (low-rank estimate)" if responses.rough else title
+
+
+def _doubling_times(first: float, last: float) -> np.ndarray:
+    """Nearly even on a logarithmic axis, in steps that are equal or double, which a simulation takes cheaply."""
+    octaves = int(np.ceil(np.log2(last / first)))
+    steps = np.repeat(2.0 ** np.arange(octaves), _STEPS_PER_OCTAVE) / _STEPS_PER_OCTAVE
+    return first * np.r_[1.0, 1 + np.cumsum(steps)]
 
 
 def _draw(

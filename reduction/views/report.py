@@ -7,28 +7,24 @@ from contextlib import suppress
 from html import escape
 from os import PathLike
 
+from lmi.tables import html_table
 from reduction.errors import NotApplicable
 from reduction.files.atomic import replacing
+from reduction.networks.model import Model
 from reduction.result import Result
-from reduction.summary import figures, number, title
+from reduction.summary import number, summary_html
 
 _MOST_LABELS = 200
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; color: #222 }
-table { border-collapse: collapse } th, td { text-align: left; vertical-align: top; padding: .2rem .9rem .2rem 0 }
+table { border-collapse: collapse } th, td { vertical-align: top; padding: .2rem .9rem .2rem 0 }
 tr { border-bottom: 1px solid #ddd } td:last-child { overflow-wrap: anywhere }
 pre { background: #f4f4f4; padding: .8rem; white-space: pre-wrap }
 img { width: 30rem; max-width: 100% } img.network { width: 100% }
 """
 
 
-def result_html(result: Result) -> str:
-    """The certificate, as Jupyter shows it."""
-    report = result.report()
-    return f"<p><b>{escape(title(report))}</b></p><pre>{escape(figures(report))}</pre>"
-
-
-def write_report(path: str | PathLike[str], result: Result, command: str | None = None) -> None:
+def write_report(path: str | PathLike[str], result: Result[Model], command: str | None = None) -> None:
     """Write the certificate, the plots, the cells, the solves and the `command` that reproduces them."""
     solves = [[s.problem, s.route, s.status, number(round(s.seconds, 4))] for s in result.solves]
     parts = [
@@ -36,21 +32,21 @@ def write_report(path: str | PathLike[str], result: Result, command: str | None 
         '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; '
         "style-src 'unsafe-inline'\">",
         f"<title>netred report</title><style>{_STYLE}</style><h1>Network reduction</h1><h2>Certificate</h2>",
-        result_html(result),
+        summary_html(result.report()),
         "<h2>Plots</h2>",
         *_images(result),
     ]
     if result.partition is not None:
         cells = [[str(k), str(len(cell)), _listed(cell)] for k, cell in enumerate(result.partition.cells, 1)]
-        parts += ["<h2>Cells</h2>", _table(["Cell", "Nodes", "Labels"], cells)]
-    parts += ["<h2>Solves</h2>", _table(["Problem", "Route", "Status", "Seconds"], solves)]
+        parts += ["<h2>Cells</h2>", html_table([["Cell", "Nodes", "Labels"], *cells])]
+    parts += ["<h2>Solves</h2>", html_table([["Problem", "Route", "Status", "Seconds"], *solves])]
     if command:
         parts.append(f"<h2>To reproduce</h2><pre>{escape(command)}</pre>")
     with replacing(path) as stream:
         stream.write("\n".join([*parts, "</html>"]).encode(errors="backslashreplace"))
 
 
-def _images(result: Result) -> Iterable[str]:
+def _images(result: Result[Model]) -> Iterable[str]:
     from matplotlib.figure import Figure
 
     from reduction.views import plots
@@ -68,10 +64,3 @@ def _images(result: Result) -> Iterable[str]:
 def _listed(labels: Sequence[str]) -> str:
     more = len(labels) - _MOST_LABELS
     return ", ".join(labels[:_MOST_LABELS]) + (f", and {more} more" if more > 0 else "")
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def line(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    return "<table>" + line("th", header) + "".join(line("td", row) for row in rows) + "</table>"

@@ -7,17 +7,16 @@ import scipy.linalg
 from scipy.integrate import solve_ivp
 
 import lmi
+import reduction as m
 from problems.coupling_weights import CouplingWeights
 from problems.numerics import resolvent
 from problems.numerics.sylvester import schur_sylvester
-from reduction import Agent, CheckFailed, InputError, Network, load, reduce
+from reduction import Agent, CheckFailed, InputError, Network, load, reduce, verify
+from reduction.analysis import simulation
 from reduction.analysis.statespace import errors as certificate
 from reduction.analysis.statespace import tuning
-from reduction.analysis.statespace.system import System
-from reduction.classes import models as m
-from reduction.classes.pipeline import verify
-from reduction.classes.projection import Projection
-from reduction.methods import dc_gain, markov, reducibility
+from reduction.analysis.statespace.systems import system_of
+from reduction.methods import markov, reducibility
 from tests.class_oracle import (
     KINDS,
     PLANTED,
@@ -68,7 +67,7 @@ def test_planted_cells_are_found(kind):
 @pytest.mark.parametrize("seed", range(8 * len(SEEDS)))
 def test_ragged_models_keep_their_limit_near_the_least_size(seed):
     model = ragged_model(seed)
-    result = reduce(model, min(Projection.of(System(model)).least_size + seed % 3, model.nodes))
+    result = reduce(model, min(system_of(model).groups.max() + 1 + seed % 3, model.nodes))
     assert result.h2.error == pytest.approx(h2_between(model, result.network), rel=3e-3, abs=1e-5)
 
 
@@ -274,7 +273,7 @@ def test_graphs_too_well_mixed_to_factorise_give_the_same_answers(monkeypatch):
     chain = m.MarkovChain(W / W.sum(axis=1)[:, None])
     oscillators = m.KuramotoNetwork(Network(laplacian(weights(rng, 40)), np.eye(40)[:, :2]))
     expected = reduce(oscillators, 5).details["simulated_relative_error"]
-    for module in (resolvent, markov, dc_gain):
+    for module in (resolvent, markov, simulation):
         monkeypatch.setattr(module, "choose_solver", lambda matrix: "multigrid")
     assert list(reduce(chain, 3).partition.assignment) == list(cells)
     assert np.allclose(chain.stationary, np.linalg.matrix_power(chain.P.toarray(), 1024)[0], 1e-8, 0)

@@ -14,8 +14,7 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reduction import InputError, Network, Partition, load
-from reduction.classes.models import MarkovChain, PositiveNetwork
+from reduction import InputError, MarkovChain, Network, Partition, PositiveNetwork, load
 from reduction.cli import main
 from reduction.files.loading import load_partition
 from reduction.files.model_file import write_model

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from problems.numerics import shifted
 from problems.numerics.graph import Edges, laplacian
 from reduction import h2_norm, reduce
-from reduction.analysis.certificate import measure
+from reduction.analysis.modal.errors import measure
 from reduction.analysis.modal.modes import Modes, find_modes
 from reduction.networks.examples import lattice
 from tests import oracle

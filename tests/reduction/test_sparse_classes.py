@@ -9,11 +9,8 @@ import lmi
 from problems.low_rank_gramian import LowRankGramian
 from problems.numerics import adi, resolvent
 from reduction import CheckFailed, InputError, Network, PositiveNetwork, SecondOrderNetwork, reduce, verify
-from reduction.analysis.statespace import dynamics, streamed_error
-from reduction.analysis.statespace.system import System
-from reduction.classes import projection
-from reduction.classes.decay import decay_of
-from reduction.classes.undamped import undamped_of
+from reduction.analysis.statespace import dynamics, first_order, streamed_error
+from reduction.analysis.statespace.systems import system_of
 from tests.class_oracle import KINDS, SEEDS, laplacian, linear_model, weights
 
 SPARSE_KINDS = [kind for kind in KINDS if kind != "agents"]
@@ -64,8 +61,8 @@ def test_iterative_solves_and_tuned_weights(kind):
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("kind", SPARSE_KINDS)
 def test_the_bound_on_the_free_response_holds_from_the_worst_starts(kind, seed):
-    system = System(linear_model(kind, seed))
-    decay = decay_of(system, undamped := undamped_of(system), lmi.solve)
+    system = system_of(linear_model(kind, seed))
+    decay = system.decay(undamped := system.undamped(), lmi.solve)
     A, C, part = system.A.toarray(), system.C.toarray(), undamped.without(np.eye(system.states))
     assert np.allclose(A @ part, part @ A) and np.allclose(part @ part, part)
     Q = scipy.linalg.solve_continuous_lyapunov((A - np.eye(len(A)) + part).T, -(C @ part).T @ (C @ part))
@@ -77,11 +74,11 @@ def test_the_bound_on_the_free_response_holds_from_the_worst_starts(kind, seed):
 
 @pytest.mark.parametrize("kind", ["directed", "power"])
 def test_the_adi_route_solves_the_declared_inequality(kind):
-    system = System(linear_model(kind, 0))
+    system = system_of(linear_model(kind, 0))
     problem = LowRankGramian(
         system.resolvent,
         (system.B @ system.F).toarray(),
-        decay_of(system, undamped_of(system), lmi.solve),
+        system.decay(system.undamped(), lmi.solve),
         1e-6,
     )
     found = lmi.solve(problem)
@@ -132,7 +129,7 @@ def test_blends_of_many_leaders_give_the_same_groups(monkeypatch):
     W = np.zeros((60, 60))
     W[20:40, :20] = np.repeat(np.random.default_rng(0).random((10, 20)), 2, axis=0)
     W[np.arange(40, 60), np.arange(20, 40)] = 1
-    monkeypatch.setattr(projection, "_SHARES_AT_ONCE", 0)
+    monkeypatch.setattr(first_order, "_SHARES_AT_ONCE", 0)
     with pytest.raises(InputError, match="least size is 30 "):
         reduce(Network(laplacian(W)), 29)
 

@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 import reduction
-from reduction.methods import catalogue
 from tests import oracle
 from tests.class_oracle import KINDS, laplacian, linear_model, weights
 
 FOLDER = Path(__file__).parent
+METHODS = """auto aep balanced contraction cycle-removal dc-gain dissipative eigenvalue-assignment exhaustive
+hierarchical irka-qr iterative kmeans kron lure markov mixed-binary moment-matching reducibility relaxation
+scale-free small-gain tree"""
 DOCUMENTED = {
     "reduction.methods.job": ["Job", "Method", "Outcome"],
     "reduction.views.plots": None,
@@ -84,7 +86,7 @@ def interface():
 def results():
     found = {}
     for kind, model in models().items():
-        for method in catalogue():
+        for method in METHODS.split():
             try:
                 result = reduction.reduce(model, method=method, **request(method))
             except reduction.InputError:

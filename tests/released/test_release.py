@@ -2,6 +2,7 @@
 
 import json
 import pkgutil
+from typing import get_type_hints
 
 import pytest
 
@@ -34,9 +35,16 @@ def accepts(now, then):
     return all(default or kind.startswith("VAR") or name in known for name, kind, default in now)
 
 
+def offered(name, then):
+    owner, _, member = name.rpartition(".")
+    if then is None and ":" in owner and member in get_type_hints(pkgutil.resolve_name(owner)):
+        return True  # an attribute of each instance
+    now = record.parameters(pkgutil.resolve_name(name))
+    return not then or accepts(now, then)
+
+
 def test_every_name_and_argument_is_still_there():
-    now = {name: record.parameters(pkgutil.resolve_name(name)) for name in INTERFACE}
-    assert [name for name, then in INTERFACE.items() if then and not accepts(now[name], then)] == []
+    assert [name for name, then in INTERFACE.items() if not offered(name, then)] == []
     assert [getattr(problems, name).__name__ for name in PROBLEMS.split()] == PROBLEMS.split()
     assert all(hasattr(model, name) for model in MODELS.values() for name in OF_EVERY_MODEL.split())
 

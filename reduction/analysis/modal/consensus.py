@@ -7,8 +7,10 @@ from problems.numerics.blocks import Blocks
 from problems.numerics.dense import split_stable
 from problems.numerics.graph import consensus_basis
 from reduction.analysis.modal.system import Term
-from reduction.networks.agent import Agent
+from reduction.networks.agent import ON_THE_AXIS, Agent
 from reduction.networks.network import Network
+
+_CANCELLED = 1e-9  # of the terms: the digits that a model keeps through projection, tuning and its file
 
 
 def consensus_ports(network: Network) -> tuple[sp.csr_array, sp.csr_array]:
@@ -32,7 +34,7 @@ def consensus_cancels(full: Network, reduced: Network | None = None) -> bool:
             basis = consensus_basis(network.components, network.masses)
             terms = abs(network.H) @ (basis @ (basis.T @ (abs(network.F) @ np.abs(probe))))
             size += float(np.linalg.norm(terms) * np.linalg.norm(undamped))
-        if np.linalg.norm(difference) > 1e-9 * size:
+        if np.linalg.norm(difference) > _CANCELLED * size:
             return False
     return True
 
@@ -53,8 +55,7 @@ def damped_consensus(agent: Agent, f: np.ndarray, h: np.ndarray) -> Term:
 
 
 def _agent_parts(agent: Agent) -> tuple[Blocks, Blocks]:
-    # Rounding moves a double pole on the axis by about the square root of the precision.
-    split = split_stable(agent.A, margin=1e-9 * np.abs(agent.A).max())
+    split = split_stable(agent.A, margin=ON_THE_AXIS * np.abs(agent.A).max())
     return (
         Blocks(split.stable[None], split.W.T @ agent.B, agent.C @ split.V),
         Blocks(split.rest[None], split.W0.T @ agent.B, agent.C @ split.V0),

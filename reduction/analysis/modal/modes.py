@@ -1,9 +1,7 @@
 """A network in modal coordinates, without its consensus modes."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,17 +9,22 @@ import scipy.sparse as sp
 import lmi
 from problems.network_gramian import NetworkGramian
 from problems.numerics.blocks import Blocks
-from problems.numerics.dense import EPS, dense, fewer_rows, norm_bound, square_root
+from problems.numerics.dense import EPS, Matrix, dense, fewer_rows, norm_bound, square_root
 from problems.numerics.graph import Edges, gram_of_product, spectrum
 from problems.numerics.weighted_error import WeightedError
+from reduction.analysis.context import Progress, Solve
 from reduction.analysis.modal.system import ModalSystem, Term
-from reduction.errors import CheckFailed, NotApplicable
+from reduction.errors import CheckFailed, NotApplicable, Unsettled
 from reduction.networks.network import Network
 
 DENSE_LIMIT = 3000
 _ALWAYS_DENSE_STATES = 500
 _FEW_PORTS = 12
 _ENTRIES_AT_ONCE = 4_000_000
+# Relative H2 accuracies of the Krylov route. A sketch's spread is larger than its aim, and small networks can afford more.
+_AIM_OF_SKETCH, _AIM_IF_SMALL, _AIM = 3e-3, 1e-7, 4e-5
+_MODAL_ROUNDING = 1e-11  # of the state's norm: what the eigenvectors' residuals leave
+_CONSENSUS_LEAK = 1e-13  # inputs along the consensus leak this share into the slowest mode by rounding alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +86,8 @@ class Modes:
     def state_accuracy(self) -> float:
         """A bound on the M-weighted H2 distance between these modes' state and the network's."""
         energies, F = self.kernel.diagonal(), self.network.F
-        rounding = 1e-11 * np.sqrt(self.input_gram.diagonal() @ energies)
-        # Inputs along the consensus leak into the slowest mode by rounding alone.
-        rounding += 1e-13 * np.sqrt(
+        rounding = _MODAL_ROUNDING * np.sqrt(self.input_gram.diagonal() @ energies)
+        rounding += _CONSENSUS_LEAK * np.sqrt(
             (F**2).sum(axis=1) @ (1 / self.network.masses) * energies.max(initial=0.0)
         )
         return float(
@@ -104,7 +106,7 @@ class Modes:
         """X with XXᵀ the modal Gramian. Row i of basis·X is node i's point."""
         return square_root((self.output_gram if observability else self.input_gram) * self.kernel, cut=EPS)
 
-    def probed(self, F: Any) -> np.ndarray:
+    def probed(self, F: Matrix) -> np.ndarray:
         """Another network's inputs, under the same sketch."""
         return dense(F if self.probes is None else F @ self.probes)
 
@@ -124,7 +126,18 @@ class Modes:
         )
 
 
-def joint_outputs(H: Any, basis: np.ndarray, other: Any) -> tuple[np.ndarray, np.ndarray]:
+def require_synchronization(modes: Modes) -> Modes:
+    if not modes.blocks.decaying.all():
+        worst = modes.blocks.poles.real.max(axis=1).argmax()
+        raise Unsettled(
+            f"the network does not synchronize: at the Laplacian eigenvalue λ = {modes.eigenvalues[worst]:.4g}, "
+            f"A − λBC has an eigenvalue with real part {modes.blocks.poles[worst].real.max():.3g}. "
+            "Change the agent or scale the weights"
+        )
+    return modes
+
+
+def joint_outputs(H: sp.csr_array, basis: np.ndarray, other: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
     """H·basis and the sparse `other`, both rotated alike to few rows."""
     k, width = basis.shape[1], basis.shape[1] + other.shape[1]
     if H.shape[0] * width <= _ENTRIES_AT_ONCE or H.shape[0] <= 2 * width:
@@ -140,13 +153,11 @@ def joint_outputs(H: Any, basis: np.ndarray, other: Any) -> tuple[np.ndarray, np
 
 def find_modes(
     network: Network,
-    solve: Callable[..., lmi.Solution] = lmi.solve,
+    solve: Solve = lmi.solve,
     seed: int = 0,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress | None = None,
 ) -> Modes:
     """The modes of an undirected network, by the route that suits its size."""
-    if network.directed:
-        raise NotApplicable("this needs an undirected network; --undirected drops the directions")
     n, p = network.F.shape
     few = p <= _FEW_PORTS
     large = n > DENSE_LIMIT or (few and n * network.agent.order > _ALWAYS_DENSE_STATES and n > 200)
@@ -167,7 +178,7 @@ def find_modes(
         F,
         H=network.H,
         agent=network.agent.matrices,
-        accuracy=3e-3 if probes is not None else 1e-7 if n <= DENSE_LIMIT else 4e-5,
+        accuracy=_AIM_OF_SKETCH if probes is not None else _AIM_IF_SMALL if n <= DENSE_LIMIT else _AIM,
         progress=progress,
     )
     solution = solve(problem, route="krylov" if large else "modal")

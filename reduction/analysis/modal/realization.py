@@ -1,7 +1,5 @@
 """From a spectrum back to a network (survey, §4.2)."""
 
-from typing import Any
-
 import numpy as np
 import scipy.linalg
 
@@ -10,11 +8,14 @@ from reduction.analysis.modal.consensus import consensus_ports
 from reduction.analysis.modal.modes import Modes
 from reduction.errors import NotApplicable
 from reduction.networks.agent import Agent
-from reduction.networks.arrays import real_array
+from reduction.networks.arrays import MatrixLike, real_array
 from reduction.networks.network import Network
 
+_EIGENVALUE_ROUNDING = 1e-10  # of the norm: a smaller eigenvalue or imaginary part is zero
+_MOST_CONDITION = 1e7  # rounding splits a Jordan block into eigenvectors that are about this dependent
 
-def laplacian_realization(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
+
+def laplacian_realization(matrix: MatrixLike) -> tuple[np.ndarray, np.ndarray]:
     """(L, T) with L = T⁻¹ΓT the Laplacian of a complete graph, for a square matrix Γ.
 
     Γ must be diagonalizable, with one eigenvalue at 0 and all others real and positive.
@@ -25,14 +26,14 @@ def laplacian_realization(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
             f"a matrix of shape {matrix.shape} is not similar to a Laplacian; it must be square"
         )
     values, vectors = np.linalg.eig(matrix)
-    order, zero = np.argsort(-values.real), 1e-10 * norm2(matrix)
+    order, zero = np.argsort(-values.real), _EIGENVALUE_ROUNDING * norm2(matrix)
     # Rounding can turn a repeated real eigenvalue into a complex pair; its two real parts span the same space.
     values, vectors = values[order], np.where(values.imag < 0, vectors.imag, vectors.real)[:, order]
     for fails, fault in (
         (np.abs(values.imag).max() > zero, "has eigenvalues that are not real"),
         (values[-1].real < -zero, "has a negative eigenvalue"),
         (np.sum(np.abs(values) <= zero) != 1, "does not have exactly one eigenvalue at 0"),
-        (np.linalg.cond(vectors) > 1e7, "is not diagonalizable"),
+        (np.linalg.cond(vectors) > _MOST_CONDITION, "is not diagonalizable"),
     ):
         if fails:
             raise NotApplicable(f"the matrix {fault}, so it is not similar to a connected graph's Laplacian")

@@ -1,35 +1,35 @@
-"""Tune the edge weights of a clustered network."""
+"""Tune the edge weights of a clustered undirected network."""
 
 from dataclasses import replace
 
 from problems.edge_weighting import EdgeWeighting
-from reduction.analysis.certificate import h2_error
-from reduction.methods.job import Job, Outcome
+from reduction.analysis.context import Context
+from reduction.analysis.modal.errors import h2_error, require_undirected
+from reduction.analysis.modal.modes import Modes
+from reduction.analysis.outcome import Outcome
 
-ROUTES = ("projection", "gradient", "convex-concave", "cross-iteration")
+_CANCELLING = (
+    1e-6  # below this share of the squared norm, the descent's own sum has lost too many digits to judge
+)
 
 
-def tune(job: Job, outcome: Outcome, rounds: int = 20) -> Outcome:
-    """The outcome with weights from the job's route. Its H2 error is never higher than before."""
-    if job.weights == "projection":
-        return outcome
-    modes, error = job.modes, job.modes.weighted_error(outcome.network)
+def tune(context: Context, modes: Modes, outcome: Outcome, rounds: int) -> Outcome:
+    """The outcome with weights from the context's route. Its H2 error is never higher than before."""
+    start = require_undirected(outcome.network)
+    error = modes.weighted_error(start)
     problem = EdgeWeighting(
         error,
         modes.input_gram,
         modes.output_gram,
         rounds=rounds,
-        solver=job.solver,
-        time_limit=job.time_left,
-        progress=lambda step, cost: job.progress(f"weights, round {step}: error {max(cost, 0) ** 0.5:.4g}"),
+        solver=context.solver,
+        time_limit=context.time_left,
+        progress=context.tuning_progress,
     )
-    solution = job.solve(problem, route=job.weights)
-    network = outcome.network.replace(L=error.edges._replace(weights=solution["w"]).laplacian())
-    # The descent's own sum cancels when the error is tiny.
-    if solution.objective < 1e-6 * error.norm_squared and h2_error(modes, network) > h2_error(
-        modes, outcome.network
+    solution = context.solve(problem, route=context.weights)
+    network = start.replace(L=error.edges._replace(weights=solution["w"]).laplacian())
+    if solution.objective < _CANCELLING * error.norm_squared and h2_error(modes, network) > h2_error(
+        modes, start
     ):
         return replace(outcome, tuned=True)
-    details = {**outcome.details, "history": [max(cost, 0) ** 0.5 for cost in solution.history]}
-    # An H∞ bound is for the projection's weights only.
-    return replace(outcome, network=network, hinf_bound=None, details=details, tuned=True)
+    return outcome.with_weights(network, solution.history)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag, matrix_balance
 from scipy.sparse.linalg import LinearOperator
+from scipy.spatial.distance import pdist, squareform
 
 import lmi
 from problems.gramians import Gramian
@@ -13,18 +14,29 @@ from problems.low_rank_gramian import LowRankGramian
 from problems.numerics.adi import expand, realization
 from problems.numerics.dense import EPS, dense, norm_bound, split_stable, square_root, stability_margin
 from problems.numerics.sylvester import dual_schur_sylvester, schur_sylvester
-from reduction.analysis.statespace.system import System
-from reduction.classes.decay import decay_of
-from reduction.classes.models import SecondOrderNetwork
-from reduction.classes.undamped import Undamped, consensus_modes, obstacle, undamped_of
-from reduction.errors import CheckFailed, NotApplicable
+from reduction.analysis.context import Progress, Solve
+from reduction.analysis.statespace.system import TOO_SLOW, System, Undamped
+from reduction.errors import CheckFailed, NotApplicable, Unsettled
+from reduction.networks.model import LinearModel
 
 MOST_DENSE_STATES, MOST_STATES = 4000, 500_000
 _ALWAYS_DENSE_STATES, _DENSE_FOR_MANY_INPUTS, _FEW_INPUTS, _MOST_INPUTS = 1000, 3000, 12, 24
 _MOST_COLUMNS, _MOST_FACTOR_ENTRIES = 1500, 100_000_000
-_TOO_SLOW = "a mode decays too slowly to tell from a lasting one; the weights span too wide a range"
-
-Solve = Callable[..., lmi.Solution]
+_IDLE_DIRECTION = 1e-14  # of the points' Gram matrix, whose smaller eigenvalues are rounding
+_SLOWEST_PROBE = 1e-6  # of |A|: lasting motions are compared at this rate, or at their own if that is higher
+_SAME_MOTION = 1e-7  # of the terms: null vectors are exact only to their condition number times the precision
+_UNSEEN_MOTION = (
+    1e-6  # of the ports' sizes: the terms' least size, where inputs or outputs all but miss the motion
+)
+_UNSEEN = 1e-8  # a mode that moves the nodes' outputs by a smaller share is hidden
+_GROWING = 1e-7  # of |A|: rounding may move a double pole on the axis this far to the right
+_BACKWARD_ERROR = 1e-15  # of |A|, of the Schur form
+_INPUT_ROUNDING = 1e-14  # an input along the lasting modes leaves this share of itself
+_AIM, _AIM_OF_SKETCH = (
+    1e-3,
+    1e-2,
+)  # relative H2 accuracy of the stand-in, which only chooses cells and weights
+_ENOUGH_FOR_A_BOUND = 1e-4  # of the norm: a tighter bound on what the stand-in misses would not show
 
 
 class Dynamics:
@@ -33,7 +45,7 @@ class Dynamics:
     With `probes`, the inputs are random blends of the model's own, and every figure is an estimate.
     """
 
-    system: System
+    system: System[LinearModel]
     undamped: Undamped
     probes: np.ndarray | None = None
 
@@ -64,7 +76,7 @@ class Dynamics:
         """A guess at what a stand-in misses of the model's outputs."""
         return 0.0
 
-    def probed(self, system: System) -> np.ndarray:
+    def probed(self, system: System[LinearModel]) -> np.ndarray:
         """F of this or another model, under the probes."""
         return dense(system.F if self.probes is None else system.F @ self.probes)
 
@@ -76,10 +88,8 @@ class Dynamics:
     def norm(self) -> float:
         """The H2 norm that relative errors refer to. It leaves out a consensus even if that decays."""
         system = self.system
-        if not system.has_agent:
+        if (disagreement := system.disagreement(self.state_factor)) is self.state_factor:
             return self.squared_norm**0.5
-        every_mode = Undamped(system.model.agent.A, *[np.eye(system.model.agent.order)] * 2)
-        disagreement = consensus_modes(system, every_mode).without(self.state_factor)
         return float(np.linalg.norm(system.H @ system.C @ disagreement))
 
     def points(self, scale: np.ndarray, velocities: bool) -> np.ndarray:
@@ -90,12 +100,29 @@ class Dynamics:
         points /= scale[:, None]
         if len(points) <= points.shape[1]:
             return square_root(points @ points.T)
-        directions = square_root(points.T @ points, cut=1e-14)
+        directions = square_root(points.T @ points, cut=_IDLE_DIRECTION)
         return points @ (directions / np.linalg.norm(directions, axis=0))
 
-    def cross_outputs(self, system: System) -> np.ndarray:
+    def cross_outputs(self, system: System[LinearModel]) -> np.ndarray:
         """ĤᵀH times the nodes' outputs of each state z, for the Ĥ of another model."""
         return (system.H.T @ self.system.H @ self.system.C) @ self.basis
+
+    @cached_property
+    def output_gram(self) -> np.ndarray:
+        return (self.system.C @ self.basis).T @ self.cross_outputs(self.system)
+
+    @cached_property
+    def Q(self) -> np.ndarray:
+        return dual_schur_sylvester(self.T, self.T, self.output_gram)
+
+    @cached_property
+    def factor(self) -> np.ndarray:
+        """A factor of the Gramian of z, which is I in a stand-in."""
+        return np.eye(len(self.T))
+
+    @cached_property
+    def squared_hankel_values(self) -> np.ndarray:
+        return np.linalg.eigvalsh(self.factor.T @ self.Q @ self.factor)[::-1]
 
     def squared_error(self, small: "DenseDynamics") -> float:
         f, outputs = small.node_inputs @ self.probed(small.system), small.system.C @ small.basis
@@ -105,12 +132,41 @@ class Dynamics:
             self.squared_norm - 2 * np.sum(outputs.T @ self.cross_outputs(small.system) * cross) + own
         )
 
+    @property
+    def _probing_points(self) -> np.ndarray:
+        """Two points of the complex plane at which equal values mean equal lasting motions, but by coincidence."""
+        speed = (
+            max(np.abs(self.undamped.rates).max(initial=0.0), _SLOWEST_PROBE * abs(self.system.A).max())
+            or 1.0
+        )
+        return speed * np.array([0.37 + 0.11j, 0.83 + 1.9j])
+
+    def drift_apart(self) -> np.ndarray:
+        """For each pair of nodes, whether the inputs give their outputs different lasting motions."""
+        system, (rates, V, W) = self.system, self.undamped
+        apart = np.zeros((system.model.nodes,) * 2, bool)
+        pushes = system.B @ (system.F @ np.random.default_rng(0).standard_normal((system.F.shape[1], 2)))
+        for s in self._probing_points if len(rates) else ():
+            modes = np.linalg.inv(s * np.eye(len(rates)) - rates)
+            motions = (system.C @ (V @ (modes @ (W.T @ pushes)))).reshape(len(apart), -1)
+            terms = (abs(system.C) @ (abs(V) @ (abs(modes) @ (abs(W).T @ abs(pushes))))).reshape(
+                len(apart), -1
+            )
+            sizes = np.linalg.norm(terms, axis=1) + _UNSEEN_MOTION * np.linalg.norm(terms, axis=1).max()
+            apart |= squareform(pdist(motions.view(float))) > _SAME_MOTION * np.maximum.outer(sizes, sizes)
+        return apart
+
+    @property
+    def poles(self) -> np.ndarray:
+        """Those of T, with one of each complex pair twice."""
+        imaginary = np.sqrt(np.abs(self.T.diagonal(1) * self.T.diagonal(-1)))
+        return self.T.diagonal() + 1j * (np.r_[imaginary, 0.0] + np.r_[0.0, imaginary])[: len(self.T)]
+
     def undamped_part_equals(self, small: "Dynamics") -> bool:
         if not len(self.undamped.rates) + len(small.undamped.rates):
             return True
         probe = np.random.default_rng(0).standard_normal((self.system.F.shape[1], 2))
-        speed = max(np.abs(self.undamped.rates).max(initial=0.0), 1e-6 * abs(self.system.A).max()) or 1.0
-        for s in speed * np.array([0.37 + 0.11j, 0.83 + 1.9j]):
+        for s in self._probing_points:
             responses, size = [], np.float64(0)
             for part in (self, small):
                 (rates, V, W), system = part.undamped, part.system
@@ -119,8 +175,8 @@ class Dynamics:
                 responses.append(C @ (V @ (modes @ (W.T @ (B @ probe)))))
                 # Rounding is relative to the terms, and not to their sum.
                 size += np.linalg.norm(abs(C) @ (abs(V) @ (abs(modes) @ (abs(W).T @ (abs(B) @ abs(probe))))))
-                size += 1e-6 * abs(C).max() * np.linalg.norm(modes) * np.linalg.norm(B @ probe)
-            if np.linalg.norm(responses[0] - responses[1]) > 1e-7 * size:
+                size += _UNSEEN_MOTION * abs(C).max() * np.linalg.norm(modes) * np.linalg.norm(B @ probe)
+            if np.linalg.norm(responses[0] - responses[1]) > _SAME_MOTION * size:
                 return False
         return True
 
@@ -135,18 +191,19 @@ class Dynamics:
                 solvers[adjoint] = system.resolvent.at((-1j if adjoint else 1j) * frequency, adjoint)
             return solvers[adjoint](x)
 
-        return LinearOperator(
-            (C.shape[0], B.shape[1]),
-            lambda u: C @ ahead(solve(ahead(B @ u), False)),
-            lambda y: B.T @ back(solve(back(C.T @ y), True)),
-            dtype=complex,
-        )
+        def forward(u: np.ndarray) -> np.ndarray:
+            return C @ ahead(solve(ahead(B @ u), False))
+
+        def adjoint(y: np.ndarray) -> np.ndarray:
+            return B.T @ back(solve(back(C.T @ y), True))
+
+        return LinearOperator((C.shape[0], B.shape[1]), forward, adjoint, forward, complex, adjoint)
 
 
 class DenseDynamics(Dynamics):
     """All the decaying modes."""
 
-    def __init__(self, system: System, solve: Solve = lmi.solve) -> None:
+    def __init__(self, system: System[LinearModel], solve: Solve = lmi.solve) -> None:
         if system.states > MOST_DENSE_STATES:
             raise NotApplicable(
                 f"a reduced model is handled densely, so it has at most {MOST_DENSE_STATES} states; "
@@ -154,7 +211,7 @@ class DenseDynamics(Dynamics):
             )
         self.system, self._solve = system, solve
         A, n = system.A, system.states
-        known = Undamped(np.zeros((0, 0)), *np.zeros((2, n, 0))) if obstacle(system) else undamped_of(system)
+        known = system.undamped()
         # Positions, velocities and agents' states come in units of their own, which the Schur form must not feel.
         scale = (
             np.ones(n)
@@ -175,44 +232,35 @@ class DenseDynamics(Dynamics):
 
     def _check_further_modes(self, rates: np.ndarray, V: np.ndarray) -> None:
         """Modes that seem to last, beyond those that the structure gives."""
-        system, model = self.system, self.system.model
-        if system.has_agent and len(rates):
-            raise NotApplicable(
-                "the network does not synchronize with this agent; change it or scale the weights"
+        if not len(rates):
+            return
+        system = self.system
+        seen = np.linalg.norm(system.C @ V) > _UNSEEN * abs(system.C).max() * np.linalg.norm(V)
+        system.check_further_modes(rates, bool(seen), self.size)
+        if rates.diagonal().max() > _GROWING * self.size:
+            raise Unsettled(
+                f"the network is unstable: it has a pole with real part {rates.diagonal().max():.3g}"
             )
-        seen = np.linalg.norm(system.C @ V) > 1e-8 * abs(system.C).max() * np.linalg.norm(V)
-        if seen and not obstacle(system):
-            ringing = isinstance(model, SecondOrderNetwork) and not model.damps_every_motion
-            if not ringing or np.abs(np.linalg.eigvals(rates)).min() < 1e-8 * self.size:
-                raise CheckFailed(_TOO_SLOW)
 
     @property
     def drift(self) -> float:
         """The Schur form is that of a matrix near A, which moves the slowest decay rate by this share."""
-        return float(1e-15 * self.size / np.abs(self.T.diagonal()).min(initial=np.inf))
+        return float(_BACKWARD_ERROR * self.size / np.abs(self.T.diagonal()).min(initial=np.inf))
 
     @cached_property
     def f(self) -> np.ndarray:
         return self.node_inputs @ self.system.F
 
     @cached_property
-    def output_gram(self) -> np.ndarray:
-        return (self.system.C @ self.basis).T @ self.cross_outputs(self.system)
-
-    @cached_property
     def P(self) -> np.ndarray:
         if not len(self.T):
             return self.T
         if self.T.diagonal().max() >= -stability_margin(self.T):
-            raise CheckFailed(_TOO_SLOW)
+            raise CheckFailed(TOO_SLOW)
         solution = self._solve(Gramian(self.T, self.f), route="lyapunov")
         if not solution.solved:
             raise CheckFailed(f"the network's Gramian failed its recheck: {dict(solution.margins)}")
         return solution["P"]
-
-    @cached_property
-    def Q(self) -> np.ndarray:
-        return dual_schur_sylvester(self.T, self.T, self.output_gram)
 
     @cached_property
     def factor(self) -> np.ndarray:
@@ -226,17 +274,18 @@ class DenseDynamics(Dynamics):
 class LowRankDynamics(Dynamics):
     """The first terms of the ADI expansion stand in for the model. They are computed when first needed."""
 
-    def __init__(self, system: System, solve: Solve, seed: int, progress: Callable[[str], None]) -> None:
-        self.system, self._solve, self.progress = system, solve, progress
-        self.undamped = undamped_of(system)
+    def __init__(
+        self, system: System[LinearModel], solve: Solve, seed: int, progress: Progress, aim: float = _AIM
+    ) -> None:
+        self.system, self._solve, self.progress, self._aim = system, solve, progress, aim
+        self.undamped = system.undamped()
         if (inputs := system.F.shape[1]) > (_MOST_INPUTS if system.states < 100_000 else _FEW_INPUTS):
             count = int(np.clip(200_000 // system.states, 4, _FEW_INPUTS))
             self.probes = np.random.default_rng(seed).standard_normal((inputs, count)) / np.sqrt(count)
-        self.decay = decay_of(system, self.undamped, solve, bounded=self.probes is None)
+        self.decay = system.decay(self.undamped, solve, bounded=self.probes is None)
         B = system.B @ self.probed(system)
         self.start = self.undamped.without(B)
-        # An input along the lasting modes leaves rounding alone.
-        self.start[:, np.linalg.norm(self.start, axis=0) <= 1e-14 * np.linalg.norm(B, axis=0)] = 0
+        self.start[:, np.linalg.norm(self.start, axis=0) <= _INPUT_ROUNDING * np.linalg.norm(B, axis=0)] = 0
 
     @property
     def fits_densely(self) -> bool:
@@ -249,7 +298,7 @@ class LowRankDynamics(Dynamics):
     @cached_property
     def solution(self) -> lmi.Solution:
         most = min(_MOST_COLUMNS, _MOST_FACTOR_ENTRIES // self.system.states)
-        accuracy = 1e-3 if self.probes is None else 1e-2
+        accuracy = self._aim if self.probes is None else _AIM_OF_SKETCH
         problem = LowRankGramian(self.system.resolvent, self.start, self.decay, accuracy, most, self.progress)
         return self._solve(problem, route="adi")
 
@@ -285,7 +334,10 @@ class LowRankDynamics(Dynamics):
         """From further steps, which need not be kept. Infinite without a bound on the free response."""
         if self.decay.bound is None:
             return np.inf
-        found, enough = self.solution.candidate, 1e-4 * np.sqrt(self.solution.candidate_objective or 0.0)
+        found, enough = (
+            self.solution.candidate,
+            _ENOUGH_FOR_A_BOUND * np.sqrt(self.solution.candidate_objective or 0.0),
+        )
         missed = self.decay.bound(found["remainder"])
         for step in expand(self.system.resolvent, found["remainder"], self.decay) if missed > enough else ():
             missed = float(np.hypot(step.norm, step.tail)) + step.defect
@@ -294,32 +346,26 @@ class LowRankDynamics(Dynamics):
         return missed + float(found["defect"])
 
 
-def require_route(system: System) -> None:
+def require_route(system: System[LinearModel]) -> None:
     """Refuse a model that is too large for both routes."""
     if system.states > MOST_STATES:
         raise NotApplicable(
             f"this class serves up to {MOST_STATES:,} states, and the model has {system.states:,}. "
             "An undirected first-order network has no such limit"
         )
-    if system.states > MOST_DENSE_STATES and (why := _why_dense(system)):
+    if system.states > MOST_DENSE_STATES and (why := system.why_dense):
         raise NotApplicable(f"the model has {system.states:,} states; past {MOST_DENSE_STATES:,}, {why}")
 
 
 def dynamics_of(
-    system: System,
+    system: System[LinearModel],
     solve: Solve = lmi.solve,
     seed: int = 0,
-    progress: Callable[[str], None] = lambda stage: None,
+    progress: Progress = lambda stage: None,
 ) -> DenseDynamics | LowRankDynamics:
     """By the sparse route where that applies and pays, and else densely."""
     require_route(system)
     small = _ALWAYS_DENSE_STATES if system.F.shape[1] <= _FEW_INPUTS else _DENSE_FOR_MANY_INPUTS
-    if system.states <= small or _why_dense(system):
+    if system.states <= small or system.why_dense:
         return DenseDynamics(system, solve)
     return LowRankDynamics(system, solve, seed, progress)
-
-
-def _why_dense(system: System) -> str | None:
-    if system.has_agent:
-        return "the agents must be single integrators, since the sparse route cannot tell whether others synchronize"
-    return obstacle(system)

@@ -1,36 +1,117 @@
 """The errors and floors between two linear models of any class, and the bound of a projection."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import svds
+from scipy.sparse.linalg import LinearOperator, svds
 
-import lmi
 from problems.norms import BoundedReal
-from problems.numerics.dense import dense, fewer_rows, norm2, norm_bound, split_stable, square_root
+from problems.numerics.dense import (
+    TINY,
+    Matrix,
+    dense,
+    fewer_rows,
+    norm2,
+    norm_bound,
+    split_stable,
+    square_root,
+)
 from problems.numerics.peak_gain import peak_gain, search_peak
 from problems.numerics.sylvester import dual_schur_sylvester
-from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures, sketch_note
+from reduction.analysis.certificate import (
+    PEAK_NOTE,
+    RANK_ROUNDING,
+    Certificate,
+    H2Figures,
+    HinfFigures,
+    h2_figures,
+    infinite,
+    sketch_note,
+)
+from reduction.analysis.context import Solve
+from reduction.analysis.linear import SKETCHED, TOO_LARGE_FOR_LEVEL_SETS, Norm, NormName, visible_consensus
 from reduction.analysis.statespace.dynamics import MOST_DENSE_STATES, DenseDynamics, Dynamics, LowRankDynamics
+from reduction.analysis.statespace.first_order import Positive
 from reduction.analysis.statespace.streamed_error import StreamedError
+from reduction.clustering.constraints import of_cells
 from reduction.errors import CheckFailed
+from reduction.networks.model import LinearModel
+from reduction.networks.positive import PositiveNetwork
 
-_MOST_LEVEL_SET_STATES = 350
+_MOST_LEVEL_SET_STATES, _FEW_PORTS, _MOST_SOLVED_ENTRIES = 350, 24, 50_000
+_AGREED = 1e-6  # of the largest output: eigenvectors of a repeated pole are no more exact
+_GAIN_TOLERANCE = 1e-2  # of the singular vector; the value is then right to about its square
+_NEARLY_CONSTANT = 1e-4  # of the slowest pole: stands in for frequency 0, where the equations may be singular
+_HANKEL_ROUNDING = 1e-10  # of the largest squared value, from the two Lyapunov solves
+_PRODUCT_ROUNDING = 1e-14  # of ‖P‖‖Q‖, from their product
+_SQUARED_LEAK = 1e-26  # inputs along the lasting modes leak this share into the slowest one by rounding alone
+_GRAMIAN_ROUNDING = 1e-16  # of the states' energy, which any output may pick up
+_SUM_ROUNDING = 1e-13  # of the squared norms, whose difference is the squared error
+_FOUR_DIGITS = 1e-4  # the most doubt, of those squares, with which an error is reported
+_MOST_DRIFT = 1e-3  # the same for the share by which the slowest decay rate may be off
 
 
 def measure(full: DenseDynamics | LowRankDynamics, small: DenseDynamics) -> Certificate:
-    """The errors and floors. Where the sparse route proves too little, the dense one takes over if it can."""
-    agree = _synchronizes(small)
+    """The errors and floors."""
+    agree = nodes_agree(small.system.model, small.system.C @ small.undamped.V)
     if not full.undamped_part_equals(small):
-        note = "Both errors are infinite: the two models' undamped motions differ."
         norm = H2Figures(full.norm, estimate=isinstance(full, LowRankDynamics))
-        return Certificate(norm, HinfFigures(), agree, (note,))
+        return infinite("the two models' undamped motions differ", norm, agree)
+    return replace(_between_decaying_parts(full, small), synchronizes=agree)
+
+
+def norm_of(full: DenseDynamics | LowRankDynamics, name: NormName, consensus: bool) -> Norm:
+    """A norm is the error of a model that does nothing, and so is checked as errors are."""
+    system = full.system
+    shapes = (1, system.F.shape[1]), (system.H.shape[0], 1)
+    nothing = DenseDynamics(
+        Positive(PositiveNetwork([[-(abs(system.A).max() or 1.0)]], *map(sp.csr_array, shapes)))
+    )
+    if consensus and not full.undamped_part_equals(nothing):
+        raise visible_consensus()
+    if name == "h2":
+        h2 = _between_decaying_parts(full, nothing, with_peak=False).h2
+        doubt = (
+            SKETCHED if h2.spread is not None else "no storage function bounds what the iteration leaves out"
+        )
+        return Norm(h2.error or 0.0, doubt if h2.estimate else None)
+    few_ports = min(system.F.shape[1], system.H.shape[0]) <= _FEW_PORTS
+    if isinstance(full, DenseDynamics) and few_ports and len(full.T) <= 2 * _MOST_LEVEL_SET_STATES:
+        _dense_h2(full, nothing)  # refuses a model that is too ill-conditioned
+        return Norm(level_set_peak(full, nothing))
+    hinf = _between_decaying_parts(full, nothing).hinf
+    if hinf.error is None:
+        return Norm(_estimated_peak(full, nothing), TOO_LARGE_FOR_LEVEL_SETS)
+    return Norm(hinf.error, TOO_LARGE_FOR_LEVEL_SETS if hinf.estimate else None)
+
+
+def nodes_agree(model: LinearModel, motions: Matrix) -> bool:
+    """Whether the nodes of each component agree in all these outputs, a column for each motion."""
+    first = of_cells(np.arange(model.nodes), model.components)[model.components]
+    motions, rows = sp.csr_array(motions), (first[:, None] * model.ports + np.arange(model.ports)).ravel()
+    return not motions.nnz or bool(abs(motions - motions[rows]).max() <= _AGREED * abs(motions).max())
+
+
+def largest_gain(response: LinearOperator, states: int) -> float:
+    """The largest singular value of a transfer matrix."""
+    response = response.H if response.shape[0] < response.shape[1] else response
+    if response.shape[1] <= _FEW_PORTS or response.shape[1] * states <= _MOST_SOLVED_ENTRIES:
+        return norm2(response @ np.eye(response.shape[1]))
+    start = np.random.default_rng(0).standard_normal(response.shape[1])
+    if not np.any(response @ start):
+        return 0.0
+    return float(svds(response, 1, ncv=10, tol=_GAIN_TOLERANCE, v0=start, return_singular_vectors=False)[0])
+
+
+def _between_decaying_parts(
+    full: DenseDynamics | LowRankDynamics, small: DenseDynamics, with_peak: bool = True
+) -> Certificate:
+    """Where the sparse route proves too little, the dense one takes over if it can."""
     if isinstance(full, LowRankDynamics):
         found = StreamedError(full, small)
         if found.certified or (found.settled and (full.probes is not None or not full.fits_densely)):
-            return _low_rank_certificate(full, small, found, agree)
+            return _low_rank_certificate(full, small, found, with_peak)
         if not full.fits_densely:
             raise CheckFailed(
                 "the Gramian has no low rank: the network has too many lightly damped modes for the sparse "
@@ -38,19 +119,34 @@ def measure(full: DenseDynamics | LowRankDynamics, small: DenseDynamics) -> Cert
             )
         full = full.densely
     h2 = _dense_h2(full, small)
+    if not with_peak:
+        return Certificate(h2, HinfFigures(), None)
     exact = len(full.T) + len(small.T) <= _MOST_LEVEL_SET_STATES or not len(full.T)
-    squares, hankel = np.linalg.eigvalsh(full.factor.T @ full.Q @ full.factor)[::-1], 0.0
+    squares, hankel = full.squared_hankel_values, 0.0
     if len(small.T) < len(squares):
-        slack = (1e-10 + full.drift) * squares[0] + 1e-14 * np.linalg.norm(full.P) * np.linalg.norm(full.Q)
+        slack = (_HANKEL_ROUNDING + full.drift) * squares[0]
+        slack += _PRODUCT_ROUNDING * np.linalg.norm(full.P) * np.linalg.norm(full.Q)
         hankel = float(np.sqrt(max(squares[len(small.T)] - slack, 0.0)))
-    hinf = HinfFigures((_peak if exact else _estimated_peak)(full, small), hankel, estimate=not exact)
-    note = "The H∞ error is an estimate, the highest local peak: the model is too large for level sets."
-    return Certificate(h2, hinf, agree, () if exact else (note,))
+    hinf = HinfFigures(
+        (level_set_peak if exact else _estimated_peak)(full, small), hankel, estimate=not exact
+    )
+    return Certificate(h2, hinf, None, () if exact else (PEAK_NOTE,))
 
 
-def projection_bound(
-    full: Dynamics, V: sp.csr_array, W: sp.csr_array, solve: Callable[..., lmi.Solution]
-) -> float | None:
+def _estimated_peak(full: Dynamics, small: Dynamics) -> float:
+    poles = []
+    for found in (full.poles, small.poles):
+        # The slowest poles make the highest peaks; the fastest one ends the search.
+        poles += [found[np.argsort(-found.real)[:30]], found[np.argsort(found.real)[:1]].real]
+    least = _NEARLY_CONSTANT * np.abs(np.concatenate(poles)).min()
+    return search_peak(lambda frequency: _gain(full, small, max(frequency, least)), np.concatenate(poles))
+
+
+def _gain(full: Dynamics, small: Dynamics, frequency: float) -> float:
+    return largest_gain(full.response(frequency) - small.response(frequency), full.system.states)
+
+
+def projection_bound(full: Dynamics, V: sp.csr_array, W: sp.csr_array, solve: Solve) -> float | None:
     """y − ŷ = He + HV(sI − WᵀAV)⁻¹WᵀAe for e = (I − VWᵀ)x, so the H2 error is at most ‖He‖ + γ‖e‖."""
     system = full.system
     # The cells do not overlap, and a projector and its complement have the same norm.
@@ -79,78 +175,45 @@ def _dense_h2(full: DenseDynamics, small: DenseDynamics) -> H2Figures:
     outputs = full.cross_outputs(small.system).T @ (small.system.C @ small.basis)
     dual = sum(own) - 2 * np.sum(full.f.T @ dual_schur_sylvester(full.T, small.T, outputs) * small.f.T)
     terms = abs(own[0]) + abs(own[1])
-    # Inputs along the lasting modes leak into the slowest one by rounding alone.
     slowest = min(np.abs(part.T.diagonal()).min(initial=np.inf) for part in (full, small))
-    leak = 1e-26 * np.sum((system.B @ system.F).data ** 2) / slowest
-    noise = norm_bound(system.H @ system.C) ** 2 * (1e-16 * np.sum(full.state_factor**2) + leak)
+    leak = _SQUARED_LEAK * np.sum((system.B @ system.F).data ** 2) / slowest
+    noise = norm_bound(system.H @ system.C) ** 2 * (_GRAMIAN_ROUNDING * np.sum(full.state_factor**2) + leak)
     drift = full.drift + small.drift
-    doubt = 10 * abs(squared - dual) + 1e-13 * terms + noise
+    doubt = 10 * abs(squared - dual) + _SUM_ROUNDING * terms + noise
     # Outputs that see next to nothing of the states have no four digits to give.
-    if doubt > 1e-4 * terms + 1e3 * noise or drift > 1e-3:
+    if doubt > _FOUR_DIGITS * terms + 1e3 * noise or drift > _MOST_DRIFT:
         raise CheckFailed("the model is too ill-conditioned for its H2 error to be computed to four digits")
     error = float(np.sqrt(max(squared, 0.0)))
-    accuracy = float(min(np.sqrt(doubt), doubt / (error or 1e-300)) + drift * np.sqrt(full.squared_norm))
+    accuracy = float(min(np.sqrt(doubt), doubt / (error or TINY)) + drift * np.sqrt(full.squared_norm))
     U, sizes, _ = np.linalg.svd(small.system.H.toarray(), full_matrices=False)
-    U, seen = U[:, sizes > 1e-14 * sizes.max(initial=0.0)], system.H @ system.C @ full.state_factor
-    floor = max(0.0, float(np.linalg.norm(seen - U @ (U.T @ seen))) * (1 - 1e-8) - accuracy)
-    return H2Figures(norm, error, error / norm if norm > accuracy else None, floor, accuracy=accuracy)
+    U, seen = U[:, sizes > RANK_ROUNDING * sizes.max(initial=0.0)], system.H @ system.C @ full.state_factor
+    return h2_figures(norm, error, float(np.linalg.norm(seen - U @ (U.T @ seen))), accuracy)
 
 
 def _low_rank_certificate(
-    full: LowRankDynamics, small: DenseDynamics, found: StreamedError, agree: bool
+    full: LowRankDynamics, small: DenseDynamics, found: StreamedError, with_peak: bool
 ) -> Certificate:
-    error, norm, accuracy = found.error, found.norm, found.accuracy
-    floor = max(0.0, found.floor * (1 - 1e-8) - accuracy)
-    relative = error / norm if norm > accuracy else None
-    h2 = H2Figures(norm, error, relative, floor, accuracy=accuracy, estimate=not found.certified)
+    h2 = replace(
+        h2_figures(found.norm, found.error, found.floor, found.accuracy), estimate=not found.certified
+    )
     if full.probes is not None:
         note = sketch_note(full.probes.shape[1], found.spread)
-        return Certificate(replace(h2, spread=found.spread), HinfFigures(), agree, (note,))
+        return Certificate(replace(h2, spread=found.spread), HinfFigures(), None, (note,))
+    if not with_peak:
+        return Certificate(h2, HinfFigures(), None)
     notes = [
         "The H∞ error is an estimate, the gain at the highest peak found. The sparse route gives no H∞ floor."
     ]
     if not found.certified:
         notes.append(
-            f"The H2 error and bound are estimates: the iteration has settled to about {accuracy:.1g}, but no "
+            f"The H2 error and bound are estimates: the iteration has settled to about {found.accuracy:.1g}, but no "
             "storage function proves that what it leaves out is so small."
         )
     gain = max(_gain(full, small, frequency) for frequency in found.peak_frequencies())
-    return Certificate(h2, HinfFigures(gain, estimate=True), agree, tuple(notes))
+    return Certificate(h2, HinfFigures(gain, estimate=True), None, tuple(notes))
 
 
-def _synchronizes(part: DenseDynamics) -> bool:
-    """Whether every motion that lasts is one in which each component's nodes agree."""
-    model = part.system.model
-    outputs = (part.system.C @ part.undamped.V).reshape(model.nodes, -1)
-    first = np.unique(model.components, return_index=True)[1]
-    return bool(
-        np.allclose(outputs, outputs[first][model.components], 0, 1e-6 * np.abs(outputs).max(initial=0.0))
-    )
-
-
-def _peak(full: DenseDynamics, small: DenseDynamics) -> float:
+def level_set_peak(full: Dynamics, small: DenseDynamics) -> float:
     A = sp.block_diag([full.T, small.T]).toarray()
     h, reduced = (part.system.H @ part.system.C @ part.basis for part in (full, small))
     return peak_gain(A, fewer_rows(np.vstack([full.f, small.f]).T).T, fewer_rows(np.hstack([h, -reduced])))
-
-
-def _estimated_peak(full: DenseDynamics, small: DenseDynamics) -> float:
-    poles = []
-    for T in (full.T, small.T):
-        imaginary = np.sqrt(np.abs(T.diagonal(1) * T.diagonal(-1)))
-        found = T.diagonal() + 1j * np.r_[imaginary, 0.0][: len(T)]
-        # The slowest poles make the highest peaks; the fastest one ends the search.
-        poles += [found[np.argsort(-found.real)[:30]], found[np.argsort(found.real)[:1]].real]
-    least = 1e-4 * np.abs(np.concatenate(poles)).min()
-    return search_peak(lambda frequency: _gain(full, small, max(frequency, least)), np.concatenate(poles))
-
-
-def _gain(full: Dynamics, small: Dynamics, frequency: float) -> float:
-    error = full.response(frequency) - small.response(frequency)
-    error = error.H if error.shape[0] < error.shape[1] else error
-    if error.shape[1] <= 24:
-        return norm2(error @ np.eye(error.shape[1]))
-    start = np.random.default_rng(0).standard_normal(error.shape[1])
-    if not np.any(error @ start):
-        return 0.0
-    return float(svds(error, 1, ncv=10, tol=1e-2, v0=start, return_singular_vectors=False)[0])

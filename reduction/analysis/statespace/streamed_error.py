@@ -11,11 +11,15 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from problems.numerics.adi import Step, basis_functions, expand, input_gain, terms_of
-from problems.numerics.dense import dense, norm_bound
+from problems.numerics.dense import TINY, dense, norm_bound
 from reduction.analysis.statespace.dynamics import DenseDynamics, LowRankDynamics
 
 # Shares of the error: the accuracy aimed at, and the worst that still counts as certified or as settled.
 _AIM, _AIM_OF_ESTIMATE, _AIM_OF_SKETCH, _WORST = 1e-6, 1e-5, 3e-3, 2e-2
+_ROUNDING = 1e-8  # of the norm, from the terms' own sums
+_NEAR_ZERO = 1e-7  # of the norm: a smaller error is not resolved further
+_RANGE_ROUNDING = 1e-13  # of the Gram matrix of Ĥ, whose smaller eigenvalues add nothing to its range
+_NEARLY_CONSTANT = 1e-3  # of the slowest pole: stands in for frequency 0
 _SKETCHED_OUTPUTS, _PEAKS = 200, 4
 
 
@@ -71,7 +75,7 @@ class StreamedError:
     def peak_frequencies(self) -> np.ndarray:
         """Where the error of the terms, seen through a few random sums of outputs, has its highest peaks."""
         if not self._shifts:
-            return np.abs(self._small.T.diagonal()).min(initial=1.0) * np.array([1e-3, 1.0])
+            return np.abs(self._small.T.diagonal()).min(initial=1.0) * np.array([_NEARLY_CONSTANT, 1.0])
         sketches, shifts = np.array(self._sketches), np.unique(self._shifts)
         low, high = np.abs(shifts).min() / 100, np.abs(shifts).max() * 10
 
@@ -89,7 +93,7 @@ class StreamedError:
         return np.array([frequencies[np.argmax(gains(frequencies))] for frequencies in nearby])
 
     def _judge(self, step: Step) -> None:
-        rounding = 1e-8 * self._scale * step.norm + self._small.drift * self.norm
+        rounding = _ROUNDING * self._scale * step.norm + self._small.drift * self.norm
         self.accuracy = self._doubt(step.tail) + step.defect * self._scale + rounding
         self.certified = self.certified and self.accuracy <= 2 * self._share(_WORST, step)
         if not self.certified:
@@ -98,7 +102,7 @@ class StreamedError:
 
     def _share(self, share: float, step: Step) -> float:
         """Of the error, or of rounding's size if the error is near zero."""
-        return max(share * self.error, 1e-7 * self._scale * step.norm)
+        return max(share * self.error, _NEAR_ZERO * self._scale * step.norm)
 
     def _their_tails(self) -> np.ndarray:
         return np.abs(np.sum(self._remainder * (self._small.Q @ self._remainder), axis=0))
@@ -115,8 +119,8 @@ class StreamedError:
 
 
 def _outside_range(H: sp.csr_array) -> Callable[[np.ndarray], np.ndarray]:
-    H = H / np.maximum(np.sqrt((H**2).sum(axis=0)), 1e-300)
-    H, inverse = sp.csr_array(H), scipy.linalg.pinvh(dense(H.T @ H), rtol=1e-13)
+    H = H / np.maximum(np.sqrt((H**2).sum(axis=0)), TINY)
+    H, inverse = sp.csr_array(H), scipy.linalg.pinvh(dense(H.T @ H), rtol=_RANGE_ROUNDING)
     return lambda y: y - H @ (inverse @ (H.T @ y))
 
 

@@ -1,8 +1,6 @@
 """Tune a reduced model's couplings, along patterns whose positive multiples keep its class and its limit."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,29 +8,38 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from problems.coupling_weights import CouplingWeights
 from problems.numerics.dense import dense
-from problems.numerics.graph import laplacian
+from reduction.analysis.context import Context
+from reduction.analysis.outcome import Outcome
 from reduction.analysis.statespace.dynamics import DenseDynamics, Dynamics
-from reduction.analysis.statespace.system import System
-from reduction.classes.models import PositiveNetwork
-from reduction.classes.projection import Projection
-from reduction.methods.job import Job, Outcome
-from reduction.networks.network import Network
+from reduction.analysis.statespace.system import Freedom
+from reduction.analysis.statespace.systems import system_of
 
 _OPERATIONS, _MOST_STEPS, _LEAST_STEPS = 1e11, 400, 5
+_REBUILT = 1e-6  # the patterns must add up to each coupling this closely, or they miss a part of it
+_ROUNDING = 1e-10  # of a coupling: what projection leaves of a zero, or of a symmetry
+_UNGROUNDED = 1e-9  # a row that sums to this share of its diagonal has no tie to the ground
+_USED_UP = 1e-13  # an arc with this share of its weight left lies on no further cycle
 
 Arcs = tuple[np.ndarray, np.ndarray, np.ndarray]  # listeners, speakers, weights
 
 
-def tune(job: Job, full: Dynamics, outcome: Outcome, effort: float) -> Outcome:
+def tune(context: Context, full: Dynamics, outcome: Outcome, effort: float) -> Outcome:
     """`effort` is 1, or less for a trial run."""
-    small = DenseDynamics(system := System(outcome.network))
+    small = DenseDynamics(system := system_of(outcome.network))
     # Effort depends on size alone, never on the clock, so every run gives the same answer.
     cost = len(small.T) * (len(full.T) ** 2 + 30 * len(small.T) ** 2)
     steps = int(effort * min(_OPERATIONS / max(cost, 1), _MOST_STEPS))
-    patterns, K = _patterns(system) if steps >= _LEAST_STEPS else None, dense(system.model.L)
-    if patterns is None or not np.allclose(patterns.sum(axis=1), K.ravel(), 1e-6, 1e-10 * np.abs(K).max()):
-        why = "the model is too large to tune" if patterns is None else "no tuning is known to keep its limit"
-        job.notes += [f"The weights are the projection's: {why}."] if effort == 1 else []
+    K, freedom = dense(system.model.L), system.freedom() if steps >= _LEAST_STEPS else None
+    patterns = None if freedom is None else _patterns(K, freedom)
+    if patterns is None or not np.allclose(
+        patterns.sum(axis=1), K.ravel(), _REBUILT, _ROUNDING * np.abs(K).max()
+    ):
+        why = (
+            "the model is too large to tune"
+            if steps < _LEAST_STEPS
+            else "no tuning is known to keep its limit"
+        )
+        context.notes.append(f"The weights are the projection's: {why}.")
         return outcome
     if not cost or not patterns.shape[1]:
         return outcome
@@ -49,43 +56,25 @@ def tune(job: Job, full: Dynamics, outcome: Outcome, effort: float) -> Outcome:
         dense(F @ F.T),
         dense(system.H.T @ system.H),
         steps,
-        job.time_left,
-        lambda step, cost: job.progress(f"weights, round {step}: error {max(cost, 0) ** 0.5:.4g}"),
+        context.time_left,
+        context.tuning_progress,
     )
-    solution = job.solve(problem, route="gradient")
-    history = [max(cost, 0) ** 0.5 for cost in solution.history]
-    network = _with_couplings(system.model, (patterns @ solution["ratio"]).reshape(system.model.nodes, -1))
-    return replace(outcome, network=network, details={**outcome.details, "history": history}, tuned=True)
+    solution = context.solve(problem, route="gradient")
+    return outcome.with_weights(
+        system.with_couplings((patterns @ solution["ratio"]).reshape(K.shape)), solution.history
+    )
 
 
-def _with_couplings(model: Any, K: np.ndarray) -> Any:
-    if isinstance(model, PositiveNetwork):
-        return PositiveNetwork(-K, model.F, model.H, model.labels)
-    L = laplacian(-K)
-    return model.replace(L=L) if isinstance(model, Network) else model.with_graph(model.graph.replace(L=L))
-
-
-def _patterns(system: System) -> sp.csc_array:
-    """Flattened matrices, as columns, that add up to L."""
-    model, n = system.model, system.model.nodes
-    K = dense(model.L)
-    right, left, lasting, free = np.ones(n), np.ones(n), np.ones(n, bool), np.zeros(n, bool)
-    transposed = False
-    if isinstance(model, Network | PositiveNetwork):
-        spaces, projection = system.null_spaces, Projection.of(system)
-        # Seen backwards, nodes that feed a lasting component are its followers.
-        transposed = bool(spaces[1].downstream.any())
-        right, left = projection.right, projection.left / model.masses
-        K, right, left = (K.T, left, right) if transposed else (K, right, left)
-        lasting, groups = spaces[0].parts >= 0, projection.groups
-        free = groups[:, None] == groups
-        if spaces[0].count == 1 and np.all(lasting | spaces[transposed].downstream):
-            free[:] = True
-        free[~lasting & ~spaces[transposed].downstream] = True
+def _patterns(K: np.ndarray, freedom: Freedom) -> sp.csc_array:
+    """Flattened matrices, as columns, that add up to the couplings K."""
+    right, left, lasting, free, transposed = freedom
+    K, n = K.T if transposed else K, len(K)
     # Here each row is a sum of arcs and a tie to the ground, and a lasting component's columns sum to 0.
     scaled = left[:, None] * K * right
     weights = np.maximum(-scaled, 0) * (1 - np.eye(n))
-    ground = np.where(lasting | (scaled.sum(axis=1) < 1e-9 * scaled.diagonal()), 0.0, scaled.sum(axis=1))
+    ground = np.where(
+        lasting | (scaled.sum(axis=1) < _UNGROUNDED * scaled.diagonal()), 0.0, scaled.sum(axis=1)
+    )
     columns = [([i], [i], [ground[i]]) for i in np.flatnonzero(ground)]
     for i, j, w in _arc_sets(weights, lasting, free):
         columns.append((np.r_[i, i], np.r_[i, j], np.r_[w, -w]))
@@ -100,7 +89,7 @@ def _patterns(system: System) -> sp.csc_array:
 
 def _arc_sets(weights: np.ndarray, lasting: np.ndarray, free: np.ndarray) -> Iterator[Arcs]:
     """Arcs that must be scaled together. `free` tells which a follower may scale without a new steady state."""
-    if np.allclose(weights, weights.T, 1e-10, 0):
+    if np.allclose(weights, weights.T, _ROUNDING, 0):
         for i, j in zip(*np.nonzero(np.triu(weights)), strict=True):
             yield np.array([i, j]), np.array([j, i]), np.full(2, weights[i, j])
         return
@@ -121,7 +110,7 @@ def _cycles(weights: np.ndarray) -> Iterator[Arcs]:
         while left[last, first] > 0 and (path := _way_back(left, first, last))[-1] == first:
             j, i = np.array(path), np.roll(path, -1)
             flow = left[i, j].min()
-            left[i, j] = np.where(left[i, j] - flow > 1e-13 * weights[i, j], left[i, j] - flow, 0.0)
+            left[i, j] = np.where(left[i, j] - flow > _USED_UP * weights[i, j], left[i, j] - flow, 0.0)
             yield i, j, np.full(len(i), flow)
 
 

@@ -62,8 +62,14 @@ def command(
             lines.append(
                 [str(row["reduced_nodes"]), row["method"], *values, f"{row['seconds']:.2f}", estimate]
             )
+        # A class without an H2 error has its own figure in the first note.
+        unmeasured = (
+            f"{r['method']}, {r['reduced_nodes']} nodes: {r['notes'][0]}"
+            for r in done
+            if r["h2"]["error"] is None
+        )
         others = (f"{r['method']}, {r['status']}: {r['notes'][0]}" for r in rows if r["status"] != "ok")
-        print(text_table(lines), "", *dict.fromkeys(others), sep="\n")
+        print(text_table(lines), "", *unmeasured, *dict.fromkeys(others), sep="\n")
     if not done:
         raise typer.Exit(1 if any(row["status"] == "failed" for row in rows) else 2)
 

@@ -11,6 +11,7 @@ def command(
 ) -> None:
     """Show what was read."""
     from lmi.tables import text_table
+    from problems.numerics.graph import laplacian
 
     network = common.load_source(source, **reading)
     facts = {
@@ -18,12 +19,11 @@ def command(
         "edges": network.edge_count,
         "components": network.component_count,
         "directed": network.directed,
-        "total_weight": float(getattr(network, "graph", network).L.diagonal().sum())
-        / (1 if network.directed else 2),
+        "total_weight": float(laplacian(network.arcs()).diagonal().sum()) / (1 if network.directed else 2),
         "inputs": network.F.shape[1],
         "outputs": network.H.shape[0],
         "agent_order": network.agent.order,
-        "model": getattr(network, "kind", "network"),
+        "model": network.kind,
     }
     if as_json:
         common.print_json(facts)

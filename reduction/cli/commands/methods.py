@@ -4,7 +4,7 @@ from reduction.cli import common
 def command(as_json: common.Json = False) -> None:
     """List the methods and their options."""
     from lmi.tables import text_table
-    from reduction.methods import catalogue
+    from reduction.methods.registry import catalogue
 
     methods = catalogue().items()
     if as_json:

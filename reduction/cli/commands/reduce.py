@@ -58,7 +58,9 @@ def command(
         "alone": common.labels(alone),
         "keep": common.labels(keep),
     }
-    options = {name: value for name, value in named.items() if value} | dict(map(_parse, option or []))
+    options: dict[str, Any] = {name: value for name, value in named.items() if value} | dict(
+        map(_parse, option or [])
+    )
     if out is not None:
         checked_suffix(out, MODELS)
     if cells is not None:
@@ -98,7 +100,7 @@ def command(
         write_report(report, result, shlex.join(["netred", *sys.argv[1:]]))
 
 
-def _parse(option: str) -> tuple[str, Any]:
+def _parse(option: str) -> tuple[str, object]:
     """A value is JSON if it parses as JSON, and text otherwise."""
     name, equals, value = option.partition("=")
     if not equals:

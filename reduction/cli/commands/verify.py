@@ -14,13 +14,13 @@ def command(
     **reading: Any,
 ) -> None:
     """Recompute the errors from the two models alone."""
-    from reduction.classes.pipeline import verify
     from reduction.files.loading import load, load_partition
+    from reduction.pipeline import verify
     from reduction.result import REPORT_FORMAT, plain
     from reduction.summary import figures
 
     small = load(reduced)
-    kind = getattr(small, "kind", "network")
+    kind = small.kind
     reading.setdefault("model", kind)
     if getattr(small, "controller", None) and not source.lower().endswith(".mat"):
         reading.setdefault("controller", True)

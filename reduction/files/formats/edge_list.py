@@ -11,7 +11,7 @@ import numpy as np
 from reduction.errors import InputError
 from reduction.files.arcs import WEIGHT_NAMES, Arcs
 from reduction.files.contents import Hints, check_size, log, warn
-from reduction.files.table import Table, is_number, key, text_table, unguarded
+from reduction.files.table import Table, delimited_table, is_number, key, unguarded
 
 _NOUN = "(node|vertex|bus)?(id|name|label)?"
 _ENDS = [
@@ -83,7 +83,7 @@ def read_numbered_edges(text: str, hints: Hints) -> Arcs | None:
     if cut < 0 or hints.decimal == "," or hints.format == "matrix":
         return None
     try:
-        head = text_table(text[:cut], hints)
+        head = delimited_table(text[:cut], hints)
         layout = _layout(head, hints)
         _check_rows(head.rows(slice(layout.start, None)), layout)
     except InputError:

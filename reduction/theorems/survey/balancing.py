@@ -10,7 +10,7 @@ from problems.gramians import Gramian
 from problems.numerics.blocks import Matrices
 from problems.numerics.dense import square_root
 from problems.passivity import Passivity
-from reduction.analysis import realization
+from reduction.analysis.modal import realization
 from reduction.errors import NotApplicable
 from reduction.theorems.claim import bound, holds
 from reduction.theorems.generators import Networks

@@ -1,10 +1,9 @@
 """Which format a file is in, and what it holds."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,27 +18,29 @@ from reduction.files.formats.matrix_market import read_matrix_market
 from reduction.files.formats.matrix_table import read_matrix
 from reduction.files.formats.variables import read_variables, texts, variables_format
 from reduction.files.square import Square
-from reduction.files.table import Table, sheet_table, text_table
+from reduction.files.table import Table, delimited_table, sheet_table
 
 Content = Arcs | Square | dict[str, Any]
-_SIGNATURES = {
-    "mtx": r"\A\s*%+\s*MatrixMarket",
-    "graphml": r"\A\s*<(\?xml|!--|!DOCTYPE|graphml)",
-    "pajek": r"^\s*\*vertices\s+\d",
-    "gml": r"(^|\"\s+)[ \t]*graph\s*\[",
-    "matpower": r"^[ \t]*(function\s.*=|mpc\.\w+\s*=)",
-}
-_EXTENSIONS = {".mtx": "mtx", ".graphml": "graphml", ".gml": "gml", ".m": "matpower"}
-FORMATS = ("edges", "matrix", *_SIGNATURES)
 
 
-@contextmanager
-def naming(source: object) -> Iterator[None]:
-    """Put the file's name before any complaint about it."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{source}: {error}") from error
+class Format(NamedTuple):
+    """A text format. Its `signature` is a pattern that the start of such a file matches."""
+
+    name: str
+    suffixes: tuple[str, ...]
+    signature: str
+    read: Callable[[str, Hints], Content]
+
+
+# In the order in which their signatures are tried. A text that is in none of them is a table.
+_MARKED = (
+    Format("mtx", (".mtx",), r"\A\s*%+\s*MatrixMarket", lambda text, hints: read_matrix_market(text)),
+    Format("graphml", (".graphml",), r"\A\s*<(\?xml|!--|!DOCTYPE|graphml)", read_graphml),
+    Format("pajek", (), r"^\s*\*vertices\s+\d", read_pajek),
+    Format("gml", (".gml",), r"(^|\"\s+)[ \t]*graph\s*\[", read_gml),
+    Format("matpower", (".m",), r"^[ \t]*(function\s.*=|mpc\.\w+\s*=)", lambda text, hints: read_case(text)),
+)
+FORMATS = ("edges", "matrix", *(marked.name for marked in _MARKED))
 
 
 def read_content(path: Path, hints: Hints) -> Content:
@@ -55,21 +56,18 @@ def read_content(path: Path, hints: Hints) -> Content:
         return _from_table(sheet_table(data, hints), hints)
     text = decode(data, hints.encoding)
     del data
-    marked = (name for name, mark in _SIGNATURES.items() if re.search(mark, text[:20_000], re.I | re.M))
-    match hints.format or next(marked, _EXTENSIONS.get(path.suffix.lower())):
-        case "mtx":
-            return read_matrix_market(text)
-        case "graphml":
-            return read_graphml(text, hints)
-        case "gml":
-            return read_gml(text, hints)
-        case "pajek":
-            return read_pajek(text, hints)
-        case "matpower":
-            return read_case(text)
+    if marked := _format_of(text[:20_000], path.suffix.lower(), hints.format):
+        return marked.read(text, hints)
     if re.match(r'\s*(\{\s*"|\[\s*[\[{]|(strict\s+)?(di)?graph\b[^\n]*\{)', text[:1000]):
         raise InputError("JSON and DOT graphs are not read; export GraphML or an edge list")
-    return read_numbered_edges(text, hints) or _from_table(text_table(text, hints), hints)
+    return read_numbered_edges(text, hints) or _from_table(delimited_table(text, hints), hints)
+
+
+def _format_of(start: str, suffix: str, named: str | None) -> Format | None:
+    if named:
+        return next((marked for marked in _MARKED if marked.name == named), None)
+    signed = [marked for marked in _MARKED if re.search(marked.signature, start, re.I | re.M)]
+    return next(iter(signed or [marked for marked in _MARKED if suffix in marked.suffixes]), None)
 
 
 def _from_table(table: Table, hints: Hints) -> Arcs | Square:

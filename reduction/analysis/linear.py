@@ -1,0 +1,264 @@
+"""The interface of the two numerical engines, and what is written once over it."""
+
+from abc import abstractmethod
+from bisect import insort
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from problems.clustering_relaxation import ClusteringRelaxation
+from reduction.analysis.base import Analysis
+from reduction.analysis.certificate import BOUND_ALLOWANCE, Certificate
+from reduction.analysis.outcome import Outcome
+from reduction.analysis.responses import Responses
+from reduction.clustering.constraints import Constraints, Labels
+from reduction.errors import InputError, NotApplicable
+from reduction.networks.agent import Agent
+from reduction.networks.model import LinearModel, Model
+
+L = TypeVar("L", bound=LinearModel, covariant=True)
+NormName: TypeAlias = Literal["h2", "hinf"]
+
+MOST_CELLS = 1000
+MOST_RELAXED_NODES = 600
+MOST_MOVED_NODES = 24  # up to here, single-node moves on the true error are affordable
+_TIE = 1e-9  # errors closer than this share of the norm rank as equal
+_ENERGY_ROUNDING = 1e-12  # of the total: what rounding may add to a tail of squared singular values
+
+
+SKETCHED = "it comes from a random sketch of the inputs"
+TOO_LARGE_FOR_LEVEL_SETS = "the system is too large for level sets"
+
+
+class Norm(NamedTuple):
+    """`doubt` says why the value is only an estimate."""
+
+    value: float
+    doubt: str | None = None
+
+
+class Points(NamedTuple):
+    """A row of `coordinates` for each node. The starts of k-means take the `weights` in turn."""
+
+    coordinates: np.ndarray
+    weights: tuple[np.ndarray, ...]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What an engine can afford in the search for cells. It depends on sizes alone, so every run is the same."""
+
+    point_sets: list[Points]
+    starts: int  # of k-means, on each set
+    shortlist: int | None = None  # starts of each set that go on; None keeps them all
+    by_scatter: bool = False  # shortlist by the k-means objective, and not by the true error
+    moves: bool = False  # move single nodes on the true error
+    random_starts: int = 0  # further starts for those moves
+    turns: int = 0  # perturbations of the leaders
+    finalists: int = 0  # tuned in full after a trial; with none, the cells are judged as projected
+
+
+class LinearAnalysis(Analysis[L]):
+    """Measures a linear network in H2 and H∞."""
+
+    slowness: ClassVar[int] = 1  # of comparing partitions, relative to the modal engine
+
+    @property
+    @abstractmethod
+    def norm(self) -> float:
+        """The H2 norm of the non-consensus part, which relative errors divide by."""
+
+    @abstractmethod
+    def system_norm(self, name: NormName, consensus: bool) -> Norm:
+        """Of the whole network, or without `consensus` of the rest."""
+
+    @abstractmethod
+    def synchronizes(self) -> bool: ...
+
+    @abstractmethod
+    def is_semistable(self) -> bool: ...
+
+    @abstractmethod
+    def responses(self, reduced: Model) -> Responses: ...
+
+    @abstractmethod
+    def dissimilarity(self, route: str) -> tuple[np.ndarray, str | None]:
+        """The matrix of ‖ηᵢ − ηⱼ‖ in H2, and why it is only an estimate."""
+
+    @abstractmethod
+    def points(self, cells: int | None = None, on: str = "positions", route: str = "modal") -> np.ndarray:
+        """A row for each node, at distances by which to cluster. With `cells`, only the columns that matter for so many."""
+
+    @property
+    @abstractmethod
+    def weights(self) -> np.ndarray:
+        """How much each node's point counts."""
+
+    @abstractmethod
+    def gram_after(self, cells: np.ndarray, on: str) -> np.ndarray:
+        """The inner products of the points of the projection on these cells."""
+
+    @abstractmethod
+    def plan(self, nodes: int, thorough: bool, on: str) -> Plan: ...
+
+    @abstractmethod
+    def cost(self, outcome: Outcome) -> float:
+        """A quick figure that ranks clusterings as their H2 errors do."""
+
+    @abstractmethod
+    def error(self, reduced: Model, name: NormName = "h2") -> float:
+        """The error alone; infinite if the two models drift apart."""
+
+    @abstractmethod
+    def error_floors(self, rows: np.ndarray, name: NormName) -> np.ndarray:
+        """Quick lower bounds on the errors of many projections. Each row is a partition of the same size."""
+
+    @abstractmethod
+    def tried(self, outcome: Outcome) -> Outcome:
+        """After a short run of gradient tuning, which the result does not list."""
+
+    @abstractmethod
+    def agent_gramian(self, agent: Agent, T: np.ndarray) -> np.ndarray:
+        """How far the network excites each direction of its shared agent, given as `agent` in the states Tx."""
+
+    @abstractmethod
+    def _projection_bound(self, cells: np.ndarray, found: Certificate) -> float | None:
+        """An inequality's H2 bound of the projection, which tuned weights only undercut."""
+
+    @abstractmethod
+    def _output_energies(self) -> tuple[np.ndarray, float] | None:
+        """The eigenvalues of the outputs' Gramian, descending, and the accuracy of their roots. None on a sketch."""
+
+    def _survey_bounds(self, outcome: Outcome, cells: np.ndarray) -> dict[str, float]:
+        self.context.notes.append("The survey's γ bounds need an undirected first-order network.")
+        return {}
+
+    @property
+    def _copies_cells(self) -> bool:
+        """Whether a projection gives each node its cell's value, unscaled."""
+        return True
+
+    @property
+    def node_order(self) -> int:
+        """The most states that a node has."""
+        return int(np.bincount(self.model.node_of_state).max())
+
+    @property
+    def _has_velocities(self) -> bool:
+        return False
+
+    def require_signal(self, on: str) -> None:
+        if on not in ("positions", "velocities"):
+            raise InputError(f"the option `on` is positions or velocities, not {on!r}")
+        if on == "velocities" and not self._has_velocities:
+            raise NotApplicable("only a second-order network has velocities; drop the option `on`")
+
+    def constraints(
+        self, nodes: int | None, alone: Labels | None = None, connected: bool = False
+    ) -> Constraints:
+        return Constraints.of(self.model, self.groups, nodes, alone, connected)
+
+    def require_affordable(self, method: str, most: int, power: int = 3, compares: bool = False) -> None:
+        """For a method whose time grows with this `power` of the nodes, and perhaps `compares` many partitions."""
+        most = round(most / self.slowness ** (1 / power)) if compares else most
+        if (nodes := self.model.nodes) > most:
+            raise NotApplicable(
+                f"{method} serves at most {most} nodes; {nodes} would take about "
+                f"{(nodes / most) ** power:.2g} times as long as that. auto and kmeans scale"
+            )
+
+    def finished(self, trial: Outcome) -> Outcome:
+        """The cells of a trial, tuned in full."""
+        return self.tuned(self.clustered(np.asarray(trial.partition)))
+
+    def relative_error(self, outcome: Outcome, enough: float = np.inf) -> float:
+        """The certificate's own figure. One above `enough` may be rougher."""
+        return self.error(outcome.network) / (self.norm or 1.0)
+
+    @cached_property
+    def peak(self) -> float:
+        """The H∞ norm of the non-consensus part."""
+        return self.system_norm("hinf", consensus=False).value
+
+    def best_partitions(self, rows: np.ndarray, top: int, name: NormName = "h2") -> list[tuple[float, int]]:
+        """The least errors among the rows' projections, with their rows. Only those whose floor leaves a chance are computed."""
+        floors = self.error_floors(rows, name) if len(rows) > top else np.zeros(len(rows))
+        ranked, tie = list[tuple[float, int]](), _TIE * (self.norm if name == "h2" else self.peak)
+        for row in np.argsort(floors, kind="stable").tolist():
+            if len(ranked) >= top and floors[row] >= ranked[top - 1][0] - tie:
+                break
+            insort(ranked, (self.error(self.projected(rows[row].astype(int)), name), row))
+        return ranked[:top]
+
+    def relaxed(self, nodes: int) -> tuple[ClusteringRelaxation, np.ndarray]:
+        """The relaxation of k-means on the points, and the best multipliers found in the time given."""
+        self.context.progress("relaxation")
+        points = self.points()
+        problem = ClusteringRelaxation(points @ points.T, nodes, self.context.time_left)
+        return problem, self.context.solve(problem).candidate.get("Y", np.zeros(problem.P.shape))
+
+    def certificate(self, outcome: Outcome, clustered: bool, costly: bool) -> Certificate:
+        best, details = self._costly_figures(outcome) if costly else (None, {})
+        self.context.progress("certificate")
+        found = self.measure(outcome)
+        h2, hinf, notes = replace(found.h2, best_possible=best), found.hinf, list(found.notes)
+        if h2.error is not None and h2.accuracy is not None:
+            bound = outcome.h2_bound
+            if (
+                bound is None
+                and clustered
+                and outcome.partition
+                and outcome.network.agent == self.model.agent
+            ):
+                bound = self._projection_bound(outcome.partition.assignment, found)
+            if bound is None:
+                bound = h2.error * (1 + BOUND_ALLOWANCE) + h2.accuracy
+                notes.append(
+                    "No inequality gives an H2 bound here; the bound is the computed error plus its accuracy."
+                )
+            h2, hinf = replace(h2, bound=bound), replace(hinf, bound=outcome.hinf_bound)
+        if outcome.hinf_bound is None and (outcome.no_hinf_bound or h2.error is not None):
+            notes.append(outcome.no_hinf_bound or "This method gives no H∞ bound.")
+        if h2.error is not None and h2.relative_error is None:
+            notes.append("No relative error: the non-consensus part is zero within accuracy.")
+        if (h2.relative_error or 0.0) > 1 + BOUND_ALLOWANCE:
+            notes.append("The error exceeds the norm: ask for more nodes, or name fewer inputs.")
+        return Certificate(h2, hinf, found.synchronizes, tuple(notes), details)
+
+    def _costly_figures(self, outcome: Outcome) -> tuple[float | None, dict[str, float]]:
+        if outcome.partition is None or (outputs := self._output_energies()) is None:
+            self.context.notes.append(
+                "--certify adds nothing here: its figures are for clusterings, and need few inputs on a large network."
+            )
+            return None, {}
+        bounds = self._survey_bounds(outcome, outcome.partition.assignment)
+        return self._best_possible(outcome.partition.size, *outputs), bounds
+
+    def _best_possible(self, nodes: int, energies: np.ndarray, accuracy: float) -> float:
+        """No clustering into this many cells has a lower H2 error, whatever its weights."""
+        model, gram = self.model, self.model.H.T @ self.model.H
+        square = energies[nodes:].sum() - _ENERGY_ROUNDING * energies.sum()
+        everywhere = gram.nnz == model.nodes and np.all(gram.diagonal() == 1)
+        if everywhere and self._copies_cells and nodes < model.nodes <= MOST_RELAXED_NODES:
+            problem, Y = self.relaxed(nodes)
+            square = max(square, problem.floor(Y))
+        elif nodes < model.nodes:
+            self.context.notes.append(
+                "best_possible comes from the outputs' rank alone: the stronger relaxation needs every node "
+                f"measured, at most {MOST_RELAXED_NODES} nodes, and a class other than the positive one."
+            )
+        return max(0.0, float(np.sqrt(max(square, 0.0))) - accuracy)
+
+
+def require_dissimilarity_route(route: str) -> None:
+    if route not in ("modal", "pseudo-gramian", "disagreement"):
+        raise InputError(f"unknown route {route!r}; choose modal, pseudo-gramian or disagreement")
+
+
+def visible_consensus() -> NotApplicable:
+    return NotApplicable(
+        "the norm is infinite: the inputs move the consensus value and the outputs see it (CJB ≠ 0). "
+        "Measure differences, or pass consensus=False for the norm of the rest"
+    )

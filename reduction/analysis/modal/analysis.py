@@ -1,0 +1,263 @@
+"""The analysis of an undirected network of identical agents."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import scipy.linalg
+from scipy.spatial.distance import pdist, squareform
+
+from problems.numerics.blocks import Blocks
+from problems.numerics.dense import dense
+from reduction.analysis.base import require_same_ports
+from reduction.analysis.certificate import Certificate
+from reduction.analysis.context import Context
+from reduction.analysis.linear import (
+    MOST_CELLS,
+    MOST_MOVED_NODES,
+    SKETCHED,
+    TOO_LARGE_FOR_LEVEL_SETS,
+    LinearAnalysis,
+    Norm,
+    NormName,
+    Plan,
+    Points,
+    require_dissimilarity_route,
+    visible_consensus,
+)
+from reduction.analysis.modal import errors, stability
+from reduction.analysis.modal.consensus import consensus_cancels, consensus_ports, damped_consensus
+from reduction.analysis.modal.errors import Divergent, require_undirected
+from reduction.analysis.modal.modes import Modes, find_modes, joint_outputs, require_synchronization
+from reduction.analysis.modal.projection_errors import gains_at, squared_errors
+from reduction.analysis.modal.responses import ModalResponses
+from reduction.analysis.modal.survey_bounds import survey_bound
+from reduction.analysis.modal.survey_points import survey_points
+from reduction.analysis.modal.system import ModalSystem, Term
+from reduction.analysis.modal.tuning import tune
+from reduction.analysis.outcome import Outcome
+from reduction.analysis.responses import SKETCH_HAS_NO_RESPONSE, Responses
+from reduction.clustering.kmeans import leading
+from reduction.errors import NotApplicable, TooFewCells, WrongClass
+from reduction.networks.agent import Agent
+from reduction.networks.model import Model
+from reduction.networks.network import Network
+
+_ROUNDS, _TRIAL_ROUNDS, _ROUNDS_AFTER_TRIAL = 20, 1, 8
+_ENTRIES_AT_ONCE = 200_000
+
+
+class ModalAnalysis(LinearAnalysis[Network]):
+    """Every figure comes from the network's `modes`."""
+
+    tuning_routes = ("projection", "gradient", "convex-concave", "cross-iteration")
+
+    @staticmethod
+    def serves(model: Model) -> bool:
+        return isinstance(model, Network) and not model.directed
+
+    @classmethod
+    def of(cls, model: Model, context: Context) -> Self:
+        if not isinstance(model, Network) or model.directed:
+            way_out = "; --undirected drops the directions" if isinstance(model, Network) else ""
+            raise WrongClass(
+                f"this needs an undirected first-order network, not a {model.description}{way_out}"
+            )
+        return cls(model, context)
+
+    @cached_property
+    def modes(self) -> Modes:
+        return self._find_modes(self.context.seed)
+
+    @cached_property
+    def _judge(self) -> Modes:
+        """A model fitted to one sketch looks too good on it, so fresh probes judge it."""
+        if "modes" in vars(self):
+            if self.modes.probes is None:
+                return self.modes
+            del self.modes
+        return self._find_modes(self.context.seed + 1)
+
+    def _find_modes(self, seed: int) -> Modes:
+        self.context.progress("Gramian")
+        return require_synchronization(
+            find_modes(self.model, self.context.solve, seed, self.context.progress)
+        )
+
+    @cached_property
+    def groups(self) -> np.ndarray:
+        return self.model.components
+
+    @property
+    def group_trait(self) -> str:
+        return "component, and so in their consensus value"
+
+    def require_size(self, nodes: int | None) -> None:
+        if nodes is not None and nodes > MOST_CELLS:
+            raise NotApplicable(f"the reduced model is handled densely, so it has at most {MOST_CELLS} nodes")
+        if nodes is not None and nodes < self.least_size:
+            raise TooFewCells(
+                f"the network has {self.least_size} components and each needs a cell of its own; "
+                "ask for at least that many nodes, or use --largest-component",
+                self.least_size,
+            )
+
+    def projected(self, cells: np.ndarray) -> Network:
+        return self.model.project(cells)
+
+    @property
+    def norm(self) -> float:
+        return self.modes.norm
+
+    def system_norm(self, name: NormName, consensus: bool) -> Norm:
+        if consensus and not consensus_cancels(self.model):
+            raise visible_consensus()
+        modes, system = self.modes, self.modes.system
+        if consensus:
+            f, h = consensus_ports(self.model)
+            outputs, level = joint_outputs(self.model.H, modes.basis, h)
+            average = damped_consensus(self.model.agent, dense(modes.probed(f)), level)
+            system = ModalSystem(Term(modes.blocks, modes.f, outputs), average)
+        value, confirmed = (system.h2_norm(), True) if name == "h2" else system.hinf_norm()
+        return Norm(value, self._sketched or (None if confirmed else TOO_LARGE_FOR_LEVEL_SETS))
+
+    @property
+    def _sketched(self) -> str | None:
+        return None if self.modes.probes is None else SKETCHED
+
+    def synchronizes(self) -> bool:
+        return stability.synchronizes(self.model)
+
+    def is_semistable(self) -> bool:
+        return stability.is_semistable(self.model)
+
+    def responses(self, reduced: Model) -> Responses:
+        if self._sketched:
+            raise NotApplicable(SKETCH_HAS_NO_RESPONSE)
+        return ModalResponses(self.modes, require_undirected(reduced))
+
+    def dissimilarity(self, route: str) -> tuple[np.ndarray, str | None]:
+        distances = squareform(pdist(self.points(route=route)))
+        distances[self.groups[:, None] != self.groups] = np.inf
+        return distances, self._sketched if route == "modal" else None
+
+    def points(self, cells: int | None = None, on: str = "positions", route: str = "modal") -> np.ndarray:
+        self.require_signal(on)
+        require_dissimilarity_route(route)
+        if route != "modal":
+            return survey_points(self.model, route, self.context.solve)
+        factor = self.modes.factor()
+        return self.modes.basis @ (factor if cells is None else leading(factor, cells))
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.model.masses
+
+    def gram_after(self, cells: np.ndarray, on: str) -> np.ndarray:
+        self.require_signal(on)
+        modes = require_synchronization(Modes.exact(self.projected(cells)))
+        return modes.basis @ (modes.input_gram * modes.kernel) @ modes.basis.T
+
+    def plan(self, nodes: int, thorough: bool, on: str) -> Plan:
+        n = self.model.nodes
+        if not thorough:
+            return Plan(
+                [Points(self.points(nodes), (self.weights,))], 8 if n <= 5000 else 2, 1, by_scatter=True
+            )
+        starts = int(np.clip(min(40_000 // n, 400 // nodes), 2 if n < 80_000 else 1, 10))
+        starts = starts if self.model.agent.is_integrator else min(starts, 3)
+        point_sets, small = list(self._point_sets(nodes)), n <= MOST_MOVED_NODES
+        turns = 2 * starts * len(point_sets) if starts > 2 and not small else 0
+        return Plan(
+            point_sets, starts, moves=small, random_starts=starts, turns=turns, finalists=1 + starts // 4
+        )
+
+    def _point_sets(self, cells: int) -> Iterator[Points]:
+        """The Gramian's points and, unless every node is measured, points that know the outputs too."""
+        network, modes, X = self.model, self.modes, self.modes.factor()
+        seen, points = (network.H**2).sum(axis=0), modes.basis @ leading(X, cells)
+        if network.H.nnz == network.nodes == network.H.shape[0] and seen.min() > 0:
+            yield Points(points, (seen,))
+            if np.ptp(seen / network.masses) == 0:
+                return
+        yield Points(points, (network.masses,))
+        Y = modes.factor(observability=True)
+        U, hankel, Vt = np.linalg.svd(Y.T @ X, full_matrices=False)
+        if hankel.any():
+            for halves in ((X @ Vt.T * np.sqrt(hankel), Y @ U * np.sqrt(hankel)), (X, Y)):
+                joined = np.hstack([leading(half, cells) / np.linalg.norm(half) for half in halves])
+                yield Points(modes.basis @ joined, (network.masses,))
+
+    def cost(self, outcome: Outcome) -> float:
+        weighted = self.modes.weighted_error(require_undirected(outcome.network))
+        return weighted.value(weighted.edges.weights)
+
+    def error(self, reduced: Model, name: NormName = "h2") -> float:
+        systems = errors.error_system(self.modes, require_undirected(reduced))
+        if isinstance(systems, Divergent):
+            return np.inf
+        return systems[0].h2_norm() if name == "h2" else systems[0].hinf_norm()[0]
+
+    def error_floors(self, rows: np.ndarray, name: NormName) -> np.ndarray:
+        """In H2 these are the errors themselves."""
+        batches = np.array_split(
+            rows, min(len(rows), 1 + rows.size * (int(rows.max()) + 1) // _ENTRIES_AT_ONCE)
+        )
+        h2 = np.sqrt(np.abs(np.concatenate([squared_errors(self.modes, batch) for batch in batches])))
+        if name == "h2":
+            return h2
+        return np.where(
+            np.isfinite(h2), np.concatenate([gains_at(self.modes, batch) for batch in batches]), np.inf
+        )
+
+    def best_partitions(self, rows: np.ndarray, top: int, name: NormName = "h2") -> list[tuple[float, int]]:
+        if name != "h2":
+            return super().best_partitions(rows, top, name)
+        exact = self.error_floors(rows, name)
+        return [(float(exact[row]), row) for row in np.argsort(exact, kind="stable")[:top].tolist()]
+
+    def tuned(self, outcome: Outcome) -> Outcome:
+        if self.context.weights == "projection":
+            return outcome
+        return tune(self.context, self.modes, outcome, _ROUNDS)
+
+    def tried(self, outcome: Outcome) -> Outcome:
+        return tune(replace(self.context, weights="gradient", solves=[]), self.modes, outcome, _TRIAL_ROUNDS)
+
+    def finished(self, trial: Outcome) -> Outcome:
+        if self.context.weights != "gradient":
+            return super().finished(trial)
+        return tune(self.context, self.modes, trial, _ROUNDS_AFTER_TRIAL)
+
+    def agent_gramian(self, agent: Agent, T: np.ndarray) -> np.ndarray:
+        blocks, excitations = (
+            Blocks.coupled(agent.matrices, self.modes.eigenvalues),
+            self.modes.input_gram.diagonal(),
+        )
+        parts = (scipy.linalg.solve_continuous_lyapunov(A, -agent.B @ agent.B.T) for A in blocks.A)
+        return sum((part * share for part, share in zip(parts, excitations, strict=True)), np.zeros(T.shape))
+
+    def measure(self, outcome: Outcome) -> Certificate:
+        require_same_ports(self.model, outcome.network)
+        found = errors.measure(self._judge, require_undirected(outcome.network))
+        if self.least_size == 1:
+            return found
+        note = f"Each of the {self.least_size} components synchronizes to its own consensus."
+        return replace(found, notes=(*found.notes, note))
+
+    def _projection_bound(self, cells: np.ndarray, found: Certificate) -> float | None:
+        return errors.projection_bound(self._judge, cells, self.context.solve)
+
+    def _output_energies(self) -> tuple[np.ndarray, float] | None:
+        if self._sketched:
+            return None
+        modes = self.modes
+        energies = np.linalg.svd(modes.compact_outputs @ modes.factor(), compute_uv=False) ** 2
+        return energies, modes.state_accuracy * modes.output_scale
+
+    def _survey_bounds(self, outcome: Outcome, cells: np.ndarray) -> dict[str, float]:
+        return (
+            survey_bound(self.context, self.modes, cells) if outcome.network.agent == self.model.agent else {}
+        )

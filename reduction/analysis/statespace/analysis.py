@@ -1,0 +1,320 @@
+"""The analysis of a directed, positive, second-order or heterogeneous network."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.spatial.distance import pdist, squareform
+
+from problems.numerics.dense import fewer_rows, norm_bound
+from reduction.analysis.base import require_same_ports
+from reduction.analysis.certificate import BOUND_ALLOWANCE, Certificate
+from reduction.analysis.context import Context
+from reduction.analysis.linear import (
+    MOST_CELLS,
+    MOST_MOVED_NODES,
+    SKETCHED,
+    LinearAnalysis,
+    Norm,
+    NormName,
+    Plan,
+    Points,
+    require_dissimilarity_route,
+)
+from reduction.analysis.outcome import Outcome
+from reduction.analysis.responses import SKETCH_HAS_NO_RESPONSE, Responses
+from reduction.analysis.statespace import errors, stability
+from reduction.analysis.statespace.dynamics import (
+    MOST_DENSE_STATES,
+    DenseDynamics,
+    Dynamics,
+    LowRankDynamics,
+    dynamics_of,
+    require_route,
+)
+from reduction.analysis.statespace.responses import StateSpaceResponses
+from reduction.analysis.statespace.screening import Screen
+from reduction.analysis.statespace.system import System
+from reduction.analysis.statespace.systems import system_of
+from reduction.analysis.statespace.tuning import tune
+from reduction.clustering.kmeans import leading
+from reduction.errors import CheckFailed, NotApplicable, TooFewCells
+from reduction.networks.agent import Agent
+from reduction.networks.foreign import require_linear
+from reduction.networks.model import LinearModel, Model
+
+_TRIAL_EFFORT = 0.1
+_MOST_SEARCHED_STATES, _MOST_SEARCHED_CELLS, _TURNS = 400, 30, 12
+_FAITHFUL = 0.1  # a stand-in that misses less than this share of the error can judge tuned weights
+_DISSIMILARITY_AIM = 1e-6  # relative H2 accuracy of the points, when their distances are the result
+
+
+class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
+    """Every figure comes from the decaying part of the class's `system`."""
+
+    tuning_routes = ("projection", "gradient")
+    slowness = 8
+
+    def __init__(self, model: LinearModel, context: Context) -> None:
+        super().__init__(model, context)
+        self._points: dict[str, np.ndarray] = {}
+        self._screens: dict[NormName, Screen] = {}
+        self._errors: WeakKeyDictionary[Model, float] = WeakKeyDictionary()
+        self._certificates: WeakKeyDictionary[Model, Certificate] = WeakKeyDictionary()
+
+    @classmethod
+    def of(cls, model: Model, context: Context) -> Self:
+        return cls(require_linear(model, "this"), context)
+
+    @cached_property
+    def system(self) -> System[LinearModel]:
+        return system_of(self.model)
+
+    @cached_property
+    def dynamics(self) -> DenseDynamics | LowRankDynamics:
+        return self._dynamics_of(self.system, self.context.seed)
+
+    @cached_property
+    def _judge(self) -> DenseDynamics | LowRankDynamics:
+        """A model fitted to one sketch looks too good on it, so fresh probes judge it."""
+        if "dynamics" in vars(self) and self.dynamics.probes is None:
+            return self.dynamics
+        return self._dynamics_of(self.system, self.context.seed + 1)
+
+    @cached_property
+    def _without_consensus(self) -> DenseDynamics | LowRankDynamics:
+        system = self.system.without_consensus()
+        return self.dynamics if system is self.system else self._dynamics_of(system, self.context.seed)
+
+    def _dynamics_of(self, system: System[LinearModel], seed: int) -> DenseDynamics | LowRankDynamics:
+        self.context.progress("modes")
+        return dynamics_of(system, self.context.solve, seed, self.context.progress)
+
+    @cached_property
+    def groups(self) -> np.ndarray:
+        return self.system.groups
+
+    @property
+    def group_trait(self) -> str:
+        return self.system.group_trait
+
+    def require_size(self, nodes: int | None) -> None:
+        require_route(self.system)
+        least = self.least_size
+        if nodes is not None and nodes < least:
+            raise TooFewCells(
+                f"nodes that differ in their {self.group_trait} cannot merge, so the least size is {least} nodes. "
+                + ("Ask for that many, or use" if least <= MOST_CELLS else "Use")
+                + " --largest-component (strongly connected, if the graph is directed)",
+                least,
+            )
+        most = min(MOST_CELLS, MOST_DENSE_STATES // self.node_order)
+        if self.system.states > MOST_DENSE_STATES and (nodes or least) > most:
+            raise NotApplicable(
+                f"the reduced model is handled densely, so it has at most {most} nodes"
+                + (f", and the least size is {least}; use --largest-component" if least > most else "")
+            )
+
+    def projected(self, cells: np.ndarray) -> LinearModel:
+        return self.system.projected(cells)
+
+    @property
+    def norm(self) -> float:
+        return self.dynamics.norm
+
+    def system_norm(self, name: NormName, consensus: bool) -> Norm:
+        return errors.norm_of(self.dynamics if consensus else self._without_consensus, name, consensus)
+
+    def synchronizes(self) -> bool:
+        return stability.synchronizes(self.model)
+
+    def is_semistable(self) -> bool:
+        return stability.is_semistable(self.model)
+
+    def responses(self, reduced: Model) -> Responses:
+        if self.dynamics.probes is not None:
+            raise NotApplicable(SKETCH_HAS_NO_RESPONSE)
+        small = DenseDynamics(system_of(reduced))
+        system = small.system.without_consensus()
+        parts = self._without_consensus, small if system is small.system else DenseDynamics(system)
+        return StateSpaceResponses((self.dynamics, small), parts)
+
+    def dissimilarity(self, route: str) -> tuple[np.ndarray, str | None]:
+        full, doubt = self._by_route(route), None
+        if isinstance(full, LowRankDynamics) and full.fits_densely:
+            full = full.densely
+        elif isinstance(full, LowRankDynamics):
+            context = self.context
+            full = LowRankDynamics(
+                self.system, context.solve, context.seed, context.progress, _DISSIMILARITY_AIM
+            )
+            doubt = "it comes from a low-rank Gramian" if full.probes is None else SKETCHED
+        distances = squareform(pdist((self.system.C @ full.state_factor).reshape(self.model.nodes, -1)))
+        distances[full.drift_apart()] = np.inf
+        return distances, doubt
+
+    def _by_route(self, route: str) -> DenseDynamics | LowRankDynamics:
+        """Both of the survey's routes come to the dense Lyapunov equation of the decaying states."""
+        require_dissimilarity_route(route)
+        if route == "modal":
+            return self.dynamics
+        if self.system.states > MOST_DENSE_STATES:
+            raise NotApplicable(
+                f"the {route} route serves at most {MOST_DENSE_STATES} states; try the modal route"
+            )
+        if route == "pseudo-gramian" and not self.is_semistable():
+            raise NotApplicable("the network is not semistable; the disagreement route serves it")
+        return self.dynamics.densely if isinstance(self.dynamics, LowRankDynamics) else self.dynamics
+
+    def points(self, cells: int | None = None, on: str = "positions", route: str = "modal") -> np.ndarray:
+        self.require_signal(on)
+        if route != "modal":
+            return _points(self._by_route(route), on)
+        if on not in self._points:
+            self._points[on] = _points(self.dynamics, on)
+        return self._points[on] if cells is None else self._leading(self._points[on], cells)
+
+    def _leading(self, points: np.ndarray, cells: int) -> np.ndarray:
+        return points[:, : max(leading(points * self.system.right[:, None], cells).shape[1], 1)]
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        weights = self.system.right * self.system.left
+        return weights / weights.max()
+
+    def gram_after(self, cells: np.ndarray, on: str) -> np.ndarray:
+        self.require_signal(on)
+        points = _points(DenseDynamics(system_of(self.projected(cells))), on)
+        return points @ points.T
+
+    def plan(self, nodes: int, thorough: bool, on: str) -> Plan:
+        n, right = self.model.nodes, self.system.right
+        point_sets = [
+            Points(points, (right**2 / np.max(right**2), self.weights))
+            for points in self._point_sets(nodes, on)
+        ]
+        starts = int(np.clip(min(60_000 // n, 1200 // nodes), 2, 12))
+        cheap = thorough and self.system.states <= _MOST_SEARCHED_STATES and nodes <= _MOST_SEARCHED_CELLS
+        small = n <= MOST_MOVED_NODES
+        return Plan(
+            point_sets,
+            starts,
+            shortlist=4 if len(point_sets) == 1 else 3,
+            moves=cheap and small,
+            turns=_TURNS if cheap and not small else 0,
+            finalists=1,
+        )
+
+    def _point_sets(self, cells: int, on: str) -> Iterator[np.ndarray]:
+        """How the inputs reach each node and, unless most are measured, how each node reaches the outputs too."""
+
+        def normalised(points: np.ndarray) -> np.ndarray:
+            sizes = np.sqrt(self.system.left * self.system.right)
+            return points / (np.linalg.norm(points * sizes[:, None]) or 1.0)
+
+        forward = normalised(self.points(cells, on))
+        yield forward
+        if self.model.H.shape[0] < self.model.nodes / 2:
+            reverse, scale = self.system.backwards()
+            backward = self._dynamics_of(reverse, self.context.seed).points(scale, False)
+            yield np.hstack([forward, normalised(self._leading(backward, cells))])
+
+    def cost(self, outcome: Outcome) -> float:
+        return self.error(outcome.network)
+
+    def error(self, reduced: Model, name: NormName = "h2") -> float:
+        """Against the Gramian, which on the sparse route is a stand-in."""
+        if name == "hinf":
+            small = self._settling(reduced)
+            return np.inf if small is None else errors.level_set_peak(self.dynamics, small)
+        if reduced not in self._errors:
+            small = self._settling(reduced)
+            self._errors[reduced] = (
+                np.inf if small is None else np.sqrt(max(self.dynamics.squared_error(small), 0))
+            )
+        return self._errors[reduced]
+
+    def _settling(self, reduced: Model) -> DenseDynamics | None:
+        """Its dynamics, if it settles as the full model does."""
+        full = self.dynamics
+        try:
+            small = DenseDynamics(system_of(reduced))
+        except (NotApplicable, CheckFailed):
+            return None
+        return small if full.undamped_part_equals(small) else None
+
+    def error_floors(self, rows: np.ndarray, name: NormName) -> np.ndarray:
+        if not isinstance(self.dynamics, DenseDynamics):
+            return np.zeros(len(rows))
+        if name not in self._screens:
+            self._screens[name] = Screen(self.dynamics, name, self.norm if name == "h2" else self.peak)
+        return self._screens[name].floors(rows)
+
+    def relative_error(self, outcome: Outcome, enough: float = np.inf) -> float:
+        rough = super().relative_error(outcome)
+        if isinstance(self._judge, DenseDynamics) or rough > enough or rough == np.inf:
+            return rough
+        return self.measure(outcome).h2.relative_error or 0.0
+
+    def tuned(self, outcome: Outcome) -> Outcome:
+        if self.context.weights == "projection":
+            return outcome
+        best = outcome
+        if (
+            self.cost(outcome) < np.inf
+            and (tuned := tune(self.context, self.dynamics, outcome, 1.0)) is not outcome
+        ):
+            # Weights fitted to a rough stand-in may suit it alone.
+            faithful = self.dynamics.roughness <= _FAITHFUL * self.cost(tuned)
+            best = min(outcome, tuned, key=self.cost if faithful else self.relative_error)
+        return replace(best, tuned=True)
+
+    def tried(self, outcome: Outcome) -> Outcome:
+        if self.cost(outcome) == np.inf:
+            return outcome
+        return tune(replace(self.context, solves=[], notes=[]), self.dynamics, outcome, _TRIAL_EFFORT)
+
+    def agent_gramian(self, agent: Agent, T: np.ndarray) -> np.ndarray:
+        states = T @ self.system.disagreement(self.dynamics.state_factor).reshape(
+            self.model.nodes, len(T), -1
+        )
+        return np.einsum("n,nak,nbk->ab", self.weights, states, states, optimize=True)
+
+    def measure(self, outcome: Outcome) -> Certificate:
+        if (reduced := outcome.network) not in self._certificates:
+            require_same_ports(self.model, reduced)
+            self._certificates[reduced] = errors.measure(self._judge, DenseDynamics(system_of(reduced)))
+        return self._certificates[reduced]
+
+    def _projection_bound(self, cells: np.ndarray, found: Certificate) -> float | None:
+        if found.h2.estimate or (bases := self.system.bases(cells)) is None:
+            return None
+        bound = errors.projection_bound(self._judge, *bases, self.context.solve)
+        return None if bound is None else bound * (1 + BOUND_ALLOWANCE) + (found.h2.accuracy or 0.0)
+
+    @property
+    def _has_velocities(self) -> bool:
+        return self.system.has_velocities
+
+    @property
+    def _copies_cells(self) -> bool:
+        return self.system.copies_cells
+
+    def _output_energies(self) -> tuple[np.ndarray, float] | None:
+        full, system = self.dynamics, self.system
+        if full.probes is not None:
+            return None
+        outputs = (system.H @ system.C @ full.state_factor).reshape(self.model.H.shape[0], -1)
+        energies = np.linalg.svd(fewer_rows(outputs), compute_uv=False) ** 2
+        if isinstance(full, DenseDynamics):
+            return energies, (full.drift + BOUND_ALLOWANCE) * np.sqrt(full.squared_norm)
+        return energies, full.state_accuracy * norm_bound(system.H)
+
+
+def _points(dynamics: Dynamics, on: str) -> np.ndarray:
+    """Each node's response, divided by its entry of the pattern that its cell will follow."""
+    right = dynamics.system.right
+    return dynamics.points(right / right.max(), on == "velocities")

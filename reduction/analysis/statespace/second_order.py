@@ -1,0 +1,122 @@
+"""Networks of masses, dampers and springs, with or without a controller."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from problems.numerics.blocks import Matrices
+from problems.numerics.graph import components, indicator, laplacian
+from problems.numerics.shifted import eigenvalue_floor, gap_floor
+from reduction.analysis.context import Solve
+from reduction.analysis.statespace.system import Bound, Freedom, System, Undamped, weighted_norm
+from reduction.networks.second_order import SecondOrderNetwork
+
+_LEAST_FREQUENCY = 1e-8  # of |A|: a slower undamped mode cannot be told from a slowly decaying one
+_MASSLESS = 1e-6  # of the largest inertia: stands in for none, and only lowers the damping rate
+
+
+class SecondOrder(System[SecondOrderNetwork]):
+    has_velocities = copies_cells = True
+
+    @cached_property
+    def left(self) -> np.ndarray:
+        return np.ones(self.model.nodes)
+
+    def projected(self, cells: np.ndarray) -> SecondOrderNetwork:
+        return self.model.project(cells)
+
+    def pencil(self, s: complex) -> Matrices:
+        model, identity = self.model, np.eye(self.model.nodes)
+        K = (s**2 * model.M + s * model.damping + model.L).toarray()
+        if not model.controller:
+            return K, identity, identity
+        links, T, G = model.controller
+        blocks = np.array([[K, -np.diag(G)], [s * np.diag(G), s * np.diag(T) + links.toarray()]])
+        positions = np.kron(identity, [[1], [0]])
+        return blocks.transpose(2, 0, 3, 1).reshape(len(positions), -1), positions, positions.T
+
+    @property
+    def obstacle(self) -> str | None:
+        controller = self.model.controller
+        if controller and (controller[2].min() <= 0 or np.any(components(controller[0]) != self.groups)):
+            return "the controller must have positive gains and connect what the network connects"
+        return None
+
+    @property
+    def all_undamped_known(self) -> bool:
+        return not self.obstacle and self.model.damps_every_motion
+
+    def check_further_modes(self, rates: np.ndarray, seen: bool, size: float) -> None:
+        """Masses without dampers may ring for ever."""
+        if self.model.damps_every_motion or np.abs(np.linalg.eigvals(rates)).min() < _LEAST_FREQUENCY * size:
+            super().check_further_modes(rates, seen, size)
+
+    def freedom(self) -> Freedom:
+        return Freedom.of_edges(self.model.nodes)
+
+    def with_couplings(self, K: np.ndarray) -> SecondOrderNetwork:
+        return self.model.with_graph(self.model.graph.replace(L=laplacian(-K)))
+
+    def undamped(self) -> Undamped:
+        """Each component may rest at any common position. Momentum, or the controller's integral, decides which."""
+        if self.obstacle:
+            return super().undamped()
+        model = self.model
+        moving, groups = model.inertia > 0, indicator(model.components)
+        conserved = [
+            groups * model.damping.sum(axis=1)[:, None],
+            groups[moving] * model.inertia[moving, None],
+        ]
+        if model.controller:
+            _, T, G = model.controller
+            conserved = [groups * G[:, None], 0 * groups[moving], groups * T[:, None]]
+        W = sp.csr_array(sp.vstack(conserved) / conserved[0].sum(axis=0))
+        V = sp.csr_array(sp.eye_array(W.shape[0], model.nodes) @ groups)
+        return Undamped(np.zeros((V.shape[1],) * 2), V, W)
+
+    def energy(self, solve: Solve) -> sp.csr_array:
+        model = self.model
+        masses, ground = model.inertia[model.inertia > 0], model.damping.sum(axis=1)
+        # The springs alone would let the shifts overlook slow modes, which hold little energy and last long.
+        rate = (
+            ground.sum() / masses.sum()
+            if masses.size
+            else float(np.median(model.L.diagonal())) / ground.max()
+        )
+        diagonal = np.r_[masses, model.controller[1] if model.controller else []]
+        return sp.block_diag(
+            [model.L + (rate or 1.0) * model.damping, sp.diags_array(diagonal)], format="csr"
+        )
+
+    def free_response_bound(self, energy: sp.csr_array, solve: Solve) -> Bound | None:
+        """The energy pays for the velocities, and θᵀMθ̇ + ½θᵀDθ then pays for the strain θᵀLθ."""
+        model = self.model
+        M, D, L, n, groups = model.inertia, model.damping, model.L, model.nodes, model.components
+        ground, moving = D.sum(axis=1), np.flatnonzero(M)
+        if not model.damps_every_motion:
+            return None
+        damping_rate = eigenvalue_floor(D, np.where(M > 0, M, _MASSLESS * (M.max() or 1.0)))
+        links, T, G = model.controller or (None, M, ground)
+        gap, link_gap = gap_floor(L, np.ones(n)), np.inf if links is None else gap_floor(links, T)
+        if not min(damping_rate, gap, link_gap) > 0:
+            return None
+        # A component's G-weighted position is tied to its momentum, or to its controller's T-weighted state.
+        size = np.sqrt(np.bincount(groups)) / np.bincount(groups, G)
+        by_strain = (1 + np.max(size * np.sqrt(np.bincount(groups, G**2)))) / np.sqrt(gap)
+        by_level = np.max(size * np.sqrt(np.bincount(groups, T)))
+
+        def bound(x: np.ndarray) -> float:
+            position, velocity, control = np.split(x, [n, n + len(moving)])
+            kinetic = weighted_norm(velocity, M[moving])
+            stored = (
+                weighted_norm(position, L) ** 2 + kinetic**2 + weighted_norm(control, T[: len(control)]) ** 2
+            ) / 2
+            motion = stored / damping_rate
+            strain = weighted_norm(position, M) * kinetic + weighted_norm(position, D) ** 2 / 2 + motion
+            if links is None:
+                return float(by_strain * np.sqrt(strain) + by_level * np.sqrt(motion))
+            gain = np.hypot(by_strain, by_level)
+            return float(gain * np.sqrt(strain) + gain**2 * np.sqrt(np.max(G**2 / T) * stored / link_gap))
+
+        return bound

@@ -1,1 +1,0 @@
-"""Directed, positive, second-order, power, Markov, nonlinear and heterogeneous networks."""

@@ -1,0 +1,141 @@
+"""The one place where a file's arcs, matrix or variables become a model."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from problems.numerics.graph import laplacian
+from reduction.errors import InputError, NotApplicable
+from reduction.files.arcs import Arcs, is_symmetric
+from reduction.files.contents import log, warn
+from reduction.files.formats.registry import Content
+from reduction.files.formats.variables import texts
+from reduction.files.model_file import CLASS_FORMAT, FORMAT
+from reduction.files.square import Square
+from reduction.networks.agent import Agent
+from reduction.networks.arrays import MatrixLike
+from reduction.networks.kinds import KINDS
+from reduction.networks.markov import SUM_ROUNDING, MarkovChain
+from reduction.networks.model import Model
+from reduction.networks.network import Network
+from reduction.networks.positive import PositiveNetwork
+
+_NOTABLE_CHANGE = (
+    1e-8  # of a diagonal entry: a smaller correction is the rounding of floating point, not of print
+)
+
+
+def interpreted(content: Content, directed: bool | None, model: str | None) -> Model:
+    if isinstance(content, Arcs):
+        W = content.adjacency(
+            True if directed is None and model == "markov" and _is_chain(content) else directed
+        )
+        if model == "markov":
+            log.info("Read as a random walk: each node's outgoing weights were scaled to sum to 1.")
+            return MarkovChain.walk(W, content.labels)
+        return Network(laplacian(W.T), masses=content.masses, labels=content.labels)
+    if isinstance(content, Square):
+        return _from_matrix(content, directed, model)
+    network = _from_variables(content)
+    if directed is False and network.directed:
+        if not isinstance(network, Network):
+            raise NotApplicable(f"a {network.description} keeps its directions; drop --undirected")
+        return network.replace(L=laplacian(-(network.L + network.L.T)))
+    return network
+
+
+def _is_chain(arcs: Arcs) -> bool:
+    return bool(np.allclose(np.bincount(arcs.tails, arcs.weights, len(arcs.labels)), 1, 0, SUM_ROUNDING))
+
+
+def _from_matrix(square: Square, directed: bool | None, model: str | None) -> Model:
+    matrix, labels, sign = square.matrix, square.labels, square.sign()
+    if sign:
+        square = replace(square, matrix=sign * matrix)
+        if model == "positive" or not square.rows_sum_to(0):
+            if model == "network":
+                raise InputError("the matrix has a Laplacian's signs, but its rows do not sum to 0")
+            log.info(
+                "Read as a grounded Laplacian K, whose rows do not sum to 0: the positive network ẋ = −Kx + Fu."
+            )
+            return PositiveNetwork(-square.matrix, labels=labels)
+        log.info("Read as %sa Laplacian.", "" if sign > 0 else "the negative of ")
+        W = -_exact_laplacian(square.matrix).T
+    else:
+        sides = {"rows": square, "columns": replace(square, matrix=sp.csr_array(matrix.T))}
+        summing = [name for name, side in sides.items() if side.rows_sum_to(1) and matrix.min() >= 0]
+        if model == "markov" and not summing and np.any(matrix.data != np.round(matrix.data)):
+            raise InputError("neither the rows nor the columns sum to 1, so this is not a Markov chain")
+        plain = np.all(matrix.data == 1) or (is_symmetric(matrix) and not matrix.diagonal().any())
+        likely = model is None and directed is None and summing and not plain
+        if model == "markov" or likely:
+            side = (summing or ["rows"])[0]
+            log.info(
+                "Read as a Markov chain with %s scaled to sum to 1; --model network reads weights.", side
+            )
+            return MarkovChain.walk(sides[side].matrix, labels)
+        log.info(
+            "Read as an adjacency matrix%s.", "" if is_symmetric(matrix) else ", with arcs from row to column"
+        )
+        W = matrix
+    L = laplacian(W.T)
+    if directed is False and not is_symmetric(sp.csr_array(W)):
+        log.info("Directions were dropped, and the weights of opposite arcs added.")
+        L = laplacian(W + W.T)
+    return Network(L, labels=labels)
+
+
+def _from_variables(variables: Mapping[str, Any]) -> Model:
+    if np.ravel(variables.get("format", FORMAT)).tolist() not in ([FORMAT], [CLASS_FORMAT]):
+        raise InputError(f"the file is not in format {FORMAT} or {CLASS_FORMAT}; a newer netred may read it")
+    if not hasattr(variables["L"], "shape"):
+        raise InputError("L must be a matrix")
+    square = Square.of(variables["L"])
+    L = square.matrix
+    if "kind" in variables:
+        return _class_from(variables, laplacian(-L))
+    if square.rows_sum_to(0) and square.sign() == 1:
+        L = _exact_laplacian(L)
+    elif square.sign() == 1 and not set("ABC") & set(variables):
+        log.info("The rows of L do not sum to 0, so it was read as grounded: a positive network.")
+        return PositiveNetwork.of(_network(variables, laplacian(-L), variables.get("M")), L)
+    agent = agent_from(variables) if set("ABC") & set(variables) else None
+    return _network(variables, L, variables.get("M"), agent)
+
+
+def _network(
+    variables: Mapping[str, Any], L: sp.csr_array, masses: MatrixLike | None, agent: Agent | None = None
+) -> Network:
+    labels = texts(variables["labels"]) if "labels" in variables else None
+    return Network(L, variables.get("F"), variables.get("H"), masses, agent, labels)
+
+
+def _class_from(variables: Mapping[str, Any], L: sp.csr_array) -> Model:
+    graph = _network(variables, L, None if "inertia" in variables else variables.get("M"))
+    kind = "".join(texts(variables["kind"]))
+    if kind not in KINDS:
+        raise InputError(f"unknown kind of model {kind!r}; a newer netred may read it")
+    try:
+        return KINDS[kind].restored(graph, variables)
+    except KeyError as error:
+        raise InputError(f"the {kind} model lacks its variable {error}") from None
+
+
+def _exact_laplacian(rounded: sp.csr_array) -> sp.csr_array:
+    L = laplacian(-rounded)
+    change = np.abs(L.diagonal() - rounded.diagonal())
+    if np.any(change > _NOTABLE_CHANGE * L.diagonal()):
+        warn(
+            f"rows of the Laplacian miss 0 by up to {change.max():.2g}, within the rounding of its digits, so its "
+            "diagonal was recomputed. If it is grounded instead, give --model positive"
+        )
+    return L
+
+
+def agent_from(variables: Mapping[str, Any]) -> Agent:
+    if missing := [name for name in "ABC" if name not in variables]:
+        raise InputError(f"the agent's {' and '.join(missing)} is missing; an agent needs A, B and C")
+    return Agent(*(variables[name] for name in "ABC"))
