@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint format hooks bench
 .PRECIOUS: .venv/.%
 
 demo: .venv/.grids
@@ -15,6 +15,14 @@ lint: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+format: .venv/.test
+	$(BIN)/ruff check --select I --fix --quiet .
+	$(BIN)/ruff format .
+
+hooks: .venv/.test
+	$(BIN)/pip install --quiet pre-commit
+	$(BIN)/pre-commit install
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/scale.py

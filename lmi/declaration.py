@@ -8,14 +8,19 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lmi.expressions import Expression, Term
+
 _KINDS = {"Equality": "equality", "Zero": "equality", "Inequality": "entrywise", "NonNeg": "entrywise"}
+_SYMMETRIC = 1e-9  # of the largest entry: data computed as symmetric differ from their transpose by less
+_SUM_ROUNDING = 1e-13  # of the terms: what rounding leaves when they cancel
+_PRODUCT_SHARE = 1e-6  # of its factors' sizes: the least size that a product counts for
 
 
 @dataclass(frozen=True, eq=False)
 class Semidefinite:
     """The constraint `matrix ⪰ 0`, or `matrix ≻ 0` when strict."""
 
-    matrix: Any
+    matrix: Term
     strict: bool
 
 
@@ -85,9 +90,11 @@ class Declaration:
                 constant, whole = constants[name], dense(matrix.value)
                 for part, noise in ((constant, 0.0), (whole - constant, np.abs(constant).max())):
                     skew = np.abs(part - part.T)
-                    if skew.max() <= 1e-9 * np.abs(part).max():
+                    if skew.max() <= _SYMMETRIC * np.abs(part).max():
                         continue
-                    if skew.max() > 1e-13 * max(noise, 0.0 if part is constant else term_size(matrix)):
+                    if skew.max() > _SUM_ROUNDING * max(
+                        noise, 0.0 if part is constant else term_size(matrix)
+                    ):
                         row, column = np.unravel_index(skew.argmax(), skew.shape)
                         raise ValueError(
                             f"constraint {name!r} is not symmetric: entries ({row}, {column}) and ({column}, {row}) "
@@ -145,7 +152,7 @@ def dense(value: Any) -> np.ndarray:
     return value.toarray() if sp.issparse(value) else np.asarray(value)
 
 
-def term_size(expression: Any) -> float:
+def term_size(expression: Expression) -> float:
     """The largest term of a sum, so that terms that cancel still set the scale."""
     kind = type(expression).__name__
     if kind in ("AddExpression", "NegExpression", "Hstack", "Vstack", "Concatenate", "transpose", "reshape"):
@@ -154,11 +161,11 @@ def term_size(expression: Any) -> float:
         return term_size(expression.args[0])
     size = float(np.linalg.norm(dense(expression.value)))
     if kind == "MulExpression":  # a product can cancel to rounding noise too
-        return max(size, 1e-6 * term_size(expression.args[0]) * term_size(expression.args[1]))
+        return max(size, _PRODUCT_SHARE * term_size(expression.args[0]) * term_size(expression.args[1]))
     return size
 
 
-def _expression(where: str, value: Any) -> Any:
+def _expression(where: str, value: object) -> Expression:
     import cvxpy as cp
 
     if isinstance(value, cp.Expression):
@@ -173,7 +180,7 @@ def _expression(where: str, value: Any) -> Any:
         ) from None
 
 
-def _constraint(name: str, given: Any) -> Constraint:
+def _constraint(name: str, given: object) -> Constraint:
     import cvxpy as cp
 
     where = f"constraint {name!r}"

@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from lmi.declaration import dense
+from lmi.expressions import Expression, Term
+
+_STRUCTURE_ROUNDING = 1e-12  # of the largest entry: a value may miss its structure by rounding
 
 
-def blocks(rows: Sequence[Sequence[Any]], sizes: Sequence[int | None] | None = None) -> Any:
+def blocks(rows: Sequence[Sequence["Term | None"]], sizes: Sequence[int | None] | None = None) -> Expression:
     """A symmetric block matrix from its upper or its lower triangle.
 
     Leave the other triangle out, or write None in it. A scalar stands for that multiple of the identity, so 0 is
@@ -23,7 +27,7 @@ def blocks(rows: Sequence[Sequence[Any]], sizes: Sequence[int | None] | None = N
     if lengths not in ([count] * count, list(range(1, count + 1)), list(range(count, 0, -1))) or not count:
         raise ValueError(f"rows of lengths {lengths} are neither a square nor a triangle of blocks")
     upper = lengths[0] > lengths[-1]
-    given = {
+    given: dict[tuple[int, int], Expression] = {
         (i, j + i * upper): entry
         if isinstance(entry, cp.Expression) or sp.issparse(entry)
         else np.asarray(entry, float)
@@ -33,7 +37,7 @@ def blocks(rows: Sequence[Sequence[Any]], sizes: Sequence[int | None] | None = N
     }
     side = _block_sizes(given, list(sizes or [None] * count), count)
 
-    def block(i: int, j: int) -> Any:
+    def block(i: int, j: int) -> Expression:
         if (i, j) not in given:
             if (j, i) not in given:
                 raise ValueError(
@@ -48,7 +52,7 @@ def blocks(rows: Sequence[Sequence[Any]], sizes: Sequence[int | None] | None = N
     return cp.bmat([[block(i, j) for j in range(count) if side[j]] for i in range(count) if side[i]])
 
 
-def _is_zero(entry: Any) -> bool:
+def _is_zero(entry: object) -> bool:
     return isinstance(entry, np.ndarray) and not entry.any()
 
 
@@ -88,12 +92,12 @@ class _Structure:
 
     def coordinates(self, matrix: np.ndarray) -> np.ndarray:
         found = matrix.ravel() @ self.basis / self.basis.sum(axis=0)
-        if np.abs(self.matrix(found) - matrix).max() > 1e-12 * np.abs(matrix).max():
+        if np.abs(self.matrix(found) - matrix).max() > _STRUCTURE_ROUNDING * np.abs(matrix).max():
             raise ValueError("a value does not have the structure of its variable")
         return found
 
 
-def symmetric(name: str, size: int, structure: Any = "full") -> Any:
+def symmetric(name: str, size: int, structure: Any = "full") -> Expression:
     """A symmetric matrix variable. `solution[name]` is the whole matrix.
 
     `structure` is "full", "diagonal", the sizes of diagonal blocks, or a matrix whose nonzeros are the free entries.
@@ -121,7 +125,9 @@ def symmetric(name: str, size: int, structure: Any = "full") -> Any:
     return cp.reshape(basis @ free, (size, size), order="C")
 
 
-def restrict(matrix: Any, *, to: Any = None, orthogonal_to: Any = None) -> Any:
+def restrict(
+    matrix: "Expression | np.ndarray", *, to: ArrayLike | None = None, orthogonal_to: ArrayLike | None = None
+) -> Expression:
     """VᵀMV, where V is an orthonormal basis of the span of the columns `to`, or of their complement."""
     if (to is None) == (orthogonal_to is None):
         raise ValueError("give either to= or orthogonal_to=")

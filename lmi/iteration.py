@@ -11,7 +11,7 @@ from lmi.solution import Solution
 from lmi.solving import solve
 
 Point = Mapping[str, Any]
-_NEARLY_FEASIBLE = 1e-4
+_NEARLY_FEASIBLE = 1e-4  # the cost judges a step, so a first answer with this violation will do
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,6 @@ def iterate(
             break
         update = step(point)
         if isinstance(update, Problem | Program):
-            # The cost judges a step, so a nearly feasible first answer will do.
             solves.append(solve(update, solver=solver, time_limit=left, retry=False))
             if (
                 solves[-1].status == "unverified"

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from lmi.declaration import Declaration, Semidefinite
+from lmi.expressions import Term
 from lmi.tables import html_table
 
 
@@ -12,9 +12,9 @@ from lmi.tables import html_table
 class Program:
     """An objective and named constraints. `sense` is 1 to minimize and -1 to maximize."""
 
-    objective: Any
+    objective: Term
     sense: int
-    constraints: Mapping[str, Any]
+    constraints: Mapping[str, object]
 
     def _repr_html_(self) -> str:
         declared = checked(self)
@@ -37,26 +37,26 @@ def checked(program: object) -> Declaration:
     return Declaration(program.objective, program.sense, program.constraints)
 
 
-def psd(matrix: Any, strict: bool = False) -> Semidefinite:
+def psd(matrix: Term, strict: bool = False) -> Semidefinite:
     """Require a symmetric matrix to be positive semidefinite, or definite if `strict`."""
     return Semidefinite(matrix, strict)
 
 
-def nsd(matrix: Any, strict: bool = False) -> Semidefinite:
+def nsd(matrix: Term, strict: bool = False) -> Semidefinite:
     """Require a symmetric matrix to be negative semidefinite, or definite if `strict`."""
     return Semidefinite(-matrix, strict)
 
 
-def minimize(objective: Any, /, **constraints: Any) -> Program:
+def minimize(objective: Term, /, **constraints: object) -> Program:
     """Minimize a CVXPY expression under named constraints."""
     return Program(objective, 1, constraints)
 
 
-def maximize(objective: Any, /, **constraints: Any) -> Program:
+def maximize(objective: Term, /, **constraints: object) -> Program:
     """Maximize a CVXPY expression under named constraints."""
     return Program(objective, -1, constraints)
 
 
-def feasible(**constraints: Any) -> Program:
+def feasible(**constraints: object) -> Program:
     """Find any point that meets the named constraints."""
     return Program(0.0, 1, constraints)

@@ -18,10 +18,9 @@ from lmi.solvers.running import Run, run_solver
 # Solvers end just outside the cone, so they are aimed just inside. Both are in the scaled units.
 _INSET = 1e-9
 _STRICT_INSET = 3e-8
-_SLACK_PRICE = 1e-5
-_PATIENCE = (
-    20  # without a time limit, retries end after this many seconds, or this many times the first attempt
-)
+_SLACK_PRICE = 1e-5  # a reward for slack this small moves the point inside and hardly moves the objective
+# Without a time limit, retries end after this many seconds, or this many times the first attempt.
+_PATIENCE = 20
 
 
 def search(

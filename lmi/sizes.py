@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from lmi.conic.form import Conic
 from lmi.declaration import Declaration
+from lmi.expressions import Expression
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Size:
         return cls(count, equalities, rows, nonzeros, tuple(sides))
 
 
-def _terms_per_entry(expression: Any, variables: float) -> float:
+def _terms_per_entry(expression: Expression, variables: float) -> float:
     """On average, how many scalar variables an entry of the expression depends on."""
     if expression.is_constant() or not expression.size:
         return 0.0

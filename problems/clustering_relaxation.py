@@ -10,6 +10,11 @@ import scipy.linalg
 
 import lmi
 
+_SUM_ROUNDING = 1e-12  # of the terms: taken off the floor for the rounding of its sums
+_GAP = 1e-4  # a closer floor would not show in the printed percentage
+_ZERO_FLOOR = 1e-10  # of the trace: the gap that counts as closed when the floor is 0
+_FEASIBLE = 1e-3  # the relaxed point only tells when to stop, so it may be this rough
+
 
 @dataclass(frozen=True, eq=False)
 class ClusteringRelaxation(lmi.Problem):
@@ -46,7 +51,7 @@ class ClusteringRelaxation(lmi.Problem):
         total = self.P + np.maximum((Y + Y.T) / 2, 0)
         largest = np.linalg.eigvalsh(self._U.T @ total @ self._U)[::-1][: self.cells - 1]
         return float(
-            np.trace(self.P) - total.sum() / len(total) - largest.sum() - 1e-12 * np.abs(total).sum()
+            np.trace(self.P) - total.sum() / len(total) - largest.sum() - _SUM_ROUNDING * np.abs(total).sum()
         )
 
     def rounding_points(self, Y: np.ndarray, X: np.ndarray) -> np.ndarray:
@@ -75,10 +80,10 @@ class ClusteringRelaxation(lmi.Problem):
             if (value := self.floor(Y)) > best_floor:
                 best, best_floor = Y, value
             primal, dual = np.linalg.norm(spectral - Z), np.linalg.norm(Z - before)
-            closed = abs(np.trace(P) - np.sum(P * spectral) - best_floor) <= 1e-4 * abs(
+            closed = abs(np.trace(P) - np.sum(P * spectral) - best_floor) <= _GAP * abs(
                 best_floor
-            ) + 1e-10 * np.trace(P)
-            if (closed and primal < 1e-3) or (
+            ) + _ZERO_FLOOR * np.trace(P)
+            if (closed and primal < _FEASIBLE) or (
                 self.time_limit and time.perf_counter() - started > self.time_limit
             ):
                 break

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse as sp
 
 import lmi
 from problems.numerics.descent import descend_on_logarithms
@@ -14,6 +14,8 @@ from problems.numerics.sylvester import dual_schur_sylvester, schur_sylvester
 
 _STEPS_PER_ROUND = 50
 _LOG_RANGE = 7.0  # more would gain little, and leave the model too stiff to simulate or to check
+_LEAST_RATE = 1e-7  # of |A|: a slower mode would cost the error its digits
+_LEAST_GAIN = 3e-3  # a round that gains a smaller share ends the descent
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ class CouplingWeights(lmi.Problem):
     A: np.ndarray
     B: np.ndarray
     C: np.ndarray
-    patterns: Any
+    patterns: sp.csc_array
     T: np.ndarray
     norm_squared: float
     cross_inputs: np.ndarray  # F̂fᵀ
@@ -69,7 +71,7 @@ class CouplingWeights(lmi.Problem):
     @cached_property
     def _least_rate(self) -> float:
         """Of the slowest mode, relative to A. A stiffer model would cost its error's digits."""
-        return float(min(1e-7, -np.linalg.eigvals(self.A).real.max() / np.abs(self.A).max() / 10))
+        return float(min(_LEAST_RATE, -np.linalg.eigvals(self.A).real.max() / np.abs(self.A).max() / 10))
 
     def _change(self, ratio: np.ndarray) -> np.ndarray:
         """Δ."""
@@ -104,7 +106,7 @@ class CouplingWeights(lmi.Problem):
             },
             lambda point: self.value_and_gradient(point["ratio"])[0],
             max_steps=self.steps // steps,
-            tolerance=3e-3,
+            tolerance=_LEAST_GAIN,
             time_limit=self.time_limit,
             progress=self.progress,
         )

@@ -8,6 +8,10 @@ import numpy as np
 import lmi
 from problems.numerics.dense import fewer_rows
 
+_LEAST_ENTRY = 1e-14  # of the largest: a hidden mode's entry is divided by
+_INSET = 1e-12  # keeps the point feasible in spite of rounding
+_GAP = 1e-7  # as close to the optimum as a solver comes
+
 
 @dataclass(frozen=True, eq=False)
 class ModalDiagonalGramian(lmi.Problem):
@@ -38,12 +42,12 @@ class ModalDiagonalGramian(lmi.Problem):
         W, best, gap = np.eye(len(h)) / len(h), None, np.inf
         for _ in range(int(np.clip(3e9 / (h.size * len(h)), 3, 3000))):
             a = np.sqrt(np.abs(np.sum(h * (W @ h), axis=0)))
-            a = np.maximum(a, 1e-14 * a.max())
+            a = np.maximum(a, _LEAST_ENTRY * a.max())
             G = (h / a) @ h.T
             top = np.linalg.eigvalsh(G)[-1]
             if best is None or top * a.sum() < best.sum():
-                best, gap = top * a * (1 + 1e-12), top / a.sum() - 1
-            if gap <= 1e-7:
+                best, gap = top * a * (1 + _INSET), top / a.sum() - 1
+            if gap <= _GAP:
                 break
             W = G @ W @ G
             W /= np.trace(W)

@@ -7,6 +7,8 @@ import scipy.linalg
 
 import lmi
 
+_INSET = 1e-12  # keeps the point feasible in spite of rounding
+
 
 @dataclass(frozen=True, eq=False)
 class EdgeGramian(lmi.Problem):
@@ -28,4 +30,4 @@ class EdgeGramian(lmi.Problem):
         """x, moved just far enough toward the interior to satisfy the inequality."""
         flow, inward = self.A * x, -self.A * self.interior
         excess = scipy.linalg.eigvalsh(flow + flow.T + self.B @ self.B.T, inward + inward.T)[-1]
-        return x + (1.001 * max(excess, 0.0) + 1e-12 * np.max(np.abs(x) / self.interior)) * self.interior
+        return x + (1.001 * max(excess, 0.0) + _INSET * np.max(np.abs(x) / self.interior)) * self.interior

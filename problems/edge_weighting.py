@@ -4,12 +4,12 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 import lmi
+from lmi.iteration import Point
 from problems.numerics.blocks import INTEGRATOR
 from problems.numerics.dense import fewer_rows, square_root
 from problems.numerics.descent import descend_on_logarithms
@@ -20,6 +20,11 @@ _LOG_RANGE = 12.0  # a weight moves by at most e¹² either way, so that the gra
 _GRADIENT_STEPS = 100
 _MOST_STATES = 16  # of the full model inside a convex step; the true error still decides on each step
 _MOST_CELLS = 40
+_IDLE_PORT = 1e-12  # of the ports' Gram matrix: smaller directions would only enlarge the inequality
+_LEAST_CONVEX_GAIN = 1e-4  # convex steps are short, so they go on for smaller gains
+_LEAST_GAIN = 1e-3  # a round of the gradient that gains a smaller share ends the descent
+_NOISE = 1e-12  # of the squared norm: a smaller squared error is rounding, with nothing to descend on
+_NO_TIME = 1e-9  # seconds; a limit of 0 would read as no limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +99,9 @@ class EdgeWeighting(lmi.Problem):
 
         def joint_factor(full: np.ndarray, cross: np.ndarray, reduced: np.ndarray) -> np.ndarray:
             mixed = U.T @ cross @ V
-            return square_root(np.block([[U.T @ full @ U, mixed], [mixed.T, V.T @ reduced @ V]]), cut=1e-12)
+            return square_root(
+                np.block([[U.T @ full @ U, mixed], [mixed.T, V.T @ reduced @ V]]), cut=_IDLE_PORT
+            )
 
         B = joint_factor(self.input_modes, error.cross_inputs, error.input_gram)
         C = joint_factor(self.output_modes, -error.cross_outputs, error.output_gram).T
@@ -118,13 +125,13 @@ class EdgeWeighting(lmi.Problem):
         # δ̂ biases each step, and a smaller one takes smaller steps, so it shrinks only when descent stalls.
         return self._iterate(
             *(lambda point, d=self.delta / k: self.convex_step(point["ratio"], d) for k in (1, 10, 100)),
-            tolerance=1e-4,
+            tolerance=_LEAST_CONVEX_GAIN,
         )
 
     def _by_cross_iteration(self) -> lmi.Answer:
         slack_solves = []
 
-        def step(point: Mapping[str, Any], reach: float) -> Any:
+        def step(point: Point, reach: float) -> lmi.Program | Point:
             slack_solves.append(
                 lmi.solve(
                     self.cross_step(point["ratio"], None, reach),
@@ -135,7 +142,9 @@ class EdgeWeighting(lmi.Problem):
             found = slack_solves[-1].candidate
             return self.cross_step(point["ratio"], found["G"], reach) if found else point
 
-        answer = self._iterate(*(partial(step, reach=reach) for reach in (1.0, 0.1, 0.01)), tolerance=1e-4)
+        answer = self._iterate(
+            *(partial(step, reach=reach) for reach in (1.0, 0.1, 0.01)), tolerance=_LEAST_CONVEX_GAIN
+        )
         return replace(answer, steps=(*answer.steps, *slack_solves))
 
     def cross_step(self, ratio: np.ndarray, slack: np.ndarray | None, reach: float) -> lmi.Program:
@@ -159,7 +168,7 @@ class EdgeWeighting(lmi.Problem):
     def _by_gradient(self) -> lmi.Answer:
         return self._iterate(self._descend)
 
-    def _descend(self, point: Mapping[str, Any]) -> Mapping[str, Any]:
+    def _descend(self, point: Point) -> Point:
         start = self.error.edges.weights
 
         def value_and_gradient(ratio: np.ndarray) -> tuple[float, np.ndarray]:
@@ -170,16 +179,17 @@ class EdgeWeighting(lmi.Problem):
             "ratio": descend_on_logarithms(value_and_gradient, point["ratio"], _GRADIENT_STEPS, _LOG_RANGE)
         }
 
-    def _cost(self, point: Mapping[str, Any]) -> float:
+    def _cost(self, point: Point) -> float:
         ratio = point["ratio"]
         return self.error.value(self.error.edges.weights * ratio) if np.all(ratio > 0) else np.inf
 
-    def _iterate(self, *steps: Callable[..., Any], tolerance: float = 1e-3) -> lmi.Answer:
+    def _iterate(
+        self, *steps: Callable[[Point], lmi.Program | Point], tolerance: float = _LEAST_GAIN
+    ) -> lmi.Answer:
         """Run each kind of step in turn, from where the one before it stalled."""
-        point: Mapping[str, Any] = {"ratio": np.ones(len(self.error.edges.weights))}
+        point: Point = {"ratio": np.ones(len(self.error.edges.weights))}
         history, solves, started = [self._cost(point)], [], time.perf_counter()
-        # Below this the squared error is rounding noise, and there is nothing to descend on.
-        tunable = point["ratio"].size and 1e-12 * self.error.norm_squared < history[0] < np.inf
+        tunable = point["ratio"].size and _NOISE * self.error.norm_squared < history[0] < np.inf
         for step in steps if tunable else ():
             run = lmi.iterate(
                 point,
@@ -188,7 +198,8 @@ class EdgeWeighting(lmi.Problem):
                 max_steps=max(self.rounds + 1 - len(history), 0),
                 tolerance=tolerance,
                 solver=self.solver,
-                time_limit=self.time_limit and max(self.time_limit - (time.perf_counter() - started), 1e-9),
+                time_limit=self.time_limit
+                and max(self.time_limit - (time.perf_counter() - started), _NO_TIME),
                 progress=self.progress,
             )
             point = run.point

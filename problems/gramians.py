@@ -19,6 +19,8 @@ from problems.numerics.dense import (
 )
 from problems.numerics.sylvester import schur_sylvester
 
+_HIDDEN = 1e-10  # of the ports' sizes: what rounding leaves of CJB = 0
+
 
 def lyapunov_answer(A: np.ndarray, B: np.ndarray) -> lmi.Answer:
     """The solution of AP + PAᵀ + BBᵀ = 0, which is the least one of the inequality."""
@@ -127,7 +129,7 @@ def stable_part(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> tuple[np.ndarray
         raise ValueError("the norm is infinite: A is neither stable nor semistable")
     split = split_stable(A)
     limit = norm2(C @ split.V0 @ split.W0.T @ B)
-    if limit > 1e-10 * norm2(C) * norm2(B):
+    if limit > _HIDDEN * norm2(C) * norm2(B):
         raise ValueError(
             f"the norm is infinite: the impulse response tends to CJB, of size {limit:.3g}, not to zero. "
             "Measure differences between states, or use inputs that sum to zero"

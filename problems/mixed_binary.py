@@ -7,6 +7,9 @@ import scipy.linalg
 
 import lmi
 
+_SHORTEST_STEP = 1e-6  # entries lie between 0 and 1, and a shorter step changes no cell
+_LEAST_GAIN = 1e-4  # a step that gains a smaller share ends the descent
+
 
 @dataclass(frozen=True, eq=False)
 class RelaxedClustering:
@@ -47,12 +50,12 @@ class RelaxedClustering:
             length, before = 2 * point["length"], cost(point)
             while True:
                 moved = _onto_simplex(point["Pi"] - length * gradient / (np.abs(gradient).max() or 1.0))
-                if length < 1e-6 or cost({"Pi": moved}) < before:
+                if length < _SHORTEST_STEP or cost({"Pi": moved}) < before:
                     return {"Pi": moved, "length": min(length, 2.0)}
                 length /= 3
 
         return lmi.iterate(
-            {"Pi": Pi, "length": 0.1}, step, cost, max_steps=40, tolerance=1e-4, time_limit=time_limit
+            {"Pi": Pi, "length": 0.1}, step, cost, max_steps=40, tolerance=_LEAST_GAIN, time_limit=time_limit
         )
 
 

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 import lmi
 from problems.gramians import Gramian
 from problems.numerics.blocks import INTEGRATOR, Matrices
-from problems.numerics.dense import dense
+from problems.numerics.dense import Matrix, dense
 from problems.numerics.graph import spectrum
 from problems.numerics.krylov import project
+
+_GROSS_SHORTFALL = 1e-3  # of the state: a smaller shortfall only widens the certificate
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +26,10 @@ class NetworkGramian(lmi.Problem):
     that bounds its error, and the `accuracy` reached for the state.
     """
 
-    L: Any
+    L: Matrix
     masses: np.ndarray
-    F: Any
-    H: Any = None
+    F: Matrix
+    H: sp.csr_array | None = None
     agent: Matrices = INTEGRATOR
     accuracy: float = 1e-5
     progress: Callable[[str], None] | None = None
@@ -49,12 +51,12 @@ class NetworkGramian(lmi.Problem):
         progress = self.progress or (lambda stage: None)
         found = project(self.L, self.masses, self.F, self.H, self.agent, self.accuracy, progress)
         # A shortfall is reported and widens the certificate; a gross one is a failure.
-        margins = {"accuracy": 1 - found.state_error / max(1e-3, 10 * self.accuracy)}
+        margins = {"accuracy": 1 - found.state_error / max(_GROSS_SHORTFALL, 10 * self.accuracy)}
         extra = {"residual": found.residual, "accuracy": found.state_error}
         return self._answer(found.eigenvalues, found.basis, margins, **extra)
 
     def _answer(
-        self, eigenvalues: np.ndarray, V: np.ndarray, margins: dict[str, float], **extra: Any
+        self, eigenvalues: np.ndarray, V: np.ndarray, margins: dict[str, float], **extra: object
     ) -> lmi.Answer:
         f = dense(self.F.T @ V).T
         P = (f @ f.T) / (eigenvalues[:, None] + eigenvalues)

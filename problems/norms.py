@@ -13,6 +13,12 @@ from problems.numerics.blocks import Matrices
 from problems.numerics.dense import norm2
 from problems.numerics.peak_gain import hamiltonian, peak_gain
 
+# The Riccati equation is singular at the norm, so levels above it are tried.
+_SLACKS = (1e-7, 1e-5, 1e-3, 1e-1)
+_ZERO_GAIN = 1e-14  # of the data's sizes: keeps the Hamiltonian finite when the transfer function is zero
+_LEAST_GAIN = 1e-150  # the same when B or C is zero; its square does not underflow
+_ACCEPTED = 1e-9  # well inside the recheck, so that a level is raised before its K is doubtful
+
 
 @dataclass(frozen=True, eq=False)
 class H2Norm(lmi.Problem):
@@ -76,9 +82,8 @@ class BoundedReal(lmi.Problem):
         """The norm by level sets, then a K that proves a level just above it."""
         A, B, C, D = self._system
         n, norm = len(A), peak_gain(A, B, C, D)
-        # A floor keeps the Hamiltonian finite when the transfer function is zero.
-        norm = max(norm, 1e-14 * norm2(B) * norm2(C) / (norm2(A) or 1.0), 1e-150)
-        for slack in (1e-7, 1e-5, 1e-3, 1e-1):
+        norm = max(norm, _ZERO_GAIN * norm2(B) * norm2(C) / (norm2(A) or 1.0), _LEAST_GAIN)
+        for slack in _SLACKS:
             gamma = norm * (1 + slack)
             balanced, _, _, scale, _ = scipy.linalg.lapack.dgebal(hamiltonian(A, B, C, D, gamma), scale=1)
             _, U, stable = scipy.linalg.schur(balanced, sort="lhp")
@@ -88,7 +93,7 @@ class BoundedReal(lmi.Problem):
             K = np.linalg.solve(U[:n, :n].T, U[n:, :n].T)
             K = (K + K.T) / 2
             margins = self._margins(K, gamma)
-            if min(margins.values()) >= -1e-9:
+            if min(margins.values()) >= -_ACCEPTED:
                 return lmi.Answer({"K": K, "gamma": gamma}, gamma, margins)
         raise lmi.RouteNotApplicable("the Riccati equation is too ill-conditioned")
 

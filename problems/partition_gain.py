@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -12,7 +11,7 @@ import scipy.sparse as sp
 import lmi
 from problems.norms import BoundedReal
 from problems.numerics.blocks import INTEGRATOR, Blocks, Matrices
-from problems.numerics.dense import EPS, dense, fewer_rows, norm_bound, square_root
+from problems.numerics.dense import EPS, Matrix, dense, fewer_rows, norm_bound, square_root
 from problems.numerics.graph import consensus_basis, indicator, spectrum
 
 _FEW_OUTPUTS = 40
@@ -27,9 +26,9 @@ class PartitionGain(lmi.Problem):
     rest, which has no dynamics, is bounded by its norm. `gain` puts the two together.
     """
 
-    L: Any
+    L: Matrix
     masses: np.ndarray
-    H: Any
+    H: Matrix
     cells: np.ndarray
     agent: Matrices = INTEGRATOR
 

@@ -9,6 +9,8 @@ import numpy as np
 import lmi
 from problems.numerics.dense import norm2
 
+_ROUNDING = 1e-14  # of ‖A‖: what the eigenvalues of a lossless A + Aᵀ may show
+
 
 @dataclass(frozen=True, eq=False)
 class Passivity(lmi.Problem):
@@ -34,7 +36,7 @@ class Passivity(lmi.Problem):
     def _by_identity(self) -> lmi.Answer:
         A, B, C = self.A, self.B, self.C
         dissipation = lmi.semidefinite_margin(-A - A.T, norm2(A))
-        if not np.array_equal(B, C.T) or dissipation < -1e-14:
+        if not np.array_equal(B, C.T) or dissipation < -_ROUNDING:
             raise lmi.RouteNotApplicable("K = I is not a storage matrix of this agent")
         return lmi.Answer(
             {"K": np.eye(len(A))}, 0.0, {"storage": 1.0, "dissipation": dissipation, "ports": 0.0}

@@ -10,6 +10,8 @@ import lmi
 from problems.numerics.dense import norm2
 from problems.passivity import Passivity
 
+_LOSSLESS = 1e-9  # a port that dissipates a smaller share makes the Riccati equation singular
+
 
 def _least_solution(A: np.ndarray, B: np.ndarray, Q: np.ndarray, R: np.ndarray, S: np.ndarray) -> np.ndarray:
     """The least K with AᵀK + KA + Q + (KB + S)R⁻¹(KB + S)ᵀ = 0."""
@@ -70,7 +72,7 @@ class LeastStorage(Passivity):
         """KB = Cᵀ fixes K on the ports. On the kernel of C, what is left is a regular Riccati equation."""
         A, B, C = self.A, self.B, self.C
         N, R = scipy.linalg.null_space(C), -(C @ A @ B + (C @ A @ B).T)
-        if N.shape[1] != len(A) - len(C) or np.linalg.eigvalsh(R)[0] <= 1e-9 * norm2(A) * norm2(C @ B):
+        if N.shape[1] != len(A) - len(C) or np.linalg.eigvalsh(R)[0] <= _LOSSLESS * norm2(A) * norm2(C @ B):
             raise lmi.RouteNotApplicable("the agent is lossless at a port")
         K = C.T @ np.linalg.solve(C @ B, C)
         if N.size:

@@ -1,6 +1,6 @@
 """From a request to a certified result, for every class of network."""
 
-from typing import Any, Literal, TypeVar, overload
+from typing import Literal, TypedDict, TypeVar, Unpack, overload
 
 from threadpoolctl import threadpool_limits
 
@@ -20,22 +20,32 @@ from reduction.result import Result
 M = TypeVar("M", bound=Model)
 
 
+class _Settings(TypedDict, total=False):
+    partition: Cells | None
+    certify: bool
+    solver: str | None
+    time_limit: float | None
+    seed: int
+    progress: Progress | None
+    exponent: float | None
+
+
 # Two methods change the class: they take a graph for its random walk, or for its adjacency matrix.
 @overload
 def reduce(
-    network: Model, nodes: int | None, method: Literal["markov"], **settings: Any
+    network: Model, nodes: int | None, method: Literal["markov"], **settings: Unpack[_Settings]
 ) -> Result[MarkovChain]: ...
 @overload
 def reduce(
-    network: Model, nodes: int | None = None, *, method: Literal["markov"], **settings: Any
+    network: Model, nodes: int | None = None, *, method: Literal["markov"], **settings: Unpack[_Settings]
 ) -> Result[MarkovChain]: ...
 @overload
 def reduce(
-    network: Model, nodes: int | None, method: Literal["scale-free"], **settings: Any
+    network: Model, nodes: int | None, method: Literal["scale-free"], **settings: Unpack[_Settings]
 ) -> Result[ScaleFreeNetwork]: ...
 @overload
 def reduce(
-    network: Model, nodes: int | None = None, *, method: Literal["scale-free"], **settings: Any
+    network: Model, nodes: int | None = None, *, method: Literal["scale-free"], **settings: Unpack[_Settings]
 ) -> Result[ScaleFreeNetwork]: ...
 @overload
 def reduce(

@@ -3,7 +3,9 @@
 import os
 
 import numpy as np
-from scipy.integrate import quad_vec
+import scipy.linalg
+from scipy.integrate import quad_vec, solve_ivp
+from scipy.optimize import minimize_scalar
 
 import reduction as m
 from reduction import Agent, Network
@@ -82,6 +84,22 @@ def ragged_model(seed):
     ][seed % 4]
 
 
+def passive_network():
+    A, B = np.array([[-3.0, 2, 0], [-2, -4, 1], [0, -1, -9]]), np.array([[0.4], [0.1], [0.2]])
+    return Network(laplacian(weights(np.random.default_rng(0), 8)), np.eye(8)[:, :2], agent=Agent(A, B, B.T))
+
+
+def unsettled_model(kind):
+    """Models that `reduce` refuses, or whose structure does not tell what lasts."""
+    graph, directed = Network(3 * np.eye(3) - 1), linear_model("directed", 0, n=6)
+    return {
+        "unstable": m.PositiveNetwork(0.1 * np.eye(3) - graph.L),
+        "not passive": m.HeterogeneousNetwork(graph, [Agent(1, 1, 1), Agent(-4, 1, 1), Agent(-4, 1, 1)]),
+        "out of step": directed.replace(agent=Agent(30, 1, 1)),
+        "undamped masses": m.SecondOrderNetwork(graph, 1.0, [1, 0, 0]),
+    }[kind]
+
+
 def transfer(model, s):
     """Without the class's state space."""
     L, F, H = (x.toarray() for x in (model.L, model.F, model.H))
@@ -98,11 +116,86 @@ def transfer(model, s):
     return H @ np.linalg.solve(np.diag(model.masses / [gains[a] for a in agents]) + L, F)
 
 
-def h2_between(full, reduced):
-    """By quadrature over frequency. A limit that differed would put a pole on the axis into this integral."""
+def h2_of(response):
+    """By quadrature over frequency."""
 
     def density(t):
-        s = 1j * np.exp(t)
-        return np.sum(abs(transfer(full, s) - transfer(reduced, s)) ** 2) * np.exp(t)
+        return np.sum(abs(response(1j * np.exp(t))) ** 2) * np.exp(t)
 
-    return np.sqrt(quad_vec(density, -11, 16, epsrel=1e-6)[0] / np.pi)
+    return np.sqrt(quad_vec(density, -13, 16, epsabs=1e-16, epsrel=1e-6, limit=300)[0] / np.pi)
+
+
+def h2_between(full, reduced):
+    """A limit that differed would put a pole on the axis into this integral."""
+    return h2_of(lambda s: transfer(full, s) - transfer(reduced, s))
+
+
+def peak_of(response):
+    def loss(t):
+        return -np.linalg.norm(response(1j * np.exp(t)), 2)
+
+    grid = np.linspace(-9, 5, 150)
+    best = grid[np.argmin([loss(t) for t in grid])]
+    return -minimize_scalar(loss, bounds=(best - 0.1, best + 0.1)).fun
+
+
+def expansion(model):
+    """Poles, output columns and input rows of the partial fractions, once they are held against `transfer`."""
+    A, B, C = model.state_space()
+    values, V = np.linalg.eig(A)
+    outputs, inputs = C @ V, np.linalg.solve(V, B)
+    assert np.allclose(outputs / (0.4 + 0.9j - values) @ inputs, transfer(model, 0.4 + 0.9j))
+    return values, outputs, inputs
+
+
+def poles(model):
+    return expansion(model)[:2]
+
+
+def decaying_part(model):
+    """Without the lasting modes, and without a shared agent's own poles, which are its consensus."""
+    values, outputs, inputs = expansion(model)
+    keep = (values.real < -1e-9) & (
+        np.abs(values[:, None] - np.linalg.eigvals(model.agent.A)).min(axis=1) > 1e-7
+    )
+    return values[keep], outputs[:, keep], inputs[keep]
+
+
+def decaying_transfer(model):
+    values, outputs, inputs = decaying_part(model)
+    return lambda s: outputs / (s - values) @ inputs
+
+
+def impulse(model, times):
+    values, outputs, inputs = decaying_part(model)
+    return (outputs * inputs[:, 0] @ np.exp(np.outer(values, times))).real
+
+
+def hankel_values(model):
+    values, outputs, inputs = decaying_part(model)
+    sums = -(values[:, None] + values.conj())
+    product = (inputs @ inputs.conj().T / sums) @ (outputs.conj().T @ outputs / sums.conj())
+    return np.sort(np.abs(np.linalg.eigvals(product)))[::-1] ** 0.5
+
+
+def divergence_rate(W, cells):
+    """Of the walk on the weights W, against its aggregation."""
+    P, Pi = W / W.sum(axis=1)[:, None], np.eye(cells.max() + 1)[cells]
+    p = np.abs(scipy.linalg.null_space(P.T - np.eye(len(P)), 1e-10).ravel())
+    p /= p.sum()
+    lifted = Pi @ (Pi.T @ (p[:, None] * P) @ Pi / np.outer(p @ Pi, p @ Pi)) @ Pi.T * p
+    return np.sum((p[:, None] * P)[P > 0] * np.log2(P[P > 0] / lifted[P > 0]))
+
+
+def step_error(model, result, field=None):
+    """The largest error of a nonlinear network's projection, under the result's own step."""
+    field, Pi = field or model.field, np.eye(result.network.nodes)[result.partition.assignment]
+    u, times = result.details["step"], np.linspace(0, result.details["horizon"], 201)
+    mean = Pi.T * model.masses / (model.masses @ Pi)[:, None]
+    x, z = (
+        solve_ivp(f, times[[0, -1]], np.zeros(n), "LSODA", times, rtol=1e-10, atol=1e-12).y
+        for f, n in zip(
+            (lambda t, x: field(x, u), lambda t, z: mean @ field(Pi @ z, u)), Pi.shape, strict=True
+        )
+    )
+    return abs(x - Pi @ z).max()

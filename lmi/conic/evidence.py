@@ -6,15 +6,17 @@ import numpy as np
 
 from lmi.conic.form import Conic
 
-FEASIBILITY = 1e-7
-OPTIMALITY = 1e-6
-CERTIFICATE = 1e-9
-ROUNDING = 1e-13
-_STRICT = 1e-11
-_CANCELLATION = 1e-8
+FEASIBILITY = 1e-7  # the relative violation allowed: a little above what interior-point solvers reach
+OPTIMALITY = 1e-6  # the same for the dual residual and the gap, which converge more slowly
+CERTIFICATE = 1e-9  # tighter, since a wrong "infeasible" has no point to check
+ROUNDING = 1e-13  # a relative margin this small is zero in floating point
+_STRICT = 1e-11  # the least margin of a strict inequality: well clear of rounding
+_CANCELLATION = 1e-8  # each of a certificate's equations must cancel to this share of its own terms
 _NOISE_LEVELS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)  # a solver's zeros are only small, so each cut is tried
 _VANISHING = 0.1  # terms smaller than this are measured against the data instead, which are of size one
 _ZERO = 1e-8  # an objective this small cannot be told from zero
+_STRICT_GAP = 1e-5  # how near an unattained infimum of zero strict inequalities must come
+_NO_TERMS = 1e-100  # stands in for the size of a row that a ray does not touch
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,9 @@ def examine(conic: Conic, strict: np.ndarray, x: np.ndarray, y: np.ndarray, offs
     size = abs(value + float(offset))
     precise = bool(error <= OPTIMALITY * size)
     # An infimum of zero that strict inequalities keep out of reach is approached only as far as their margin.
-    zero = max(size, error) <= _ZERO or (strict.any() and abs(bound + offset) <= _ZERO and error <= 1e-5)
+    zero = max(size, error) <= _ZERO or (
+        strict.any() and abs(bound + offset) <= _ZERO and error <= _STRICT_GAP
+    )
     rounding = ROUNDING * (abs(offset) + float(np.abs(conic.b) @ np.abs(y)))
     zero = zero and bound + offset <= 10 * doubt + rounding and np.abs(x).max() <= 1 / OPTIMALITY
     passed = feasible and dual_residual <= OPTIMALITY and bool(precise or zero)
@@ -105,6 +109,6 @@ def ray_residual(conic: Conic, x: np.ndarray) -> float:
         if not gain > CERTIFICATE:
             break
         terms = conic.cones.axis_sizes(conic.magnitudes @ np.abs(ray))
-        depths = conic.cones.depths(-(conic.A @ ray) * conic.cones.row_factors(np.maximum(terms, 1e-100)))
+        depths = conic.cones.depths(-(conic.A @ ray) * conic.cones.row_factors(np.maximum(terms, _NO_TERMS)))
         residuals.append(max(0.0, -float(depths.min(initial=0.0))) / gain)
     return min(residuals)

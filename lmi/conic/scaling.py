@@ -8,6 +8,12 @@ from scipy.sparse.linalg import lsqr
 
 from lmi.conic.form import Conic, largest
 
+_SMALLEST_UNIT = 1e-6  # a smaller size is more likely a solver's zero than a scale
+_SMALLEST_ROW = 1e-8  # scaling up a smaller row would magnify its rounding
+_SMALLEST_ENTRY = 1e-3  # of its variable's unit: an entry that is zero now may not stay so
+_SMALLEST_OBJECTIVE = 1e-9  # a smaller objective is zero, and sets no unit
+_FREE_UNIT = 1e-11  # the fit leaves some combinations of units open; they stay at 1
+
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
@@ -43,10 +49,10 @@ def from_data(conic: Conic, owners: np.ndarray, variables: np.ndarray) -> Scalin
     # What x must overcome sets its size. A generous upper limit says nothing about it.
     demand = cones.axis_sizes(np.where(cones.centre > 0, -b, np.abs(b)))
     needed = (demand[reach > 0] / reach[reach > 0]).max(initial=0.0)
-    if needed > 1e-6:
+    if needed > _SMALLEST_UNIT:
         constant, b = constant / needed, b / needed
     sizes = np.maximum(reach, cones.axis_sizes(np.abs(b)))
-    rows = rows * cones.row_factors(np.where(sizes > 0, np.maximum(sizes, 1e-8), 1.0))
+    rows = rows * cones.row_factors(np.where(sizes > 0, np.maximum(sizes, _SMALLEST_ROW), 1.0))
     return Scaling(rows, columns, constant, _inverse(conic.c * columns))
 
 
@@ -69,10 +75,12 @@ def from_entries(conic: Conic) -> Scaling:
 
 def from_point(conic: Conic, x: np.ndarray, variables: np.ndarray) -> Scaling:
     """Units in which a rough answer, its terms and its objective are of size one."""
-    columns = np.clip(largest(variables, np.abs(x), len(x))[variables], 1e-6, 1e12)
-    sizes = conic.cones.axis_sizes(conic.magnitudes @ np.maximum(np.abs(x), 1e-3 * columns) + np.abs(conic.b))
+    columns = np.clip(largest(variables, np.abs(x), len(x))[variables], _SMALLEST_UNIT, 1e12)
+    sizes = conic.cones.axis_sizes(
+        conic.magnitudes @ np.maximum(np.abs(x), _SMALLEST_ENTRY * columns) + np.abs(conic.b)
+    )
     rows = conic.cones.row_factors(np.where(sizes > 0, sizes, 1.0))
-    return Scaling(rows, columns, 1.0, 1 / max(abs(float(conic.c @ x)), 1e-9))
+    return Scaling(rows, columns, 1.0, 1 / max(abs(float(conic.c @ x)), _SMALLEST_OBJECTIVE))
 
 
 def _block_units(
@@ -102,7 +110,7 @@ def _block_units(
     normal = np.zeros((groups + terms,) * 2)
     np.add.at(normal, (unknowns[:, None], unknowns[None]), 1.0)
     target = np.bincount(unknowns.ravel(), np.tile(logarithms, 3), groups + terms)
-    units = np.exp(-np.linalg.lstsq(normal, target, rcond=1e-11)[0])
+    units = np.exp(-np.linalg.lstsq(normal, target, rcond=_FREE_UNIT)[0])
     return units[group[left]] * units[group[right]], units[groups + variables], float(units[-1])
 
 

@@ -14,6 +14,10 @@ from lmi.conic.form import Conic
 
 Reply = tuple[str, np.ndarray, np.ndarray]
 Adapter = Callable[[Conic, Mapping[str, Any]], Reply]
+_INCONSISTENT = 1e-9  # equalities, scaled to size one, that their best solution misses by more have none
+_RANK_ROUNDING = 1e-12  # of the first pivot: a smaller one belongs to a dependent equality
+_FILL_ROUNDING = 1e-15  # a smaller entry of the null basis is rounding, and would only fill the matrix
+_UNUSED_COLUMN = 1e-14  # a shorter column of the scaled data belongs to a variable that was eliminated
 
 
 def run_clarabel(conic: Conic, options: Mapping[str, Any]) -> Reply:
@@ -101,7 +105,7 @@ def _in_inequality_form(
         zero, rows = conic.cones.zero, sp.csr_array(conic.A)
         equalities, rest = rows[:zero].toarray(), rows[zero:]
         start, basis = _solution_set(equalities, conic.b[:zero])
-        if np.abs(miss := equalities @ start - conic.b[:zero]).max(initial=0.0) > 1e-9:
+        if np.abs(miss := equalities @ start - conic.b[:zero]).max(initial=0.0) > _INCONSISTENT:
             return "presolved", start, np.concatenate([miss, np.zeros(rest.shape[0])])
         basis = basis[:, _independent_columns(rest @ basis)]
         A = sp.csc_array(rest @ basis)
@@ -192,12 +196,12 @@ def _solution_set(A: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, sp.csc_arra
     if not A.any():
         return start, sp.eye_array(count, format="csc")
     Q, R, order = scipy.linalg.qr(A, mode="economic", pivoting=True)
-    rank = int(np.sum(np.abs(np.diag(R)) > 1e-12 * abs(R[0, 0])))
+    rank = int(np.sum(np.abs(np.diag(R)) > _RANK_ROUNDING * abs(R[0, 0])))
     solved = scipy.linalg.solve_triangular(
         R[:rank, :rank], np.column_stack([b @ Q[:, :rank], R[:rank, rank:]])
     )
     start[order[:rank]] = solved[:, 0]
-    coupling = sp.csr_array(np.where(np.abs(solved[:, 1:]) > 1e-15, -solved[:, 1:], 0.0))
+    coupling = sp.csr_array(np.where(np.abs(solved[:, 1:]) > _FILL_ROUNDING, -solved[:, 1:], 0.0))
     return start, sp.csc_array(
         sp.vstack([coupling, sp.eye_array(count - rank)], format="csr")[np.argsort(order)]
     )
@@ -206,7 +210,7 @@ def _solution_set(A: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, sp.csc_arra
 def _independent_columns(A: sp.csr_array) -> np.ndarray:
     gram = A.toarray().T @ A.toarray() if A.shape[0] * A.shape[1] < 1e5 else (A.T @ A).toarray()
     lengths = np.sqrt(np.diag(gram))
-    used = np.flatnonzero(lengths > 1e-14)
+    used = np.flatnonzero(lengths > _UNUSED_COLUMN)
     if not used.size:
         return used
     _, order, rank, _ = scipy.linalg.lapack.dpstrf(

@@ -81,7 +81,7 @@ def _mosek_options() -> list[str]:
 
 
 def _schur_seconds(size: Size) -> float:
-    return 1e-9 * (size.variables**3 / 2 + 50 * size.power(3) + 10 * size.variables * size.nonzeros)
+    return (size.variables**3 / 2 + 50 * size.power(3) + 10 * size.variables * size.nonzeros) / 1e9
 
 
 def _schur_memory(size: Size) -> float:
@@ -93,6 +93,7 @@ def _tolerances(value: float, names: str) -> dict[str, Any]:
 
 
 _EVERY_CONE = frozenset({"soc", "psd", "exp", "power"})
+# Each solver aims some digits past the recheck, since its own residuals are measured in other units.
 _CLARABEL = _tolerances(1e-10, "tol_gap_abs tol_gap_rel tol_feas") | {"tol_infeas_rel": 1e-12}
 _WHOLE = _CLARABEL | {"chordal_decomposition_enable": False}
 _SCS = _tolerances(1e-9, "eps_abs eps_rel") | {"eps_infeas": 1e-11, "max_iters": 20_000}

@@ -10,14 +10,19 @@ Gramian factor, and what they miss is exactly the free response from the last re
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
+from problems.numerics.dense import TINY
 from problems.numerics.resolvent import Resolvent
 
 MOST_STEPS = 4000
 _HISTORY, _STEPS_PER_CHOICE = 24, 6
+_SPENT = 1e-36  # of the first energy: the square of the precision, with room for the norms' spread
+_NO_ENERGY = 1e-13  # of the largest: such a direction is rounding, and gives no Ritz value
+_LEAST_SHIFT = 1e-14  # of |A|: a shift must stay clear of the lasting modes
 
 
 class Decay(NamedTuple):
@@ -28,8 +33,8 @@ class Decay(NamedTuple):
     """
 
     part: Callable[[np.ndarray], np.ndarray]
-    energy: Any
-    outputs: Any
+    energy: sp.sparray
+    outputs: sp.sparray
     bound: Callable[[np.ndarray], float] | None
 
 
@@ -71,7 +76,7 @@ def expand(resolvent: Resolvent, X: np.ndarray, decay: Decay) -> Iterator[Step]:
     recent: deque[np.ndarray] = deque([decay.part(A @ (X @ mix))], _HISTORY)
     first = energy = float(np.sum(X * (decay.energy @ X)))
     shift, squares, defect = 0j, list[float](), 0.0
-    while energy > 1e-36 * first and len(squares) < MOST_STEPS:
+    while energy > _SPENT * first and len(squares) < MOST_STEPS:
         if len(squares) % (_STEPS_PER_CHOICE if len(recent) == _HISTORY else 3) == 0:
             shift, before = _next_shift(A, decay.energy, X @ mix, recent, shift), shift
             s = shift if shift.imag else shift.real
@@ -90,7 +95,7 @@ def expand(resolvent: Resolvent, X: np.ndarray, decay: Decay) -> Iterator[Step]:
         norm = sum(squares) ** 0.5
         guess = max(sum(squares[3 * len(squares) // 4 :]) ** 0.5, norm * abs(energy / first) ** 0.4)
         tail = decay.bound(X) if decay.bound else np.inf
-        yield Step(shift, terms, X, norm, tail, min(guess if energy > 1e-36 * first else 0.0, tail), defect)
+        yield Step(shift, terms, X, norm, tail, min(guess if energy > _SPENT * first else 0.0, tail), defect)
 
 
 def realization(shifts: Sequence[complex]) -> tuple[np.ndarray, np.ndarray]:
@@ -118,17 +123,17 @@ def basis_functions(shifts: Sequence[complex], s: np.ndarray) -> np.ndarray:
 
 
 def _next_shift(
-    A: Any, energy: Any, x: np.ndarray, recent: Sequence[np.ndarray], current: complex
+    A: sp.sparray, energy: sp.sparray, x: np.ndarray, recent: Sequence[np.ndarray], current: complex
 ) -> complex:
     """The shift that lowers the remainder most, as judged by a projection on the latest terms."""
     U = np.column_stack([x, *recent])
-    U = np.linalg.qr(U / np.maximum(np.linalg.norm(U, axis=0), 1e-300))[0]
+    U = np.linalg.qr(U / np.maximum(np.linalg.norm(U, axis=0), TINY))[0]
     weighted = energy @ U
     sizes, rotation = np.linalg.eigh(U.T @ weighted)
-    rotation = (rotation / np.sqrt(np.maximum(sizes, 1e-300)))[:, sizes > 1e-13 * sizes.max()]
+    rotation = (rotation / np.sqrt(np.maximum(sizes, TINY)))[:, sizes > _NO_ENERGY * sizes.max()]
     poles, modes = np.linalg.eig(rotation.T @ (weighted.T @ (A @ U)) @ rotation)
     amounts = np.abs(np.linalg.lstsq(modes, rotation.T @ (x @ weighted))[0]) ** 2
-    poles = np.maximum(np.abs(poles.real), 1e-14 * (abs(A).max() or 1.0)) + 1j * np.abs(poles.imag)
+    poles = np.maximum(np.abs(poles.real), _LEAST_SHIFT * (abs(A).max() or 1.0)) + 1j * np.abs(poles.imag)
     amounts /= poles.real
     # A Ritz value stands for a band of poles, which a shift close to the axis would miss.
     candidates = [complex(abs(p)) for p in poles]
@@ -143,7 +148,7 @@ def _next_shift(
         kept = np.abs((poles - p) / (poles + p.conjugate()))
         kept = kept * np.abs((poles - p.conjugate()) / (poles + p)) if p.imag else kept
         left = amounts @ kept ** (2 * _STEPS_PER_CHOICE) / (amounts.sum() or 1.0)
-        return -np.log(max(left, 1e-300)) / (2 if p.imag else 1)
+        return -np.log(max(left, TINY)) / (2 if p.imag else 1)
 
     best = max(candidates, key=fall_per_solve)
     # A new shift costs a factorisation.

@@ -7,6 +7,8 @@ import scipy.linalg
 import scipy.sparse as sp
 
 EPS = float(np.finfo(float).eps)
+ZERO_POLE = 1e4 * EPS  # of |A|: what a Schur form leaves of a semisimple eigenvalue at 0
+CANCELLING = 1e-7  # a sum this much smaller than its terms has lost half its digits
 TINY = 1e-300  # stands in for a zero that is divided by, or whose logarithm is taken
 
 Matrix: TypeAlias = np.ndarray | sp.sparray | sp.spmatrix
@@ -54,7 +56,7 @@ class StableSplit(NamedTuple):
     def semistable(self) -> bool:
         """Whether the rest is zero, as far as rounding lets one tell."""
         size = max(np.abs(part).max(initial=0.0) for part in (self.stable, self.rest))
-        return norm2(self.rest) <= 1e4 * EPS * len(self.V) * size
+        return norm2(self.rest) <= ZERO_POLE * len(self.V) * size
 
 
 def stability_margin(A: np.ndarray) -> float:

@@ -5,6 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import scipy.optimize
 
+_FLAT_VALUE = 1e-10  # the squared error is a difference of squares, and has no more digits
+_FLAT_SLOPE = 1e-7  # the same for its gradient
+
 
 def descend_on_logarithms(
     value_and_gradient: Callable[[np.ndarray], tuple[float, np.ndarray]],
@@ -28,6 +31,6 @@ def descend_on_logarithms(
         jac=True,
         method="L-BFGS-B",
         bounds=scipy.optimize.Bounds(-reach, reach),
-        options={"maxiter": steps, "maxcor": 20, "ftol": 1e-10, "gtol": 1e-7},
+        options={"maxiter": steps, "maxcor": 20, "ftol": _FLAT_VALUE, "gtol": _FLAT_SLOPE},
     )
     return np.exp(found.x)

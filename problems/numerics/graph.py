@@ -1,13 +1,13 @@
 """Edges, components and eigenvectors of an undirected Laplacian."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from problems.numerics.dense import dense
+from problems.numerics.dense import Matrix, dense
 
 # Eigenvalues this far below the largest have lost digits, and are computed again among themselves.
 _RESOLVED = 1e-5
@@ -22,7 +22,7 @@ class Edges(NamedTuple):
     nodes: int
 
     @classmethod
-    def of(cls, L: Any) -> "Edges":
+    def of(cls, L: Matrix) -> "Edges":
         upper = sp.triu(sp.csr_array(L), k=1, format="coo")
         present = upper.data != 0
         return cls(upper.row[present], upper.col[present], -upper.data[present], L.shape[0])
@@ -43,7 +43,7 @@ class Edges(NamedTuple):
         return laplacian(adjacency + adjacency.T)
 
 
-def laplacian(adjacency: Any) -> sp.csr_array:
+def laplacian(adjacency: Matrix) -> sp.csr_array:
     """L from weights adjacency[i, j] with which i listens to j. Loops have no effect."""
     weights = sp.csr_array(adjacency, dtype=float)
     weights = weights - sp.diags_array(weights.diagonal())
@@ -56,7 +56,7 @@ def indicator(groups: np.ndarray) -> sp.csr_array:
     return sp.csr_array((np.ones(n), groups, np.arange(n + 1)), shape=(n, int(groups.max()) + 1))
 
 
-def components(L: Any) -> np.ndarray:
+def components(L: Matrix) -> np.ndarray:
     """The weak component of each node, numbered from 0."""
     return connected_components(sp.csr_array(L), directed=False)[1]
 
@@ -72,7 +72,7 @@ def consensus_basis(groups: np.ndarray, masses: np.ndarray) -> sp.csr_array:
     return sp.csr_array(indicator(groups) @ sp.diags_array(np.bincount(groups, masses) ** -0.5))
 
 
-def gram_of_product(matrix: Any, basis: np.ndarray) -> np.ndarray:
+def gram_of_product(matrix: sp.sparray, basis: np.ndarray) -> np.ndarray:
     """XᵀX for X = matrix·basis, in slices of the sparse matrix's rows."""
     gram, basis = np.zeros((basis.shape[1],) * 2), np.ascontiguousarray(basis)
     for first in range(0, matrix.shape[0], 8192):
@@ -81,7 +81,7 @@ def gram_of_product(matrix: Any, basis: np.ndarray) -> np.ndarray:
     return gram
 
 
-def spectrum(L: Any, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def spectrum(L: Matrix, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The nonzero eigenvalues of M⁻¹L, ascending, and their M-orthonormal eigenvectors. Dense."""
     root = np.sqrt(masses)
     symmetric = dense(L) / root / root[:, None]
@@ -94,7 +94,7 @@ def spectrum(L: Any, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return resolve_slow_modes(L, values[:count], vectors[:, :count] / root[:, None])
 
 
-def resolve_slow_modes(L: Any, values: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def resolve_slow_modes(L: Matrix, values: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Restore, in place, the relative accuracy of small eigenvalues, from differences across edges."""
     count = len(values)
     while count and (slow := int(np.sum(values[:count] < _RESOLVED * values[count - 1]))) and slow < count:

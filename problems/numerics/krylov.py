@@ -7,7 +7,7 @@ every frequency. R has about as low a rank as F, so that bound takes only a few 
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -15,12 +15,17 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from problems.numerics.blocks import Blocks, Matrices
-from problems.numerics.dense import EPS, dense, fewer_rows, norm_bound
+from problems.numerics.dense import EPS, Matrix, dense, fewer_rows, norm_bound
 from problems.numerics.graph import Edges, components, consensus_basis, gram_of_product, resolve_slow_modes
 from problems.numerics.shifted import Solver, choose_solver, grounded_solver, positive_definite_solver
 
 _MOST_COLUMNS = 2400
 _SEVERAL_FACTORS_FIT = 400_000  # nodes
+_WELL_CONDITIONED = 1e-8  # a block's Gram matrix resolves squared lengths down to this share
+_NOT_NEW = 1e-13  # of a unit vector: what rounding leaves of a direction that the basis has
+_SQUARED_LEAK = 1e-18  # what rounding leaks from the consensus is no signal to converge on
+_LEAST_SEEN = 1e-3  # outputs that see a smaller share of the state tighten the aim no further
+_BEST_ACCURACY = 1e-10  # of the state: the solves give no more
 
 
 class RitzModel(NamedTuple):
@@ -32,10 +37,10 @@ class RitzModel(NamedTuple):
 
 
 def project(
-    L: Any,
+    L: Matrix,
     masses: np.ndarray,
-    F: Any,
-    H: Any,
+    F: Matrix,
+    H: sp.csr_array | None,
     agent: Matrices,
     accuracy: float,
     progress: Callable[[str], None],
@@ -74,7 +79,7 @@ def project(
 class _Space:
     """Orthonormal rows in the coordinates M^½x, orthogonal to the consensus modes."""
 
-    def __init__(self, L: sp.csr_array, masses: np.ndarray, F: np.ndarray, H: Any) -> None:
+    def __init__(self, L: sp.csr_array, masses: np.ndarray, F: np.ndarray, H: sp.csr_array | None) -> None:
         n = len(masses)
         self.L, self.masses, self.root, self.F, self.H = L, masses, np.sqrt(masses), F, H
         self.groups, self.gradient = components(L), Edges.of(L).gradient()
@@ -88,7 +93,7 @@ class _Space:
         fits = int(psutil.virtual_memory().total * 0.25 / (8 * n))
         if fits < 12 * len(start):
             raise MemoryError(
-                f"the Krylov space needs over {12 * len(start) * n * 32e-9:.0f} GB; use fewer inputs"
+                f"the Krylov space needs over {12 * len(start) * n * 32 / 1e9:.0f} GB; use fewer inputs"
             )
         self.rows, self.size = np.empty((min(fits, _MOST_COLUMNS, n, 400 * len(start)), n)), 0
         self._append(start / self.root)
@@ -154,11 +159,11 @@ class _Space:
             values, vectors = np.linalg.eigh(block @ block.T)
             if not values.size:
                 break
-            if values[0] > max(1e-8 * values[-1], 1e-26):
+            if values[0] > max(_WELL_CONDITIONED * values[-1], _NOT_NEW**2):
                 block = (vectors / np.sqrt(values)).T @ block
             else:  # nearly dependent, which the Gram matrix cannot resolve
                 _, sizes, directions = np.linalg.svd(block, full_matrices=False)
-                block = directions[sizes > 1e-13]
+                block = directions[sizes > _NOT_NEW]
             if count and values[0] > 0.25:
                 break
         self.last = block
@@ -182,13 +187,12 @@ class _Space:
             return RitzModel(values, V, np.zeros((0, self.size)), 0.0, 0.0)
         kernel = blocks.inner_products(blocks)
         P = (f @ f.T) * kernel
-        # What rounding leaks from the consensus is no signal to converge on.
-        leak = 1e-18 * np.sum(self.F**2 / self.masses[:, None]) * kernel.diagonal().max()
+        leak = _SQUARED_LEAK * np.sum(self.F**2 / self.masses[:, None]) * kernel.diagonal().max()
         state = np.sqrt(np.trace(P) + leak)
         wanted = accuracy * state
         if self.H is not None and (scale := norm_bound(self.H @ sp.diags_array(1 / self.root))):
             output = np.sqrt(max(np.sum(gram_of_product(self.H, V) * P), 0.0))
-            wanted = max(accuracy * output / scale, 1e-3 * wanted, 1e-10 * state)
+            wanted = max(accuracy * output / scale, _LEAST_SEEN * wanted, _BEST_ACCURACY * state)
         residual = self._residual(values, V, P, wanted)
         error = np.sqrt(max(np.sum(residual @ P * residual), 0.0) + EPS * np.sum(residual**2 * P.diagonal()))
         return RitzModel(values, V, residual, float(error / (state or 1.0)), float(error / (wanted or 1.0)))

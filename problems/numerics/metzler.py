@@ -1,8 +1,8 @@
 """The limit of e^{At} for a sparse A with no negative entry off its diagonal, from its strong components."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +13,9 @@ from problems.numerics.perron import anchored_vector, null_vector, solve_positiv
 from problems.numerics.resolvent import Resolvent
 
 _ENTRIES_AT_ONCE = 4_000_000
+_ITERATION_NOISE = 1e-10  # what an iterative solve may leave in any entry of a vector of size one
+_SUM_ROUNDING = 1e-12  # of a row's entries: a smaller sum is 0
+_SINGULAR = 1e-10  # a block whose least eigenvalue is this share of its entries neither decays nor grows
 
 
 class NoLimit(ValueError):
@@ -58,7 +61,7 @@ class NullSpace:
     @property
     def noise(self) -> float:
         """The error that `combined` may make in any entry, however small."""
-        return 1e-10 if self._downstream_solver[0] else 0.0
+        return _ITERATION_NOISE if self._downstream_solver[0] else 0.0
 
     def combined(self, mix: np.ndarray) -> np.ndarray:
         """vectors·mix, without the vectors."""
@@ -67,12 +70,12 @@ class NullSpace:
         return x
 
     @cached_property
-    def _downstream_solver(self) -> tuple[bool, Any]:
+    def _downstream_solver(self) -> tuple[bool, Callable[[np.ndarray], np.ndarray]]:
         resolvent = Resolvent(self.A[self.downstream][:, self.downstream])
         return resolvent.iterative, resolvent.at(0.0)
 
 
-def null_spaces(A: Any) -> tuple[NullSpace, NullSpace]:
+def null_spaces(A: sp.sparray) -> tuple[NullSpace, NullSpace]:
     """Those of A and of Aᵀ, scaled so that e^{At} tends to right.vectors·left.vectorsᵀ."""
     A = sp.csr_array(A)
     strong, arcs = connected_components(A, connection="strong")[1], A.tocoo()
@@ -93,13 +96,13 @@ def null_spaces(A: Any) -> tuple[NullSpace, NullSpace]:
     return NullSpace(A, parts, right), NullSpace(sp.csr_array(A.T), parts, left)
 
 
-def _row_sums(K: Any) -> np.ndarray:
+def _row_sums(K: sp.sparray) -> np.ndarray:
     """With rounding taken for 0."""
     sums = K.sum(axis=1)
-    return np.where(np.abs(sums) > 1e-12 * abs(K).sum(axis=1), sums, 0.0)
+    return np.where(np.abs(sums) > _SUM_ROUNDING * abs(K).sum(axis=1), sums, 0.0)
 
 
-def _null_vector(K: Any, parts: np.ndarray) -> np.ndarray:
+def _null_vector(K: sp.sparray, parts: np.ndarray) -> np.ndarray:
     return null_vector(K, parts) if _row_sums(K).any() else 1 / np.bincount(parts)[parts]
 
 
@@ -116,9 +119,9 @@ def _is_singular(K: sp.csr_array, strong: np.ndarray) -> np.ndarray:
         x, anchors = anchored_vector(K, parts)
         # Kx has the sign of the block's least eigenvalue.
         excess = (K @ x)[anchors] / (abs(K) @ np.abs(x))[anchors]
-        if not (x.min() >= 0 and excess.min() >= -1e-10):
+        if not (x.min() >= 0 and excess.min() >= -_SINGULAR):
             raise NoLimit("its couplings outweigh its decay")
-        singular[~decided] = excess <= 1e-10
+        singular[~decided] = excess <= _SINGULAR
     return singular
 
 

@@ -9,8 +9,11 @@ import scipy.optimize
 from problems.numerics.dense import norm2
 
 Gain = Callable[[float], float]
-TOLERANCE = 1e-8
+TOLERANCE = 1e-8  # the relative accuracy of the norm: a crossing is a double eigenvalue, with half the digits
 _MOST_RESONANCES = 300
+_NEAR_AXIS = 1e-3  # rounding moves crossings off the axis, so candidates are taken generously
+_AXIS_ROUNDING = 1e-12  # the same near frequency 0, relative to the largest eigenvalue
+_PEAK_WIDTH = 1e-6  # of the bracket: a smooth peak's height is then right to about its square
 
 
 def search_peak(gain: Gain, poles: np.ndarray) -> float:
@@ -31,9 +34,8 @@ def raise_to_norm(
     while peak > 0 and len(A):
         level = peak * (1 + TOLERANCE)
         eigenvalues = np.linalg.eigvals(hamiltonian(A, B, C, D, level))
-        # Rounding moves crossings off the axis, so take candidates generously and let the gain decide.
         off_axis = np.abs(eigenvalues.real)
-        near = off_axis <= 1e-3 * np.abs(eigenvalues) + 1e-12 * np.abs(eigenvalues).max()
+        near = off_axis <= _NEAR_AXIS * np.abs(eigenvalues) + _AXIS_ROUNDING * np.abs(eigenvalues).max()
         crossings = np.unique(np.r_[0.0, np.abs(eigenvalues.imag[near])])
         higher = _climb(gain, np.r_[crossings, (crossings[1:] + crossings[:-1]) / 2])
         if higher <= level:
@@ -76,6 +78,6 @@ def _climb(gain: Gain, frequencies: np.ndarray) -> float:
         return gains[0]
     low, high = frequencies[best - 1], frequencies[min(best + 1, len(gains) - 1)]
     refined = scipy.optimize.minimize_scalar(
-        lambda frequency: -gain(frequency), bounds=(low, high), options={"xatol": 1e-6 * (high - low)}
+        lambda frequency: -gain(frequency), bounds=(low, high), options={"xatol": _PEAK_WIDTH * (high - low)}
     )
     return max(gains[best], -float(refined.fun))

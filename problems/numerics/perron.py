@@ -1,20 +1,26 @@
 """Perron vectors, with the digits of their small entries: they may span hundreds of orders of magnitude."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import ArpackError, eigs
 
+from problems.numerics.dense import TINY
 from problems.numerics.graph import largest_in_groups
 from problems.numerics.resolvent import Resolvent
 
 _SWEEPS, _MOST_NODA_STEPS = 30, 200
-_NEGLIGIBLE = 1e-100
+_NEGLIGIBLE = 1e-100  # of the anchor: products of smaller entries would underflow
+_SETTLED = 1e-11  # sweeps end when no entry moves by a larger share of itself
+_CANCELLED = 1e-6  # a diagonal below this share of its row says nothing of the row's size
+_SHIFT = 1e-10  # makes the singular matrix invertible, for inverse iteration
+_RESIDUAL = 1e-7  # each equation of a null vector must cancel to this share of its terms
+_BRACKET = 1e-9  # the relative width to which the Perron value is enclosed
+_ABOVE = 1e-13  # keeps the shift above the Perron value in spite of rounding
 
 
-def solve_positive(K: Any, b: np.ndarray) -> np.ndarray:
+def solve_positive(K: sp.sparray, b: np.ndarray) -> np.ndarray:
     """K⁻¹b for an invertible M-matrix K and a vector b ≥ 0."""
     resolvent = Resolvent(-K)
     x = resolvent.at(0.0)(b)
@@ -23,19 +29,18 @@ def solve_positive(K: Any, b: np.ndarray) -> np.ndarray:
         inflow, x = sp.csr_array(sp.diags_array(K.diagonal()) - K), np.maximum(x, 0)
         for _ in range(100 * _SWEEPS):
             x, before = (b + inflow @ x) / K.diagonal(), x
-            if np.all(np.abs(x - before) <= 1e-11 * x):
+            if np.all(np.abs(x - before) <= _SETTLED * x):
                 break
     return x
 
 
-def anchored_vector(K: Any, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def anchored_vector(K: sp.sparray, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """x that is 1 at an anchor in each part and has Kx = 0 elsewhere, and the anchors.
 
     K has an irreducible diagonal block for each of the `parts`, and no positive entry off its diagonal.
     """
     K, x = sp.csr_array(K), np.ones(len(parts))
-    # A diagonal that has cancelled says nothing of its row's size.
-    size = np.maximum(K.diagonal(), 1e-6 * np.maximum(abs(K).sum(axis=1), 1e-300))
+    size = np.maximum(K.diagonal(), _CANCELLED * np.maximum(abs(K).sum(axis=1), TINY))
     # The equations without the anchor are well conditioned where the right and left vectors are both large.
     nearly = Resolvent(-K / size[:, None])
     anchors = largest_in_groups(
@@ -48,26 +53,26 @@ def anchored_vector(K: Any, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _rough_vector(resolvent: Resolvent, parts: np.ndarray, left: bool) -> np.ndarray:
     A, x = resolvent.A.T if left else resolvent.A, np.ones(len(parts))
-    step = (lambda x: x + A @ x / 2) if resolvent.iterative else resolvent.at(1e-10, left)
+    step = (lambda x: x + A @ x / 2) if resolvent.iterative else resolvent.at(_SHIFT, left)
     for _ in range(_SWEEPS if resolvent.iterative else 3):
         x = np.abs(step(x))
         x /= np.bincount(parts, x)[parts]
     return x
 
 
-def null_vector(K: Any, parts: np.ndarray | None = None) -> np.ndarray:
+def null_vector(K: sp.sparray, parts: np.ndarray | None = None) -> np.ndarray:
     """x > 0 with Kx = 0 and sum 1 on each part, for singular blocks such as a Laplacian's."""
     parts = np.zeros(K.shape[0], int) if parts is None else parts
     x = anchored_vector(K, parts)[0]
     # Entries that would underflow weigh nothing beside the others, but must stay positive.
     resolved = x > _NEGLIGIBLE
-    if not (x.min() > -_NEGLIGIBLE and np.all((np.abs(K @ x) <= 1e-7 * (abs(K) @ x))[resolved])):
+    if not (x.min() > -_NEGLIGIBLE and np.all((np.abs(K @ x) <= _RESIDUAL * (abs(K) @ x))[resolved])):
         raise ArithmeticError("the stationary vector spans too many orders of magnitude to be computed")
     x[~resolved] = _NEGLIGIBLE
     return x / np.bincount(parts, x)[parts]
 
 
-def perron_pair(W: Any) -> tuple[float, np.ndarray]:
+def perron_pair(W: sp.sparray) -> tuple[float, np.ndarray]:
     """The largest eigenvalue of an irreducible W ≥ 0, and its vector x > 0 with sum 1.
 
     The value lies between the least and the largest ratio (Wx)ᵢ/xᵢ. Inverse iteration with the largest for its
@@ -82,8 +87,8 @@ def perron_pair(W: Any) -> tuple[float, np.ndarray]:
         if not x.min() > 0:
             break
         ratios = W @ x / x
-        if np.ptp(ratios) <= 1e-9 * ratios.max():
+        if np.ptp(ratios) <= _BRACKET * ratios.max():
             return float(ratios @ x / x.sum()), x / x.sum()
-        x = solve_positive(ratios.max() * (1 + 1e-13) * sp.eye_array(len(x)) - W, x)
+        x = solve_positive(ratios.max() * (1 + _ABOVE) * sp.eye_array(len(x)) - W, x)
         x /= x.max()
     raise ArithmeticError("the Perron vector spans too many orders of magnitude to be computed")

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import qdldl
 import scipy.sparse as sp
-from scipy.sparse.linalg import bicgstab, gcrotmk, splu
+from scipy.sparse.linalg import SuperLU, bicgstab, gcrotmk, splu
 
 from problems.numerics.graph import laplacian
 from problems.numerics.shifted import choose_solver
 
-_ITERATIVE_TOLERANCE, _MOST_ITERATIONS = 1e-13, 3000
+_MOST_ITERATIONS = 3000
+# As good as a factorisation, so that the certificate does not depend on the route.
+_ITERATIVE_TOLERANCE = 1e-13
+_STABLE_PIVOTS = 1e-11  # a larger backward error means that the factorisation needs pivoting
+_FIRST_PASS = 1e-6  # enough to learn the size of the solution
+_RESIDUAL_ROUNDING = 1e-15  # of |A||x|: no residual can be computed more finely
 
 
 class Resolvent:
@@ -21,7 +25,7 @@ class Resolvent:
     `node_of_state` tells the iteration which states to precondition together.
     """
 
-    def __init__(self, A: Any, node_of_state: np.ndarray | None = None) -> None:
+    def __init__(self, A: sp.sparray, node_of_state: np.ndarray | None = None) -> None:
         self.A, self._node_of_state = sp.csr_array(A), node_of_state
         self._pattern = laplacian((self.A != 0) + (self.A != 0).T) + sp.eye_array(A.shape[0])
         self._kind = choose_solver(self._pattern)
@@ -47,7 +51,7 @@ class Resolvent:
         pattern.indices, pattern.indptr = pattern.indices.astype(np.int32), pattern.indptr.astype(np.int32)
         return qdldl.Solver(pattern).factors()[2]
 
-    def _local_inverse(self, matrix: sp.csr_array) -> Any:
+    def _local_inverse(self, matrix: sp.csr_array) -> sp.sparray:
         """The inverse of the entries that lie within one node."""
         node = self._node_of_state
         if node is None:
@@ -64,31 +68,31 @@ class Resolvent:
         return padded[node * width + place][:, node * width + place]
 
 
-def _without_pivoting(matrix: Any, order: str) -> Any:
+def _without_pivoting(matrix: sp.sparray, order: str) -> SuperLU:
     return splu(matrix, order, diag_pivot_thresh=0, panel_size=6, options={"SymmetricMode": True})
 
 
-def _factorise(matrix: sp.csc_array) -> Any:
+def _factorise(matrix: sp.csc_array) -> SuperLU:
     """Diagonal pivots keep the order, and the small entries of an M-matrix's solutions. A probe tests them."""
     probe = np.random.default_rng(0).standard_normal(matrix.shape[0]).astype(matrix.dtype)
     try:
         factors = _without_pivoting(matrix, "NATURAL")
         x = factors.solve(probe)
-        if np.linalg.norm(matrix @ x - probe) <= 1e-11 * np.linalg.norm(abs(matrix) @ abs(x)):
+        if np.linalg.norm(matrix @ x - probe) <= _STABLE_PIVOTS * np.linalg.norm(abs(matrix) @ abs(x)):
             return factors
         return splu(matrix)
     except RuntimeError as error:
         raise ArithmeticError("the network's equations are singular to working precision") from error
 
 
-def _iterate(matrix: sp.csr_array, preconditioner: Any, block: np.ndarray) -> np.ndarray:
+def _iterate(matrix: sp.csr_array, preconditioner: sp.sparray, block: np.ndarray) -> np.ndarray:
     """BiCGSTAB is quick but may break down, so GCROT checks its answer and finishes the work."""
     columns = block.reshape(len(block), -1).T.astype(matrix.dtype, order="C")
     for column in columns:
         scale, x = np.linalg.norm(column), np.zeros_like(column)
         # Each pass solves for what is left. The second knows x, and so the residual that rounding leaves.
-        for relative in (1e-6, _ITERATIVE_TOLERANCE):
-            enough = max(relative * scale, 1e-15 * np.linalg.norm(abs(matrix) @ abs(x)))
+        for relative in (_FIRST_PASS, _ITERATIVE_TOLERANCE):
+            enough = max(relative * scale, _RESIDUAL_ROUNDING * np.linalg.norm(abs(matrix) @ abs(x)))
             if (size := np.linalg.norm(residual := column - matrix @ x)) <= enough:
                 continue
             settings = {"A": matrix, "b": residual / size, "rtol": enough / size, "M": preconditioner}

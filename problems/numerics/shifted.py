@@ -1,7 +1,6 @@
 """Sparse solves with grounded and shifted Laplacians, by the means that suits the graph."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import qdldl
@@ -9,13 +8,14 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import cg, splu
 
-from problems.numerics.dense import EPS
+from problems.numerics.dense import EPS, Matrix
 from problems.numerics.graph import components, largest_in_groups
 
 Solver = Callable[[np.ndarray], np.ndarray]
+_RESIDUAL = 1e-11  # near what conjugate gradients can reach, and far below what the Gramian aims at
 
 
-def choose_solver(matrix: Any) -> str:
+def choose_solver(matrix: sp.sparray) -> str:
     """ "ldl" for graphs with little fill, "supernodal" for planar-like meshes, "multigrid" for the rest.
 
     Fill is judged by the widest breadth-first level of the graph's core, which separates it.
@@ -40,7 +40,7 @@ def choose_solver(matrix: Any) -> str:
     return "ldl" if hubs.any() or core.shape[0] < max(20_000, n // 4) else "supernodal"
 
 
-def positive_definite_solver(matrix: Any, kind: str | None = None) -> Solver:
+def positive_definite_solver(matrix: sp.sparray, kind: str | None = None) -> Solver:
     """Prepare to solve with a sparse grounded or shifted Laplacian, for a dense block of right-hand sides."""
     kind, matrix = kind or choose_solver(matrix), sp.csc_matrix(matrix)
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
@@ -57,7 +57,7 @@ def positive_definite_solver(matrix: Any, kind: str | None = None) -> Solver:
     return solve
 
 
-def grounded_solver(L: Any, groups: np.ndarray, kind: str | None = None) -> Solver:
+def grounded_solver(L: Matrix, groups: np.ndarray, kind: str | None = None) -> Solver:
     """Solves Lx = b for b that sums to zero on each component; x is free up to a constant on each."""
     degrees, ground = L.diagonal(), np.zeros(len(groups))
     anchors = largest_in_groups(degrees, groups)
@@ -65,7 +65,7 @@ def grounded_solver(L: Any, groups: np.ndarray, kind: str | None = None) -> Solv
     return positive_definite_solver(L + sp.diags_array(ground), kind)
 
 
-def eigenvalue_floor(K: Any, weights: np.ndarray) -> float:
+def eigenvalue_floor(K: sp.sparray, weights: np.ndarray) -> float:
     """λ ≥ 0 with xᵀKx ≥ λ Σ wᵢxᵢ², for a grounded Laplacian K. Near the largest such λ."""
     if not len(weights):
         return np.inf
@@ -79,7 +79,7 @@ def eigenvalue_floor(K: Any, weights: np.ndarray) -> float:
     return floor
 
 
-def gap_floor(L: Any, weights: np.ndarray) -> float:
+def gap_floor(L: Matrix, weights: np.ndarray) -> float:
     """λ ≥ 0 with xᵀLx ≥ λ Σ wᵢ(xᵢ − x̄)², where x̄ is the weighted mean of i's component."""
     # No constant is closer than the mean, so the value at one node may stand for it.
     rest = np.delete(np.arange(len(weights)), largest_in_groups(L.diagonal(), components(L)))
@@ -108,7 +108,7 @@ def _multigrid(matrix: sp.csr_matrix) -> Solver:
     def solve(column: np.ndarray) -> np.ndarray:
         guess = None
         if len(preconditioners) == 1:
-            guess, failed = cg(matrix, column, rtol=1e-11, maxiter=120, M=preconditioners[0])
+            guess, failed = cg(matrix, column, rtol=_RESIDUAL, maxiter=120, M=preconditioners[0])
             if not failed:
                 return guess
             import pyamg
@@ -122,7 +122,7 @@ def _multigrid(matrix: sp.csr_matrix) -> Solver:
                 coarse_solver="splu",
             )
             preconditioners.append(levels.aspreconditioner())
-        solution, failed = cg(matrix, column, guess, rtol=1e-11, maxiter=3000, M=preconditioners[1])
+        solution, failed = cg(matrix, column, guess, rtol=_RESIDUAL, maxiter=3000, M=preconditioners[1])
         if failed:
             raise ArithmeticError("the iterative solver did not converge, and a factorisation would not fit")
         return solution

@@ -8,7 +8,8 @@ import numpy as np
 from problems.numerics.blocks import INTEGRATOR, Blocks, Matrices
 from problems.numerics.graph import Edges, components
 
-_STEP = 1e-5
+_STEP = 1e-5  # of a central difference: the cube root of the precision balances its two errors
+_DISCONNECTED = 1e-13  # of the largest eigenvalue: a smaller one cannot be told from 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ class WeightedError:
     def value_and_gradient(self, weights: np.ndarray, with_gradient: bool = True) -> tuple[float, np.ndarray]:
         mu, V = self._modes(weights)
         own = None if self.agent is INTEGRATOR else Blocks.coupled(self.agent, mu)
-        if mu.size and (mu[0] <= 1e-13 * mu[-1] or (own is not None and not own.decaying.all())):
+        if mu.size and (mu[0] <= _DISCONNECTED * mu[-1] or (own is not None and not own.decaying.all())):
             return np.inf, np.zeros_like(weights)
         k = len(self.eigenvalues)
         inputs = np.vstack([self.cross_inputs @ V, V.T @ self.input_gram @ V])

@@ -17,6 +17,7 @@ from reduction.clustering.constraints import Constraints, Labels
 from reduction.errors import InputError, NotApplicable
 from reduction.networks.agent import Agent
 from reduction.networks.model import LinearModel, Model
+from reduction.networks.partition import renumbered
 
 L = TypeVar("L", bound=LinearModel, covariant=True)
 NormName: TypeAlias = Literal["h2", "hinf"]
@@ -189,7 +190,7 @@ class LinearAnalysis(Analysis[L]):
         for row in np.argsort(floors, kind="stable").tolist():
             if len(ranked) >= top and floors[row] >= ranked[top - 1][0] - tie:
                 break
-            insort(ranked, (self.error(self.projected(rows[row].astype(int)), name), row))
+            insort(ranked, (self.error(self.projected(renumbered(rows[row])), name), row))
         return ranked[:top]
 
     def relaxed(self, nodes: int) -> tuple[ClusteringRelaxation, np.ndarray]:

@@ -9,10 +9,8 @@ from reduction.errors import CheckFailed, NotApplicable
 from reduction.networks.model import Model, require_model
 from reduction.networks.network import Network
 
-_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE = (
-    1e-8,
-    1e-10,
-)  # tight enough to tell synchronization from a small offset
+# Tight enough to tell synchronization from a small offset.
+_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE = 1e-8, 1e-10
 
 
 def simulate_lure(

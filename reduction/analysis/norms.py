@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import lmi
 from problems.gramians import Gramian
-from problems.numerics.dense import norm2, scaled_split
+from problems.numerics.dense import CANCELLING, norm2, scaled_split
 from problems.numerics.peak_gain import peak_gain
 from reduction.analysis.choice import linear
 from reduction.analysis.context import Context
@@ -20,7 +20,6 @@ from reduction.networks.model import Model
 
 _HIDDEN = 1e-9  # of the ports' sizes: what rounding leaves of a motion that they do not drive or do not see
 _LEAST_TERMS = 1e-4  # of the same: the terms' least size, where inputs or outputs all but miss the motion
-_CANCELLING = 1e-7  # a sum this much smaller than its terms has lost half its digits
 
 
 def h2_norm(network: SystemLike, consensus: bool = True) -> float:
@@ -79,7 +78,7 @@ def _plain_norm(system: SystemLike, name: NormName, consensus: bool) -> float:
 def _output_norm(T: np.ndarray, B: np.ndarray, C: np.ndarray, P: np.ndarray) -> float:
     """√tr CPCᵀ. Where that sum cancels, as for a small error between two systems, it is summed before squaring."""
     square = float(np.sum(C @ P * C))
-    if square > _CANCELLING * np.sum(abs(C) @ abs(P) * abs(C)):
+    if square > CANCELLING * np.sum(abs(C) @ abs(P) * abs(C)):
         return square**0.5
     triangular, U = scipy.linalg.rsf2csf(T, np.eye(len(T)))
     X, C, square = U.conj().T @ B, C @ U, 0.0

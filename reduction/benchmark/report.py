@@ -2,12 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lmi.tables import text_table
 from reduction.benchmark.runs import Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SHIFT = 0.1  # seconds
 _AGREEMENT = 2e-5  # published optima have five to seven digits
@@ -56,7 +59,7 @@ def report(rows: Sequence[Row]) -> str:
     return text_table([[key.replace("_", " ") for key in summary[0]], *lines]) if summary else "no runs"
 
 
-def performance_profile(rows: Sequence[Row]) -> Any:
+def performance_profile(rows: Sequence[Row]) -> "Figure":
     """A Matplotlib figure: the share of problems each contestant got right within a factor of the fastest."""
     from matplotlib.figure import Figure
 

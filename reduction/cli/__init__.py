@@ -11,7 +11,6 @@ import typer
 
 import reduction
 from reduction.cli import commands
-from reduction.errors import InputError
 
 
 def _print_version(asked: bool) -> None:
@@ -54,5 +53,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             application()(args=arguments, prog_name="netred")
         except (ValueError, OSError, RuntimeError, ArithmeticError, MemoryError) as error:
             print(f"netred: {error or type(error).__name__}", file=sys.stderr)
-            bad_input = isinstance(error, InputError | OSError | ValueError)
-            sys.exit(2 if bad_input and type(error).__name__ != "LinAlgError" else 1)
+            from numpy.linalg import LinAlgError
+
+            sys.exit(
+                2 if isinstance(error, OSError | ValueError) and not isinstance(error, LinAlgError) else 1
+            )

@@ -20,6 +20,7 @@ WEIGHT_NAMES = (
     "capacity",
     "count",
 )
+_SAME_WEIGHT = 1e-12  # opposite arcs that differ by a smaller share differ by the order of their sums
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Arcs:
         both = sp.triu((W != 0).multiply(W.T != 0), 1, format="coo")
         if not both.nnz:
             return
-        unequal = np.flatnonzero(~np.isclose(W[both.row, both.col], W[both.col, both.row], 1e-12, 0))
+        unequal = np.flatnonzero(~np.isclose(W[both.row, both.col], W[both.col, both.row], _SAME_WEIGHT, 0))
         pair = unequal[0] if unequal.size else 0
         a, b = both.row[pair], both.col[pair]
         there, back = (int(np.argmax((self.tails == x) & (self.heads == y))) for x, y in ((a, b), (b, a)))
@@ -94,7 +95,7 @@ class Arcs:
 
 
 def is_symmetric(W: sp.csr_array) -> bool:
-    return not (abs(W - W.T) > 1e-12 * abs(W)).nnz
+    return not (abs(W - W.T) > _SAME_WEIGHT * abs(W)).nnz
 
 
 def both_ways(W: sp.csr_array) -> sp.csr_array:

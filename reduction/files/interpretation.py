@@ -23,9 +23,8 @@ from reduction.networks.model import Model
 from reduction.networks.network import Network
 from reduction.networks.positive import PositiveNetwork
 
-_NOTABLE_CHANGE = (
-    1e-8  # of a diagonal entry: a smaller correction is the rounding of floating point, not of print
-)
+# Of a diagonal entry: a smaller correction is the rounding of floating point, not of print.
+_NOTABLE_CHANGE = 1e-8
 
 
 def interpreted(content: Content, directed: bool | None, model: str | None) -> Model:

@@ -2,14 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from problems.numerics.dense import Matrix
 from reduction.errors import InputError
 from reduction.files.contents import check_size
 from reduction.networks.arrays import real_sparse
+
+_SUM_ROUNDING = 1e-9  # of a row's entries: a sum that misses by less is exact in floating point
+_SAME_NUMBER = 1e-15  # equal but for the last bits of a double
+_SINGLE_PRECISION = 1e-6  # what a sum of single-precision numbers may be off by
+_WHOLE = 1e-14  # a decimal times its power of ten is this close to a whole number
 
 
 @dataclass(frozen=True)
@@ -20,7 +25,7 @@ class Square:
     labels: Sequence[str] | None = None
 
     @classmethod
-    def of(cls, value: Any, labels: Sequence[str] | None = None) -> "Square":
+    def of(cls, value: Matrix, labels: Sequence[str] | None = None) -> "Square":
         if value.ndim != 2 or value.shape[0] != value.shape[1]:
             raise InputError(f"the matrix has shape {value.shape}; a network needs a square one")
         if value.dtype.kind not in "biuf":
@@ -51,13 +56,13 @@ class Square:
         """Whether they do, as far as the digits that were stored can tell."""
         size = abs(self.matrix).sum(axis=1)
         miss = np.abs(self.matrix.sum(axis=1) - total)
-        if np.all(miss <= 1e-9 * size):
+        if np.all(miss <= _SUM_ROUNDING * size):
             return True
         if np.any(miss > 0.025 * size):
             return False
         slack = self.matrix.copy()
         slack.data = self._rounding()
-        return bool(np.all(miss <= slack.sum(axis=1) + 1e-9 * size))
+        return bool(np.all(miss <= slack.sum(axis=1) + _SUM_ROUNDING * size))
 
     def _rounding(self) -> np.ndarray:
         """How far each entry may lie from the number that was printed."""
@@ -68,15 +73,17 @@ class Square:
         # Whole numbers are exact. So is a diagonal with more decimals than the weights that it would sum.
         if places == 0 or _decimals(values[off]) < min(places, 4):
             return np.zeros(len(values))
-        if _decimals(values / decades) > 7 and np.allclose(values.astype(np.float32), values, 1e-15, 0):
-            return 1e-6 * values
+        if _decimals(values / decades) > 7 and np.allclose(
+            values.astype(np.float32), values, _SAME_NUMBER, 0
+        ):
+            return _SINGLE_PRECISION * values
         return 0.5 * np.maximum(10.0**-places, decades * 10.0 ** -_decimals(values / decades))
 
 
 def _decimals(values: np.ndarray) -> int:
     for places in range(12):
         scaled = values * 10.0**places
-        if np.allclose(np.round(scaled), scaled, 1e-14, 0):
+        if np.allclose(np.round(scaled), scaled, _WHOLE, 0):
             return places
     return 300
 

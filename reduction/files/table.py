@@ -7,7 +7,7 @@ import sys
 import unicodedata
 import zipfile
 from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -33,7 +33,7 @@ class Table:
     delimiter: str | None
     decimal: str | None
 
-    def rows(self, which: Any) -> "Table":
+    def rows(self, which: slice | np.ndarray) -> "Table":
         return replace(self, cells=self.cells[which], lines=self.lines[which], widths=self.widths[which])
 
     def numbers(self, cells: np.ndarray, what: str) -> np.ndarray:
@@ -64,7 +64,11 @@ def unguarded(label: str) -> str:
 
 
 def numbers(
-    cells: Any, where: Callable[[int], str], what: str, decimal: str | None = None, semicolons: bool = False
+    cells: Sequence[str] | np.ndarray,
+    where: Callable[[int], str],
+    what: str,
+    decimal: str | None = None,
+    semicolons: bool = False,
 ) -> np.ndarray:
     """Finite numbers from text, with one decimal mark for all of them."""
     try:
@@ -81,7 +85,7 @@ def numbers(
     return values
 
 
-def _decimal_mark(cells: Any, where: Callable[[int], str], semicolons: bool) -> str:
+def _decimal_mark(cells: Sequence[str] | np.ndarray, where: Callable[[int], str], semicolons: bool) -> str:
     marked = [k for k, cell in enumerate(cells) if "," in cell or "." in cell]
     for k in marked:
         fits = [mark for mark in ".," if np.isfinite(_number(cells[k], mark))]

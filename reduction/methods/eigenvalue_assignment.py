@@ -11,9 +11,8 @@ from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
 from reduction.networks.arrays import MatrixLike, real_array
 
-_DEPENDENT = (
-    1e-9  # close eigenvalues have almost the same response; fitting their difference would need huge ports
-)
+# Close eigenvalues have almost the same response; fitting their difference would need huge ports.
+_DEPENDENT = 1e-9
 _LEAST_GAIN = 1e-5  # a round that gains a smaller share ends the fit
 _EXPLAINED = 1e-4  # a mode with only this share left unexplained is not favoured for its small remainder
 

@@ -14,10 +14,8 @@ from reduction.errors import NotApplicable
 from reduction.methods.job import Job, Method, Outcome
 
 _MOST_STATES, _MOST_CELLS, _MOST_VISITS = 100_000, 1000, 300_000
-_VECTOR, _ROUGH_VECTOR = (
-    1e-6,
-    1e-4,
-)  # only the eigenvector's signs matter; without a factorisation digits cost more
+# Only the eigenvector's signs matter; without a factorisation digits cost more.
+_VECTOR, _ROUGH_VECTOR = 1e-6, 1e-4
 _SHIFT = 1e-8  # makes the Laplacian invertible, and stays below its second eigenvalue
 _LEAST_GAIN = 1e-13  # nats; a move that gains less is rounding, and could be undone for ever
 

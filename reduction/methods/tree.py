@@ -11,9 +11,8 @@ from reduction.analysis.modal.analysis import ModalAnalysis
 from reduction.errors import CheckFailed, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
 
-_ROUNDING = (
-    1e-10  # of the bound for all edges, so that an exact reduction's computed error stays below its bound
-)
+# Of the bound for all edges, so that an exact reduction's computed error stays below its bound.
+_ROUNDING = 1e-10
 
 
 def run(job: Job, nodes: int) -> Outcome:

@@ -2,7 +2,7 @@
 
 import importlib
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,7 +13,7 @@ from reduction.networks.agent import Agent
 from reduction.networks.arrays import real_array, real_sparse, real_square
 from reduction.networks.foreign import Descriptor, SystemLike, dense_system, descriptor, require_linear
 from reduction.networks.model import Model, require_model
-from reduction.networks.network import Network, unbalanced_rows
+from reduction.networks.network import Arguments, Network, unbalanced_rows
 from reduction.networks.positive import PositiveNetwork
 
 if TYPE_CHECKING:
@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 _MOST_DENSE_STATES = 10_000
 
 
-def from_networkx(graph: "nx.Graph", weight: str = "weight", mass: str = "mass", **arguments: Any) -> Network:
+def from_networkx(
+    graph: "nx.Graph", weight: str = "weight", mass: str = "mass", **arguments: Unpack[Arguments]
+) -> Network:
     """A network with the graph's node order and labels. Further keywords go to `Network`.
 
     A missing weight or mass is 1, parallel edges add, and an arc a → b means that b listens to a.
@@ -36,7 +38,7 @@ def from_networkx(graph: "nx.Graph", weight: str = "weight", mass: str = "mass",
     arcs = sp.coo_array((weights, (heads, tails)), shape=(len(position),) * 2)
     masses = [value for _, value in graph.nodes(data=mass, default=1.0)]
     L = laplacian(arcs if graph.is_directed() else arcs + arcs.T)
-    return Network(L, **{"masses": masses, "labels": list(graph), **arguments})
+    return Network(L, **(Arguments(masses=masses, labels=list(graph)) | arguments))
 
 
 def to_networkx(network: Model) -> "nx.Graph":

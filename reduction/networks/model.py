@@ -130,10 +130,14 @@ class LinearModel(Model):
         """The number of inputs of each node, and of its outputs."""
         return self.agent.ports
 
+    def by_port(self, matrix: sp.csr_array) -> sp.csr_array:
+        """matrix ⊗ I, which acts on every port alike."""
+        return matrix if self.ports == 1 else sp.kron(matrix, sp.eye_array(self.ports), "csr")
+
     def sparse_system(self) -> SparseMatrices:
         """Sparse (A, B, C) of the whole network."""
-        (A, B, C), ports = self.node_system(), sp.eye_array(self.ports)
-        return sp.csr_array(A), B @ sp.kron(self.F, ports, "csr"), sp.kron(self.H, ports, "csr") @ C
+        A, B, C = self.node_system()
+        return sp.csr_array(A), B @ self.by_port(self.F), self.by_port(self.H) @ C
 
     def state_space(self) -> Matrices:
         """Dense (A, B, C) of the whole network, for small networks."""

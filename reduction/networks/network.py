@@ -20,13 +20,18 @@ _ROW_SUM_ROUNDING = 1e-8  # of a row's entries: what half of double precision le
 _ASYMMETRY_ROUNDING = 1e-10  # opposite arcs that differ by a smaller share are one edge
 
 
-class _Changes(TypedDict, total=False):
-    L: MatrixLike
+class Arguments(TypedDict, total=False):
+    """Those of a Network, beside L."""
+
     inputs: MatrixLike | None
     outputs: MatrixLike | None
     masses: MatrixLike | None
     agent: Agent | None
     labels: Iterable[object] | None
+
+
+class _Changes(Arguments, total=False):
+    L: MatrixLike
 
 
 class Network(LinearModel):
@@ -123,6 +128,9 @@ class Network(LinearModel):
 
     def node_system(self) -> SparseMatrices:
         """Sparse (A, B, C) with an input and an output at every port of every node, in place of F and H."""
+        if self.agent.is_integrator:
+            B = sp.diags_array(1 / self.masses, format="csr")
+            return -B @ self.L, B, sp.eye_array(self.nodes, format="csr")
         return coupled_agents(self, [self.agent], np.zeros(self.nodes, int))
 
     def variables(self) -> dict[str, Matrix]:
@@ -155,14 +163,15 @@ def coupled_agents(graph: Network, agents: Sequence[Agent], types: np.ndarray) -
 
 def node_blocks(blocks: Sequence[np.ndarray], types: np.ndarray) -> sp.csr_array:
     """The block-diagonal matrix with blocks[types[i]] for node i."""
-    joined = sp.block_diag(
-        [sp.kron(sp.eye_array(count), block) for count, block in zip(np.bincount(types), blocks, strict=True)]
-    )
-    by_type, shapes = np.argsort(types, kind="stable"), np.array([block.shape for block in blocks])
-    rows, columns = (
-        np.argsort(np.repeat(by_type, sizes[types[by_type]]), kind="stable") for sizes in shapes.T
-    )
-    return sp.csr_array(joined)[rows][:, columns]
+    shapes = np.array([block.shape for block in blocks])[types]
+    corners, parts = np.cumsum(shapes, axis=0) - shapes, []
+    members = np.split(np.argsort(types, kind="stable"), np.cumsum(np.bincount(types))[:-1])
+    for block, nodes in zip(blocks, members, strict=True):
+        i, j = np.nonzero(block)
+        rows, columns = (corners[nodes, :1] + i).ravel(), (corners[nodes, 1:] + j).ravel()
+        parts.append((np.tile(block[i, j], len(nodes)), rows, columns))
+    values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+    return sp.csr_array((values, (rows, columns)), shape=tuple(shapes.sum(axis=0)))
 
 
 def unbalanced_rows(L: sp.csr_array) -> np.ndarray:

@@ -4,15 +4,18 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reduction.errors import InputError
 from reduction.theorems.generators import Networks
 from reduction.theorems.instance import Instance
 
-Measure = Callable[[Instance], Any]
+Sides = tuple[ArrayLike, ArrayLike]
+Truth = bool | np.bool_
+Measure = Callable[[Instance], Sides | Truth]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +76,7 @@ class Claim:
         """The same claim with its right side multiplied by `factor`."""
         return replace(self, factor=self.factor * factor)
 
-    def __reduce_ex__(self, protocol: Any) -> Any:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
         # The decorator has taken the function's name, so the function is found through its claim.
         module, name = self.measure.__module__, getattr(self.measure, "__qualname__", "")
         home = getattr(import_module(module), name, None)

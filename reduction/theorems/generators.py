@@ -19,6 +19,7 @@ _CHOICES = {
     "masses": ("unit", "general"),
     "weights": ("moderate", "badly-scaled"),
 }
+_SAME_PULL = 1e-12  # sums of the same weights differ by their order alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ class Networks:
     @property
     def weight_range(self) -> tuple[float, float]:
         """The range that a search may move weights in."""
-        return (1e-3, 1e3) if self.weights == "badly-scaled" else (0.02, 50.0)
+        return (0.001, 1000.0) if self.weights == "badly-scaled" else (0.02, 50.0)
 
     def sample(self, seed: int = 0) -> Instance:
         """One member of the family."""
@@ -122,7 +123,7 @@ class Networks:
         if self.graph == "equitable":
             same = draft.cells[:, None] == draft.cells
             pull = (W * ~same) @ same
-            return bool(np.allclose(pull, pull[same.argmax(axis=1)], rtol=1e-12, atol=0))
+            return bool(np.allclose(pull, pull[same.argmax(axis=1)], rtol=_SAME_PULL, atol=0))
         return self.graph != "tree" or np.count_nonzero(W) == 2 * (n - 1)
 
     def build(self, draft: Draft, second: bool = False) -> Instance:

@@ -17,6 +17,8 @@ from reduction.networks.partition import Partition
 from reduction.theorems import systems
 
 _NOISE = 1e-5  # a smaller relative error is rounding: a squared H2 error is a difference of squares
+_DATA_NOISE = 1e-7  # the same relative to the data, for a network whose norm is itself zero
+_ON_THE_AXIS = 1e-9  # of ‖A‖: a slower decay cannot be told from none
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,11 +121,11 @@ class Instance:
         full = systems.disagreement(self.network)
         error = norm(systems.difference(full, systems.disagreement(reduced or self.reduced)))
         size = np.linalg.norm(full[1]) * np.linalg.norm(full[2]) / np.linalg.norm(full[0])
-        return error if error > max(_NOISE * norm(full), 1e-7 * float(size)) else 0.0
+        return error if error > max(_NOISE * norm(full), _DATA_NOISE * float(size)) else 0.0
 
 
 def _norm(compute: Callable[..., float], system: Network | Matrices) -> float:
     A, B, C = systems.disagreement(system) if isinstance(system, Network) else system
-    if systems.decay_rate(A) < 1e-9:
+    if systems.decay_rate(A) < _ON_THE_AXIS:
         raise NotApplicable("the system is not stable, so its norm is infinite")
     return compute(A, B, C) if len(A) else 0.0

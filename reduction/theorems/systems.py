@@ -8,6 +8,9 @@ import scipy.optimize
 from problems.numerics.blocks import Matrices
 from reduction.networks.network import Network
 
+_QUADRATURE = 1e-9  # well below the tolerance of any claim
+_PEAK_WIDTH = 1e-8  # of the frequency: as finely as a smooth maximum can be located
+
 
 def disagreement(network: Network) -> Matrices:
     """The network without its consensus mode. A digraph must have exactly one."""
@@ -55,7 +58,7 @@ def h2_by_quadrature(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> float:
         points=corners,
         limit=500,
         epsabs=0,
-        epsrel=1e-9,
+        epsrel=_QUADRATURE,
         full_output=1,
     )[0]
     return float(np.sqrt(area / np.pi))
@@ -72,7 +75,9 @@ def hinf_by_sweep(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> float:
     for peak in np.argsort(losses)[:4]:
         around = grid[max(peak - 1, 0)], grid[min(peak + 1, len(grid) - 1)]
         losses.append(
-            scipy.optimize.minimize_scalar(loss, bounds=around, options={"xatol": 1e-8 * around[1]}).fun
+            scipy.optimize.minimize_scalar(
+                loss, bounds=around, options={"xatol": _PEAK_WIDTH * around[1]}
+            ).fun
         )
     return -min(losses)
 

@@ -33,7 +33,7 @@ class _Tally:
     outside: int = 0
     failures: Counter[str] = field(default_factory=Counter)
     worst: float = -np.inf
-    draft: Any = None
+    draft: Any = None  # of the worst; None for a claim about one instance
 
     def record(self, claim: Claim, instance: Instance, draft: Draft | None = None) -> float:
         """One trial's ratio, or NaN if it could not be judged."""

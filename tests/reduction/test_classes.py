@@ -1,10 +1,11 @@
 """Each class keeps its structure and its limit, and its figures match a computation by another route."""
 
+from functools import partial
+
 import networkx as nx
 import numpy as np
 import pytest
 import scipy.linalg
-from scipy.integrate import solve_ivp
 
 import lmi
 import reduction as m
@@ -21,10 +22,12 @@ from tests.class_oracle import (
     KINDS,
     PLANTED,
     SEEDS,
+    divergence_rate,
     h2_between,
     laplacian,
     linear_model,
     ragged_model,
+    step_error,
     transfer,
     weights,
 )
@@ -214,11 +217,7 @@ def test_markov_rate_is_right_and_no_single_move_lowers_it(seed, tmp_path):
     P = W / W.sum(axis=1)[:, None]
     p = np.linalg.matrix_power(P, 2**16)[0]
 
-    def rate(cells):
-        Pi = np.eye(3)[cells]
-        lifted = Pi @ (Pi.T @ (p[:, None] * P) @ Pi / np.outer(p @ Pi, p @ Pi)) @ Pi.T * p
-        return np.sum((p[:, None] * P)[P > 0] * np.log2(P[P > 0] / lifted[P > 0]))
-
+    rate = partial(divergence_rate, P)
     result = reduce(m.MarkovChain(P.T), 3)
     cells = result.partition.assignment
     assert result.details["divergence_rate"] == pytest.approx(rate(cells))
@@ -292,13 +291,9 @@ def test_dc_gain_finds_planted_cells_and_reports_the_simulated_error(kuramoto):
     result = reduce(m.KuramotoNetwork(graph) if kuramoto else m.NonlinearNetwork(field, graph), 3)
     assert list(result.partition.assignment) == list(PLANTED)
     assert result.h2.error is None and "simulation" in result.notes[0]
-    u, times, Pi = result.details["step"], np.linspace(0, result.details["horizon"], 201), np.eye(3)[PLANTED]
-    mean = Pi.T * masses / (masses @ Pi)[:, None]
-    x, z = (
-        solve_ivp(f, times[[0, -1]], np.zeros(n), "LSODA", times, rtol=1e-10, atol=1e-12).y
-        for f, n in ((lambda t, x: field(x, u), 12), (lambda t, z: mean @ field(Pi @ z, u), 3))
+    assert result.details["simulated_error"] == pytest.approx(
+        step_error(result.original, result, field), rel=1e-4
     )
-    assert result.details["simulated_error"] == pytest.approx(abs(x - Pi @ z).max(), rel=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["directed", "positive", "flow", "markov"])

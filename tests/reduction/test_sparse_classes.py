@@ -1,17 +1,32 @@
 """The sparse route of the linear classes, forced on small models and held against dense computations."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
+from matplotlib.figure import Figure
 
 import lmi
 from problems.low_rank_gramian import LowRankGramian
 from problems.numerics import adi, resolvent
-from reduction import CheckFailed, InputError, Network, PositiveNetwork, SecondOrderNetwork, reduce, verify
+from reduction import (
+    CheckFailed,
+    InputError,
+    Network,
+    PositiveNetwork,
+    SecondOrderNetwork,
+    dissimilarity,
+    h2_norm,
+    hinf_norm,
+    reduce,
+    verify,
+)
 from reduction.analysis.statespace import dynamics, first_order, streamed_error
 from reduction.analysis.statespace.systems import system_of
-from tests.class_oracle import KINDS, SEEDS, laplacian, linear_model, weights
+from reduction.views import plots
+from tests.class_oracle import KINDS, SEEDS, laplacian, linear_model, transfer, weights
 
 SPARSE_KINDS = [kind for kind in KINDS if kind != "agents"]
 
@@ -49,7 +64,7 @@ def test_the_sparse_figures_enclose_the_dense_ones(kind, seed):
 @pytest.mark.parametrize("kind", ["directed", "weak", "mixed", "controlled", "heterogeneous"])
 def test_iterative_solves_and_tuned_weights(kind):
     model = linear_model(kind, 0, n=24)
-    result = sparse(model, 6, iterative=True)
+    result = sparse(model, 6, "kmeans", weights="gradient", iterative=True)
     exact = verify(model, result.network).h2
     assert (
         not result.h2.estimate and abs(result.h2.error - exact.error) <= result.h2.accuracy + exact.accuracy
@@ -101,6 +116,31 @@ def test_many_inputs_give_a_labelled_estimate(kind):
         <= 4 * result.h2.spread
         < result.h2.error
     )
+
+
+@pytest.mark.parametrize("kind", ["weak", "grounded", "controlled", "heterogeneous"])
+def test_public_figures_on_the_sparse_route(kind, monkeypatch):
+    model = linear_model(kind, 0, n=24)
+    result = reduce(model, 6, "hierarchical")
+
+    def figures():
+        again = replace(result)  # the plots keep the responses of the last result
+        curves = plots.frequency_response(again, Figure().subplots()).lines[2].get_xydata()
+        values = plots.hankel_values(again, Figure().subplots()).lines[0].get_ydata()[:3]
+        return h2_norm(model, False), hinf_norm(model, False), dissimilarity(model), values, curves
+
+    dense = figures()
+    monkeypatch.setattr(dynamics, "_ALWAYS_DENSE_STATES", 0)
+    monkeypatch.setattr(dynamics.LowRankDynamics, "fits_densely", False)
+    with pytest.warns(UserWarning, match="is an estimate") as warned:
+        found = figures()
+    assert [str(warning.message).split()[1] for warning in warned] == ["H∞", "dissimilarity"]
+    for ours, exact, tolerance in zip(found, dense, (1e-5, 1e-2, 1e-4, 1e-2), strict=False):
+        assert ours == pytest.approx(exact, rel=tolerance)
+    frequency, gain = found[-1][len(found[-1]) // 2]
+    error = transfer(model, 1j * frequency) - transfer(result.network, 1j * frequency)
+    assert gain == pytest.approx(np.linalg.norm(error, 2))
+    assert "estimate" in plots.time_response(replace(result), Figure().subplots()).get_title()
 
 
 def test_undamped_masses_leave_the_error_an_estimate():

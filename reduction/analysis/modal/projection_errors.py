@@ -9,6 +9,8 @@ from problems.numerics.blocks import Blocks, Matrices
 from problems.numerics.dense import fewer_rows
 from reduction.analysis.modal.modes import Modes
 
+_NEARLY_CONSTANT = 1e-6  # of the slowest pole: stands in for frequency 0
+
 
 def squared_errors(modes: Modes, assignments: np.ndarray) -> np.ndarray:
     """The squared H2 errors; infinite where the reduced network does not synchronize."""
@@ -40,7 +42,9 @@ def gains_at(modes: Modes, assignments: np.ndarray) -> np.ndarray:
     blocks, poles = Blocks.coupled(network.agent.matrices, mu.ravel()), np.abs(modes.blocks.poles)
     best = np.zeros(len(mu))
     for s in (
-        1j * np.r_[1e-6 * poles.min(), np.geomspace(poles.min() / 2, poles.max(), 4)] if poles.size else []
+        1j * np.r_[_NEARLY_CONSTANT * poles.min(), np.geomspace(poles.min() / 2, poles.max(), 4)]
+        if poles.size
+        else []
     ):
         full = H @ modes.basis * modes.blocks.response(s)[:, 0, 0] @ (modes.basis.T @ F)
         reduced = H @ V * blocks.response(s)[:, 0, 0].reshape(mu.shape)[:, None] @ (V.transpose(0, 2, 1) @ F)

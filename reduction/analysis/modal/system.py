@@ -8,11 +8,14 @@ import numpy as np
 import scipy.linalg
 
 from problems.numerics.blocks import Blocks
-from problems.numerics.dense import EPS, fewer_rows, norm2, square_root
+from problems.numerics.dense import CANCELLING, EPS, fewer_rows, norm2, square_root
 from problems.numerics.peak_gain import raise_to_norm, search_peak
 
 MOST_BALANCED_STATES = 2500
 _MOST_HAMILTONIAN_STATES = 700
+_IDLE_STATE = 1e-9  # a state with a smaller Hankel value moves no crossing of the level
+_EXHAUSTED = 1e-13  # Lanczos has found an invariant subspace
+_SETTLED = 1e-11  # the value is then far more accurate than the level sets need
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,7 @@ class ModalSystem:
             for b in self.terms
         ]
         square = sum(part.sum() for part in parts)
-        if square >= 1e-7 * sum(np.abs(part).sum() for part in parts):
+        if square >= CANCELLING * sum(np.abs(part).sum() for part in parts):
             return float(np.sqrt(square))
         return self._h2_norm_without_squaring()
 
@@ -121,7 +124,7 @@ class ModalSystem:
         if self.states > 200 and width <= 20:
             # The truncated model only proposes frequencies; the gains are those of the whole one.
             X, Y, (U, hankel, Vt) = small._balancing
-            order = int(np.sum(hankel > max(1e-9 * peak, EPS * hankel.max(initial=0.0))))
+            order = int(np.sum(hankel > max(_IDLE_STATE * peak, EPS * hankel.max(initial=0.0))))
             V, W = X @ Vt[:order].T / np.sqrt(hankel[:order]), Y @ U[:, :order] / np.sqrt(hankel[:order])
             A, B, C = W.T @ A @ V, W.T @ B, C @ V
         if len(A) > _MOST_HAMILTONIAN_STATES:
@@ -167,6 +170,6 @@ def _largest_eigenvalue(operator: Callable[[np.ndarray], np.ndarray], size: int,
             vector = vector - (rows[: k + 1] @ vector.conj()).conj() @ rows[: k + 1]
         beside[k] = np.linalg.norm(vector)
         before, value = value, scipy.linalg.eigvalsh_tridiagonal(diagonal[: k + 1], beside[:k])[-1]
-        if beside[k] <= 1e-13 * value or (k > 8 and value - before <= 1e-11 * value):
+        if beside[k] <= _EXHAUSTED * value or (k > 8 and value - before <= _SETTLED * value):
             break
     return max(value, 0.0)

@@ -8,9 +8,8 @@ from reduction.analysis.modal.errors import h2_error, require_undirected
 from reduction.analysis.modal.modes import Modes
 from reduction.analysis.outcome import Outcome
 
-_CANCELLING = (
-    1e-6  # below this share of the squared norm, the descent's own sum has lost too many digits to judge
-)
+# Below this share of the squared norm, the descent's own sum has lost too many digits to judge.
+_CANCELLING = 1e-6
 
 
 def tune(context: Context, modes: Modes, outcome: Outcome, rounds: int) -> Outcome:

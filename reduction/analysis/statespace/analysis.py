@@ -47,6 +47,7 @@ from reduction.networks.foreign import require_linear
 from reduction.networks.model import LinearModel, Model
 
 _TRIAL_EFFORT = 0.1
+_MOST_KEPT_NODES = 20_000
 _MOST_SEARCHED_STATES, _MOST_SEARCHED_CELLS, _TURNS = 400, 30, 12
 _FAITHFUL = 0.1  # a stand-in that misses less than this share of the error can judge tuned weights
 _DISSIMILARITY_AIM = 1e-6  # relative H2 accuracy of the points, when their distances are the result
@@ -61,6 +62,7 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
     def __init__(self, model: LinearModel, context: Context) -> None:
         super().__init__(model, context)
         self._points: dict[str, np.ndarray] = {}
+        self._projections: dict[bytes, LinearModel] = {}
         self._screens: dict[NormName, Screen] = {}
         self._errors: WeakKeyDictionary[Model, float] = WeakKeyDictionary()
         self._certificates: WeakKeyDictionary[Model, Certificate] = WeakKeyDictionary()
@@ -119,7 +121,12 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
             )
 
     def projected(self, cells: np.ndarray) -> LinearModel:
-        return self.system.projected(cells)
+        """The search comes back to the same cells, and then finds their error known."""
+        if (key := cells.tobytes()) not in self._projections:
+            if len(self._projections) * len(cells) > _MOST_KEPT_NODES:
+                self._projections.clear()
+            self._projections[key] = self.system.projected(cells)
+        return self._projections[key]
 
     @property
     def norm(self) -> float:

@@ -25,17 +25,14 @@ _MOST_COLUMNS, _MOST_FACTOR_ENTRIES = 1500, 100_000_000
 _IDLE_DIRECTION = 1e-14  # of the points' Gram matrix, whose smaller eigenvalues are rounding
 _SLOWEST_PROBE = 1e-6  # of |A|: lasting motions are compared at this rate, or at their own if that is higher
 _SAME_MOTION = 1e-7  # of the terms: null vectors are exact only to their condition number times the precision
-_UNSEEN_MOTION = (
-    1e-6  # of the ports' sizes: the terms' least size, where inputs or outputs all but miss the motion
-)
+# Of the ports' sizes: the terms' least size, where inputs or outputs all but miss the motion.
+_UNSEEN_MOTION = 1e-6
 _UNSEEN = 1e-8  # a mode that moves the nodes' outputs by a smaller share is hidden
 _GROWING = 1e-7  # of |A|: rounding may move a double pole on the axis this far to the right
 _BACKWARD_ERROR = 1e-15  # of |A|, of the Schur form
 _INPUT_ROUNDING = 1e-14  # an input along the lasting modes leaves this share of itself
-_AIM, _AIM_OF_SKETCH = (
-    1e-3,
-    1e-2,
-)  # relative H2 accuracy of the stand-in, which only chooses cells and weights
+# Relative H2 accuracy of the stand-in, which only chooses cells and weights.
+_AIM, _AIM_OF_SKETCH = 1e-3, 1e-2
 _ENOUGH_FOR_A_BOUND = 1e-4  # of the norm: a tighter bound on what the stand-in misses would not show
 
 

@@ -71,17 +71,8 @@ class Flow(System[L]):
         return None
 
     def undamped(self) -> Undamped:
-        own = split_stable(self.model.agent.A)
-        return self._consensus_modes(Undamped(own.rest, own.V0, own.W0))
-
-    def _consensus_modes(self, own: Undamped) -> Undamped:
-        """The motions in which all agents follow these modes of their own, in the pattern of a steady state."""
         right, left = self.null_spaces
-        V, W = (
-            sp.kron(space.vectors, sp.csr_array(modes), "csr")
-            for space, modes in ((right, own.V), (left, own.W))
-        )
-        return Undamped(np.kron(np.eye(right.count), own.rates), V, W)
+        return Undamped(np.zeros((right.count,) * 2), right.vectors, left.vectors)
 
     def free_response_bound(self, energy: sp.csr_array, solve: Solve) -> Bound | None:
         return positive_bound(self.A, *self.null_spaces)
@@ -127,6 +118,19 @@ class SharedAgent(Consensus):
     @property
     def why_dense(self) -> str:
         return "the agents must be single integrators, since the sparse route cannot tell whether others synchronize"
+
+    def undamped(self) -> Undamped:
+        own = split_stable(self.model.agent.A)
+        return self._consensus_modes(Undamped(own.rest, own.V0, own.W0))
+
+    def _consensus_modes(self, own: Undamped) -> Undamped:
+        """The motions in which all agents follow these modes of their own, in the pattern of a steady state."""
+        right, left = self.null_spaces
+        V, W = (
+            sp.kron(space.vectors, sp.csr_array(modes), "csr")
+            for space, modes in ((right, own.V), (left, own.W))
+        )
+        return Undamped(np.kron(np.eye(right.count), own.rates), V, W)
 
     def check_further_modes(self, rates: np.ndarray, seen: bool, size: float) -> None:
         raise Unsettled("the network does not synchronize with this agent; change it or scale the weights")

@@ -13,14 +13,11 @@ from reduction.analysis.linear import NormName
 from reduction.analysis.statespace.dynamics import DenseDynamics
 
 _MOST_POINTS, _ENTRIES_AT_ONCE = 24, 2_000_000
-_NEW_ENOUGH = (
-    1e-2  # a point is taken if this share of its function's energy lies outside the span of the others
-)
+# A point is taken if this share of its function's energy lies outside the span of the others.
+_NEW_ENOUGH = 1e-2
 _CLEARANCE = 1e-2  # relative distance from the lasting poles, which cancel in the error only up to rounding
-_ROUNDING, _AMPLIFIED = (
-    1e-8,
-    1e4,
-)  # the allowance: this share of the norm, and this many times the model's drift
+# The allowance: this share of the norm, and this many times the model's drift.
+_ROUNDING, _AMPLIFIED = 1e-8, 1e4
 
 
 class Screen:

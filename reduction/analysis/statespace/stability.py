@@ -15,8 +15,8 @@ def synchronizes(model: LinearModel) -> bool:
 
 
 def is_semistable(model: LinearModel) -> bool:
-    rounding = 100 * dense.stability_margin(np.array([[abs(model.node_system()[0]).max()]]))
-    return bool(np.abs(_lasting(model)[0]).max(initial=0.0) <= rounding)
+    size = abs(model.node_system()[0]).max()
+    return bool(np.abs(_lasting(model)[0]).max(initial=0.0) <= dense.ZERO_POLE * size)
 
 
 def _lasting(model: LinearModel) -> tuple[np.ndarray, dense.Matrix]:

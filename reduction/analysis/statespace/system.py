@@ -70,7 +70,7 @@ class System(ABC, Generic[L]):
     def __init__(self, model: L) -> None:
         self.model = model
         self.A, self.B, self.C = map(sp.csr_array, model.node_system())
-        self.F, self.H = (sp.kron(matrix, sp.eye_array(model.ports), "csr") for matrix in (model.F, model.H))
+        self.F, self.H = model.by_port(model.F), model.by_port(model.H)
         self.node_of_state = model.node_of_state
 
     @property

@@ -27,7 +27,7 @@ class _Graph:
     nodes: dict[str, Attributes] = field(default_factory=dict)
     edges: list[tuple[str, str, bool, Attributes, str]] = field(default_factory=list)
 
-    def add_node(self, name: Any, attributes: Attributes) -> None:
+    def add_node(self, name: object, attributes: Attributes) -> None:
         if not isinstance(name, str) or name in self.nodes:
             raise InputError(f"node {len(self.nodes) + 1} has {'no' if name is None else 'a repeated'} id")
         self.nodes[name] = attributes

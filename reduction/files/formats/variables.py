@@ -61,7 +61,7 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _checked(matrix: Any) -> Any:
+def _checked(matrix: sp.sparray) -> sp.sparray:
     check_size(max(*matrix.shape, 1), matrix.nnz)
     if hasattr(matrix, "check_format"):
         # An index out of range would be followed without a check.
@@ -130,7 +130,7 @@ def _hdf5(data: bytes) -> dict[str, Any]:
         return members(file)
 
 
-def texts(array: Any) -> list[str]:
+def texts(array: object) -> list[str]:
     """The strings of a cell array, a padded character matrix or a vector of numbers."""
     if not isinstance(array, np.ndarray):
         raise InputError("labels must be a cell array of strings, a character matrix or a vector of numbers")

@@ -1,7 +1,6 @@
 """§4.2: balancing the graph and its passive agents together, with M = I."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,10 +11,15 @@ from problems.numerics.dense import square_root
 from problems.passivity import Passivity
 from reduction.analysis.modal import realization
 from reduction.errors import NotApplicable
-from reduction.theorems.claim import bound, holds
+from reduction.theorems.claim import Sides, Truth, bound, holds
 from reduction.theorems.generators import Networks
 from reduction.theorems.instance import Instance
 from reduction.theorems.survey.preliminaries import is_connected_laplacian
+from reduction.theorems.survey.tolerances import (
+    COMPOUNDED,
+    FACTORISED,
+    SOLVED,
+)
 from reduction.theorems.systems import difference
 
 AGENTS = Networks(agents="dissipative", nodes=(3, 6))
@@ -35,7 +39,7 @@ class _Factor:
         U, values, Vt = np.linalg.svd(Y.T @ X)
         if order == len(A):
             return self.system, values
-        if order and (len(values) < order or values[order - 1] < 1e-6 * values[0]):
+        if order and (len(values) < order or values[order - 1] < SOLVED * values[0]):
             raise NotApplicable("the system is not minimal")
         W, V = Y @ U[:, :order] / np.sqrt(values[:order]), X @ Vt[:order].T / np.sqrt(values[:order])
         return (W.T @ A @ V, W.T @ B, C @ V), values
@@ -67,13 +71,13 @@ def _stable_error(x: Instance, order: int) -> tuple[float, float]:
     (small_graph, sigma), (small_agent, tau) = graph.truncated(x.r - 1), agent.truncated(order)
     error = difference(_coupled(graph.system, agent.system), _coupled(small_graph, small_agent))
     left_out = sigma[x.r - 1 :].sum() * tau.sum() + sigma[: x.r - 1].sum() * tau[order:].sum()
-    if left_out < 1e-6 * sigma.sum():
+    if left_out < SOLVED * sigma.sum():
         raise NotApplicable("the system is not minimal")
     return x.hinf_norm(error), 2 * left_out
 
 
 @holds(AGENTS, source="Theorem 9")
-def kronecker_gramians(x: Instance) -> Any:
+def kronecker_gramians(x: Instance) -> Truth:
     """X⊗K_M⁻¹ and Y⊗K_m are generalized Gramians of the stable part, with the Hankel values σᵢτⱼ."""
     graph, agent = _graph(x), _agent(x)
     A, B, C = _coupled(graph.system, agent.system)
@@ -83,38 +87,39 @@ def kronecker_gramians(x: Instance) -> Any:
     )
     squares = np.sort(np.outer(graph.truncated(0)[1], agent.truncated(0)[1]).ravel() ** 2)
     found = np.sort(np.linalg.eigvals(P @ Q).real)[-len(squares) :]
-    return excess <= 1e-6 and np.allclose(found, squares, rtol=0, atol=1e-6 * squares[-1])
+    return excess <= SOLVED and np.allclose(found, squares, rtol=0, atol=SOLVED * squares[-1])
 
 
 @holds(Networks(masses="general", weights="badly-scaled"), source="Theorem 10")
-def laplacian_realization(x: Instance) -> Any:
+def laplacian_realization(x: Instance) -> Truth:
     """A diagonalizable Γ with a simple zero eigenvalue and the others positive is similar to a Laplacian."""
     Gamma = np.linalg.solve(x.M, x.L)
     L, T = realization.laplacian_realization(Gamma)
-    return is_connected_laplacian(L) and np.linalg.norm(T @ L - Gamma @ T) <= 1e-9 * np.linalg.norm(Gamma @ T)
+    return is_connected_laplacian(L) and np.linalg.norm(T @ L - Gamma @ T) <= FACTORISED * np.linalg.norm(
+        Gamma @ T
+    )
 
 
 @holds(AGENTS, source="§4.2")
-def balanced_structure(x: Instance) -> Any:
+def balanced_structure(x: Instance) -> Truth:
     """The truncated graph has positive real eigenvalues and the truncated agent is passive, so they synchronize."""
     (
         (minus_rates, _, _),
         (A, B, C),
     ) = _graph(x).truncated(x.r - 1)[0], _agent(x).truncated(_order(x))[0]
     rates = -np.linalg.eigvals(minus_rates)
-    real = np.all(rates.real > 0) and np.all(np.abs(rates.imag) <= 1e-6 * rates.real)
+    real = np.all(rates.real > 0) and np.all(np.abs(rates.imag) <= SOLVED * rates.real)
     values = [
-        C @ np.linalg.solve(1j * frequency * np.eye(len(A)) - A, B)
-        for frequency in np.geomspace(1e-3, 1e3, 60)
+        C @ np.linalg.solve(1j * frequency * np.eye(len(A)) - A, B) for frequency in np.logspace(-3, 3, 60)
     ]
-    positive_real = all(np.linalg.eigvalsh(G + G.conj().T)[0] >= -1e-6 * np.linalg.norm(G) for G in values)
+    positive_real = all(np.linalg.eigvalsh(G + G.conj().T)[0] >= -SOLVED * np.linalg.norm(G) for G in values)
     return (
         real and positive_real and all(np.linalg.eigvals(A - rate * B @ C).real.max() < 0 for rate in rates)
     )
 
 
-@bound(AGENTS, source="§4.2", tolerance=1e-5)
-def balanced_bound(x: Instance) -> Any:
+@bound(AGENTS, source="§4.2", tolerance=COMPOUNDED)
+def balanced_bound(x: Instance) -> Sides:
     """The H∞ error of the stable part is at most twice the sum of the σᵢτⱼ left out.
 
     That is the whole error if H1 = 0 or 1ᵀF = 0.
@@ -122,14 +127,14 @@ def balanced_bound(x: Instance) -> Any:
     return _stable_error(x, _order(x))
 
 
-@bound(AGENTS, source="§4.2", tolerance=1e-5)
-def balanced_graph_bound(x: Instance) -> Any:
+@bound(AGENTS, source="§4.2", tolerance=COMPOUNDED)
+def balanced_graph_bound(x: Instance) -> Sides:
     """With the agents untouched, the H∞ error is at most 2 Σⱼ τⱼ times the sum of the σᵢ left out."""
     return _stable_error(x, x.network.agent.order)
 
 
 @bound(AGENTS, source="§4.2")
-def balanced_average_bound(x: Instance) -> Any:
+def balanced_average_bound(x: Instance) -> Sides:
     """The H∞ error of the average module is at most ‖H11ᵀF‖ / n times that of the agent."""
     agent = _agent(x)
     if _order(x) == x.network.agent.order:

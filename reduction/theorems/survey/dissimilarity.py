@@ -1,7 +1,5 @@
 """§3.3: dissimilarities, and the H2 bounds built on them."""
 
-from typing import Any
-
 import numpy as np
 import scipy.linalg
 import scipy.optimize
@@ -10,11 +8,12 @@ from scipy.spatial.distance import squareform
 
 from problems.gramians import Gramian
 from reduction.analysis.dissimilarity import dissimilarity
-from reduction.theorems.claim import bound, holds, identity
+from reduction.theorems.claim import Sides, Truth, bound, holds, identity
 from reduction.theorems.generators import Networks
 from reduction.theorems.instance import Instance
 from reduction.theorems.survey.preliminaries import pseudo_gramian_of
 from reduction.theorems.survey.projection import EXAMPLE, INTEGRATORS, PASSIVE, PRINTED_EXAMPLE
+from reduction.theorems.survey.tolerances import FACTORISED, FOUR_DECIMALS, PLAINLY_WRONG
 
 DISSIPATIVE = Networks(agents="dissipative", outputs="all")
 
@@ -29,7 +28,7 @@ def _by_definition(x: Instance) -> list[float]:
 
 
 @identity(INTEGRATORS, source="§3.3")
-def integrator_dissimilarity(x: Instance) -> Any:
+def integrator_dissimilarity(x: Instance) -> Sides:
     """For single integrators, ‖ηᵢ − ηⱼ‖² = (eᵢ − eⱼ)ᵀP(eᵢ − eⱼ), with the pseudo Gramian P."""
     P = pseudo_gramian_of(x, *x.network.state_space()[:2])
     return _by_definition(x), [row @ P @ row for row in _differences(x)]
@@ -45,7 +44,7 @@ def _disagreement_system(x: Instance) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return dynamics, np.kron(inverse @ x.F, B), S
 
 
-def _by_disagreement(x: Instance, weighting: np.ndarray) -> Any:
+def _by_disagreement(x: Instance, weighting: np.ndarray) -> Sides:
     (A, B, S), C = _disagreement_system(x), x.network.agent.C
     P = x.solve(Gramian(A, B))["P"]
     outputs = [np.kron(row @ weighting @ S, C) for row in _differences(x)]
@@ -53,42 +52,42 @@ def _by_disagreement(x: Instance, weighting: np.ndarray) -> Any:
 
 
 @identity(PASSIVE, source="Theorem 5")
-def agent_dissimilarity(x: Instance) -> Any:
+def agent_dissimilarity(x: Instance) -> Sides:
     """‖ηᵢ − ηⱼ‖² = tr ΨP̄Ψᵀ, with Ψ = (eᵢ − eⱼ)ᵀM⁻¹𝒮⊗C and ĀP̄ + P̄Āᵀ + B̄B̄ᵀ = 0."""
     return _by_disagreement(x, np.linalg.inv(x.M))
 
 
-@identity(PASSIVE, source="Theorem 5", corrected_by="agent-dissimilarity", tolerance=1e-3)
-def agent_dissimilarity_printed(x: Instance) -> Any:
+@identity(PASSIVE, source="Theorem 5", corrected_by="agent-dissimilarity", tolerance=PLAINLY_WRONG)
+def agent_dissimilarity_printed(x: Instance) -> Sides:
     """‖ηᵢ − ηⱼ‖² = tr ΨP̄Ψᵀ, with Ψ = (eᵢ − eⱼ)ᵀM𝒮⊗C."""
     return _by_disagreement(x, x.M)
 
 
-@identity(PASSIVE, source="Theorem 5", corrected_by="agent-dissimilarity", tolerance=1e-3)
-def agent_lyapunov_printed(x: Instance) -> Any:
+@identity(PASSIVE, source="Theorem 5", corrected_by="agent-dissimilarity", tolerance=PLAINLY_WRONG)
+def agent_lyapunov_printed(x: Instance) -> Sides:
     """The Gramian P̄ solves ĀP̄ + P̄Ā + B̄B̄ᵀ = 0."""
     A, B, _ = _disagreement_system(x)
     P = x.solve(Gramian(A, B))["P"]
     return A @ P + P @ A, -B @ B.T
 
 
-def _example_2(x: Instance) -> Any:
+def _example_2(x: Instance) -> Truth:
     printed = [0.2494, 0.3154, 0.3919, 0.4142, 0.2119, 0.3688, 0.3842, 0.2410, 0.2394, 0.0396]
     D = squareform(dissimilarity(x.network, "pseudo-gramian" if x.second else "modal"), checks=False)
-    return np.allclose(D, printed, rtol=0, atol=5e-5) and linkage(D, "average")[:2, :2].tolist() == [
+    return np.allclose(D, printed, rtol=0, atol=FOUR_DECIMALS) and linkage(D, "average")[:2, :2].tolist() == [
         [3, 4],
         [1, 2],
     ]
 
 
 @holds(EXAMPLE, source="Example 2")
-def example_2(x: Instance) -> Any:
+def example_2(x: Instance) -> Truth:
     """With F = [e₁, e₄ + e₅], D is as printed, and Algorithm 1 merges {4,5} and then {2,3}."""
     return _example_2(x)
 
 
 @holds(PRINTED_EXAMPLE, source="Example 2", corrected_by="example-2")
-def example_2_printed(x: Instance) -> Any:
+def example_2_printed(x: Instance) -> Truth:
     """With F = [e₁, e₄], D is as printed."""
     return _example_2(x)
 
@@ -101,7 +100,7 @@ def _least_gamma(corner: np.ndarray, inputs: np.ndarray, outputs: np.ndarray, D:
 
 
 @bound(DISSIPATIVE, source="Theorem 6")
-def gamma_bound(x: Instance) -> Any:
+def gamma_bound(x: Instance) -> Sides:
     """With H = M = I, A + Aᵀ ≺ 0 and L⊗B in the inequality, the H2 error is at most γ Σ |Cₖ| max Dᵢⱼ."""
     (A, B, C), I, D = x.network.agent.matrices, np.eye(x.n), dissimilarity(x.network)
     dynamics = np.kron(I, A) - np.kron(x.L, B @ C)
@@ -110,7 +109,7 @@ def gamma_bound(x: Instance) -> Any:
 
 
 @bound(INTEGRATORS, source="Proposition 1")
-def gamma_s_bound(x: Instance) -> Any:
+def gamma_s_bound(x: Instance) -> Sides:
     """The H2 error is at most γₛ‖(I − ΠΠ†)η‖, where for some α ≥ 0, with the first block restricted to 1⊥,
 
     [[−2αL, −αL, (H(I−J))ᵀ], [·, −γₛI, Hᵀ], [·, ·, −γₛI]] ⪯ 0.
@@ -125,14 +124,14 @@ def gamma_s_bound(x: Instance) -> Any:
 
 
 @holds(DISSIPATIVE, source="Theorem 6", corrected_by="gamma-bound")
-def gamma_bound_printed(x: Instance) -> Any:
+def gamma_bound_printed(x: Instance) -> Truth:
     """The block L⊗BC fits its place in the inequality for γ, above a block of the size of the outputs."""
     _, B, C = x.network.agent.matrices
     return np.kron(x.L, B @ C).shape[1] == len(np.kron(np.eye(x.n), C))
 
 
 @holds(INTEGRATORS, source="Proposition 1", corrected_by="gamma-s-bound")
-def gamma_s_bound_printed(x: Instance) -> Any:
+def gamma_s_bound_printed(x: Instance) -> Truth:
     """The inequality for γₛ has a solution, so that its first block MLM⁻¹ + M⁻¹LM is negative semidefinite."""
     block = x.M @ x.L @ np.linalg.inv(x.M)
-    return np.linalg.eigvalsh(block + block.T)[-1] <= 1e-9 * x.L.max()
+    return np.linalg.eigvalsh(block + block.T)[-1] <= FACTORISED * x.L.max()

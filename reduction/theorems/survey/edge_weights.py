@@ -1,13 +1,11 @@
 """§3.4: reduced networks with free edge weights."""
 
-from typing import Any
-
 import numpy as np
 
 from problems.gramians import Gramian
 from reduction.errors import CheckFailed, NotApplicable
 from reduction.networks.network import Network
-from reduction.theorems.claim import bound, identity
+from reduction.theorems.claim import Sides, bound, identity
 from reduction.theorems.instance import Instance
 from reduction.theorems.survey.projection import INTEGRATORS
 from reduction.theorems.systems import difference, disagreement
@@ -42,14 +40,14 @@ def _error_and_trace(x: Instance) -> tuple[float, float]:
 
 
 @bound(INTEGRATORS, source="Theorem 7")
-def edge_weighting(x: Instance) -> Any:
+def edge_weighting(x: Instance) -> Sides:
     """For a fixed δ̂, the two inequalities give ‖S − Sₚ‖² ≤ tr Ẑ / δ̂, which is exact as δ̂ → 0."""
     error, trace = _error_and_trace(x)
     return error, trace / _DELTA
 
 
 @bound(INTEGRATORS, source="Theorem 7", corrected_by="edge-weighting")
-def edge_weighting_printed(x: Instance) -> Any:
+def edge_weighting_printed(x: Instance) -> Sides:
     """For any δ̂ > 0, the two inequalities give ‖S − Sₚ‖² ≤ tr Ẑ."""
     return _error_and_trace(x)
 
@@ -63,7 +61,7 @@ def _six_nodes() -> Instance:
     return Instance(network, np.array([0, 0, 1, 2, 3, 3]))
 
 
-def _example_3(x: Instance, w1: int, w2: int, w3: int, w4: int) -> Any:
+def _example_3(x: Instance, w1: int, w2: int, w3: int, w4: int) -> Sides:
     printed = [[w1 + w2, -w1, -w2, 0], [-w1, w1 + w4, 0, -w4], [-w2, 0, w2 + w3, -w3], [0, -w4, -w3, w3 + w4]]
     R = np.array([[1, 1, 0, 0], [-1, 0, 1, 0], [0, -1, 0, 1], [0, 0, -1, -1]])
     small = x.reduced
@@ -78,12 +76,12 @@ def _example_3(x: Instance, w1: int, w2: int, w3: int, w4: int) -> Any:
 
 
 @identity(_six_nodes(), source="Example 3")
-def example_3(x: Instance) -> Any:
+def example_3(x: Instance) -> Sides:
     """R̂ŴR̂ᵀ is the printed matrix with ŵ₃ and ŵ₄ exchanged; F̂, Ĥ and M̂ are as printed."""
     return _example_3(x, 1, 2, 4, 3)
 
 
 @identity(_six_nodes(), source="Example 3", corrected_by="example-3")
-def example_3_printed(x: Instance) -> Any:
+def example_3_printed(x: Instance) -> Sides:
     """R̂ŴR̂ᵀ is the printed matrix."""
     return _example_3(x, 1, 2, 3, 4)

@@ -1,7 +1,5 @@
 """§4.1: reducing the agents under a small-gain condition, with M = I."""
 
-from typing import Any
-
 import numpy as np
 import scipy.linalg
 
@@ -9,12 +7,13 @@ from problems.numerics.blocks import Matrices
 from reduction.errors import NotApplicable
 from reduction.networks.agent import Agent
 from reduction.networks.network import Network
-from reduction.theorems.claim import bound, holds
+from reduction.theorems.claim import Sides, Truth, bound, holds
 from reduction.theorems.generators import Networks
 from reduction.theorems.instance import Instance
 from reduction.theorems.systems import balancing, decay_rate, disagreement
 
 AGENTS = Networks(agents="general", outputs="edges", nodes=(3, 5))
+_RICCATI = 1e-8  # the relative residual of a Riccati equation's solution
 
 
 def _loop(x: Instance, sign: int = -1) -> tuple[Matrices, float, float]:
@@ -30,7 +29,7 @@ def _synchronizes(network: Network) -> bool:
 
 
 @holds(AGENTS, source="Lemma 5")
-def small_gain(x: Instance) -> Any:
+def small_gain(x: Instance) -> Truth:
     """The network synchronizes if A − λBC is Hurwitz and ‖C(sI − A + λBC)⁻¹B‖∞ < γ/δ for some 0 < γ < 1."""
     loop, _, delta = _loop(x)
     if not x.hinf_norm(loop) < 1 / delta:
@@ -39,7 +38,7 @@ def small_gain(x: Instance) -> Any:
 
 
 @holds(AGENTS, source="Lemma 5", corrected_by="small-gain")
-def small_gain_printed(x: Instance) -> Any:
+def small_gain_printed(x: Instance) -> Truth:
     """The network synchronizes if A − λBC is Hurwitz and ‖C(sI − A + λBC)⁻¹B‖∞ < δ/γ, here with γ = 0.01."""
     loop, _, delta = _loop(x)
     if not x.hinf_norm(loop) < delta / 0.01:
@@ -61,17 +60,17 @@ def _extremal_gramians(x: Instance) -> tuple[np.ndarray, np.ndarray, float]:
 def _are_gramians(x: Instance, sign: int) -> bool:
     (P, Q, gamma), ((A, B, C), _, delta) = _extremal_gramians(x), _loop(x, sign)
     pairs = (A @ P, B * delta / gamma), (Q @ A, C.T)
-    return all(np.linalg.eigvalsh(S + S.T + G @ G.T)[-1] <= 1e-8 * np.linalg.norm(S) for S, G in pairs)
+    return all(np.linalg.eigvalsh(S + S.T + G @ G.T)[-1] <= _RICCATI * np.linalg.norm(S) for S, G in pairs)
 
 
 @holds(AGENTS, source="§4.1")
-def small_gain_gramians(x: Instance) -> Any:
+def small_gain_gramians(x: Instance) -> Truth:
     """K_M⁻¹ and K_m are generalized Gramians of (A − λBC, (δ/γ)B, C)."""
     return _are_gramians(x, -1)
 
 
 @holds(AGENTS, source="§4.1", corrected_by="small-gain-gramians")
-def small_gain_gramians_printed(x: Instance) -> Any:
+def small_gain_gramians_printed(x: Instance) -> Truth:
     """K_M⁻¹ and K_m are generalized Gramians of (A + λBC, (δ/γ)B, C)."""
     return _are_gramians(x, 1)
 
@@ -87,20 +86,20 @@ def _truncated(x: Instance) -> tuple[Network, float]:
 
 
 @holds(AGENTS, source="Theorem 8")
-def small_gain_synchronization(x: Instance) -> Any:
+def small_gain_synchronization(x: Instance) -> Truth:
     """Truncating the agents by K_M⁻¹ and K_m leaves a network that synchronizes."""
     return _synchronizes(_truncated(x)[0])
 
 
 @bound(AGENTS, source="§4.1")
-def small_gain_bound(x: Instance) -> Any:
+def small_gain_bound(x: Instance) -> Sides:
     """With y = (W^½Rᵀ⊗C)x, the H∞ error is at most ‖F‖ · 2γ√λₙ / (δ(1 − γ²)) times the sum of the σᵢ left out."""
     reduced, printed = _truncated(x)
     return x.hinf_error(reduced), np.linalg.norm(x.F, 2) * printed
 
 
 @bound(AGENTS, source="§4.1", corrected_by="small-gain-bound")
-def small_gain_bound_printed(x: Instance) -> Any:
+def small_gain_bound_printed(x: Instance) -> Sides:
     """The same bound holds for any F, without the factor ‖F‖."""
     reduced, printed = _truncated(x)
     return x.hinf_error(reduced), printed

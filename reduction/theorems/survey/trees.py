@@ -1,15 +1,14 @@
 """§3.2: edge Gramians of trees with passive agents and M = I."""
 
-from typing import Any
-
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from problems.gramians import Gramian
-from reduction.theorems.claim import bound, holds, identity
+from reduction.theorems.claim import Sides, Truth, bound, holds, identity
 from reduction.theorems.generators import Networks
 from reduction.theorems.instance import Instance
 from reduction.theorems.survey.projection import storage
+from reduction.theorems.survey.tolerances import ROUNDING, SOLVED
 
 TREES = Networks(graph="tree", agents="passive")
 
@@ -35,7 +34,7 @@ def _are_gramians(x: Instance, observed: np.ndarray) -> bool:
 
     def satisfies(product: np.ndarray, ports: np.ndarray) -> bool:
         excess = np.linalg.eigvalsh(product + product.T + ports @ ports.T)[-1]
-        return excess <= 1e-6 * np.linalg.norm(product) + 1e-12
+        return excess <= SOLVED * np.linalg.norm(product) + ROUNDING
 
     reached = satisfies(dynamics @ np.kron(X, np.linalg.inv(K)), np.kron(R.T @ x.F, B))
     return reached and satisfies(np.kron(Y, K) @ dynamics, np.kron(x.H @ R @ W, C).T)
@@ -52,30 +51,30 @@ def _error_and_bound(x: Instance, observed: np.ndarray) -> tuple[float, float]:
 
 
 @identity(Networks(graph="tree", weights="badly-scaled"), source="§3.2")
-def edge_laplacian(x: Instance) -> Any:
+def edge_laplacian(x: Instance) -> Sides:
     """The eigenvalues of a tree's edge Laplacian RᵀRW are the nonzero ones of L."""
     return np.sort(np.linalg.eigvals(_edges(x)[2])) / x.eigenvalues, np.ones(x.n - 1)
 
 
 @holds(TREES, source="Lemma 4")
-def tree_lemma(x: Instance) -> Any:
+def tree_lemma(x: Instance) -> Truth:
     """With −LₑX − XLₑᵀ + RᵀFFᵀR ⪯ 0 and −LₑᵀY − YLₑ + WRᵀHᵀHRW ⪯ 0, X⊗K⁻¹ and Y⊗K are generalized Gramians."""
     return _are_gramians(x, x.H.T)
 
 
 @holds(TREES, source="Lemma 4", corrected_by="tree-lemma")
-def tree_lemma_printed(x: Instance) -> Any:
+def tree_lemma_printed(x: Instance) -> Truth:
     """With −LₑᵀY − YLₑ + WRᵀFFᵀRW ⪯ 0, Y⊗K is a generalized observability Gramian of the dual edge system."""
     return _are_gramians(x, x.F)
 
 
 @bound(TREES, source="Theorem 4")
-def tree_bound(x: Instance) -> Any:
+def tree_bound(x: Instance) -> Sides:
     """Contracting the edges of least ξᵢηᵢ has an H∞ error of at most 2 Σ [Lₑ⁻¹]ᵢᵢ √(ξᵢηᵢ) over those edges."""
     return _error_and_bound(x, x.H.T)
 
 
 @bound(TREES, source="Theorem 4", corrected_by="tree-bound")
-def tree_bound_printed(x: Instance) -> Any:
+def tree_bound_printed(x: Instance) -> Sides:
     """The same bound holds with the ηᵢ of the printed lemma, which has FFᵀ for HᵀH."""
     return _error_and_bound(x, x.F)
