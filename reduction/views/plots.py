@@ -77,7 +77,10 @@ def frequency_response(result: Result[Model], ax: Axes | None = None) -> Axes:
     responses = _responses(result)
     slow, fast = responses.speeds
     frequencies = np.geomspace(slow / 10, fast * 10, 150 if responses.quick else 30)
-    curves, ax = np.transpose([responses.gains(frequency) for frequency in frequencies]), _axis(ax)
+    curves = np.transpose([responses.gains(frequency) for frequency in frequencies])
+    if not curves.any():
+        raise NotApplicable("the outputs see nothing of the inputs but their consensus")
+    ax = _axis(ax)
     for name, gains, style in zip(("full", "reduced", "error"), curves, ("-", "--", "-"), strict=True):
         if gains.any():
             ax.loglog(frequencies, gains, style, label=name)

@@ -18,6 +18,7 @@ _MASSLESS = 1e-6  # of the largest inertia: stands in for none, and only lowers 
 
 class SecondOrder(System[SecondOrderNetwork]):
     has_velocities = copies_cells = True
+    group_trait = "component"
 
     @cached_property
     def left(self) -> np.ndarray:
