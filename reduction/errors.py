@@ -13,7 +13,14 @@ class NotApplicable(InputError):
 
 
 class WrongClass(NotApplicable):
-    """An analysis does not serve this class of network."""
+    """The `subject` does not serve this class of network. It `needs` another."""
+
+    def __init__(self, needs: str, subject: str = "this") -> None:
+        super().__init__(needs, subject)
+        self.needs, self.subject = needs, subject
+
+    def __str__(self) -> str:
+        return f"{self.subject} needs {self.needs}"
 
 
 class Unsettled(NotApplicable):

@@ -89,7 +89,7 @@ def _job(model: Model, context: Context, name: str, method: Method, options: Map
         job.analysis = method.analysis(model, context, **settings)
     except WrongClass as error:
         fitting = [other for other, candidate in catalogue().items() if _serves(candidate, model)]
-        raise WrongClass(f"{name} does not apply: {error}. These methods do: {', '.join(fitting)}") from None
+        raise WrongClass(f"{error.needs}; use {', '.join(fitting)}", name) from None
     if unknown := sorted(set(options) - set(method.options)):
         raise InputError(
             f"{name} has no option {unknown[0]!r}; it has: {', '.join(method.options) or 'none'}"

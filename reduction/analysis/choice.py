@@ -29,7 +29,7 @@ def analyse(model: Model, context: Context, reduced: Model | None = None) -> Ana
 
 def linear(model: Model, context: Context, reduced: Model | None = None) -> LinearAnalysis[LinearModel]:
     """The engine that serves the model, and `reduced` too. Any other class is refused."""
-    require_linear(reduced or model, "this")
+    require_linear(reduced or model)
     if ModalAnalysis.serves(model) and ModalAnalysis.serves(reduced or model):
         return ModalAnalysis.of(model, context)
     return StateSpaceAnalysis.of(model, context)

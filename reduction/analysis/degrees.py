@@ -32,7 +32,7 @@ class Degrees(OwnMeasure[ScaleFreeNetwork]):
         if isinstance(model, Network):
             model = ScaleFreeNetwork(model.arcs(), model.labels)
         if not isinstance(model, ScaleFreeNetwork):
-            raise WrongClass(f"this needs a plain graph, not a {model.description}")
+            raise WrongClass(f"a plain graph, not a {model.description}")
         if exponent is not None and not (isinstance(exponent, Real) and 1 < float(exponent) < 20):
             raise InputError(f"the exponent must be a number between 1 and 20, not {exponent!r}")
         analysis = cls(model, context)

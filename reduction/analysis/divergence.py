@@ -25,7 +25,7 @@ class Divergence(OwnMeasure[MarkovChain]):
             context.notes.append("The chain is the random walk along the network's edges.")
             model = MarkovChain.of(model)
         if not isinstance(model, MarkovChain):
-            raise WrongClass(f"this needs a Markov chain or a graph to walk on, not a {model.description}")
+            raise WrongClass(f"a Markov chain or a graph to walk on, not a {model.description}")
         return cls(model, context)
 
     @cached_property

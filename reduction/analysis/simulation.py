@@ -34,7 +34,7 @@ class Simulation(OwnMeasure[NonlinearNetwork]):
     def of(cls, model: Model, context: Context, *, amplitude: float | None = None) -> Self:
         if not isinstance(model, NonlinearNetwork):
             raise WrongClass(
-                f"this needs a NonlinearNetwork(field, graph) or a KuramotoNetwork(graph), not a {model.description}"
+                f"a NonlinearNetwork(field, graph) or a KuramotoNetwork(graph), not a {model.description}"
             )
         require_positive(amplitude=amplitude)
         analysis = cls(model, context)

@@ -49,7 +49,7 @@ class Job(Context, _Subject):
     def linear(self) -> LinearAnalysis[LinearModel]:
         """The analysis of a linear network of any class, with its `points`, `groups` and `error`."""
         if not isinstance(self.analysis, LinearAnalysis):
-            raise WrongClass(f"this needs a linear network, not a {self.network.description}")
+            raise WrongClass(f"a linear network, not a {self.network.description}")
         return self.analysis
 
     @property
@@ -73,7 +73,7 @@ class Job(Context, _Subject):
     def using(self, kind: type[A]) -> A:
         """The analysis, for a method that names it."""
         if not isinstance(self.analysis, kind):
-            raise WrongClass(f"this method does not serve a {self.network.description}")
+            raise WrongClass(f"another class than a {self.network.description}")
         return self.analysis
 
 

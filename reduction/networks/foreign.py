@@ -55,7 +55,7 @@ def is_system(value: object) -> bool:
 def descriptor(system: object) -> Descriptor:
     """The matrices as the system holds them, sparse or dense."""
     if isinstance(system, Model):
-        return Descriptor(*require_linear(system, "this").sparse_system())
+        return Descriptor(*require_linear(system).sparse_system())
     if isinstance(system, tuple | list) and len(system) in (3, 4):
         return Descriptor(*system)
     if getattr(system, "dt", None) or getattr(system, "sampling_time", None):
@@ -101,10 +101,9 @@ def dense_system(system: object) -> tuple[np.ndarray, np.ndarray, np.ndarray, np
     return A, B, C, D + np.zeros(shape)
 
 
-def require_linear(model: Model, what: str) -> LinearModel:
+def require_linear(model: Model, subject: str = "this") -> LinearModel:
     if not isinstance(model, LinearModel):
         raise WrongClass(
-            f"{what} needs a linear network, not a {model.description}; "
-            f"the method {model.method} reduces one, and judges it by a measure of its own"
+            f"a linear network, not a {model.description}, which has a measure of its own", subject
         )
     return model

@@ -46,7 +46,7 @@ def test_a_method_serves_the_classes_that_have_what_it_asks_for():
     assert reduce(load("ten-node"), 2, "modal").network.nodes == 2
     with pytest.raises(NotApplicable, match="undirected first-order network, not a power model"):
         reduce(models()["power"], 2, "modal")
-    with pytest.raises(NotApplicable, match=r"kron does not apply.*--undirected.*exhaustive.*in-turn"):
+    with pytest.raises(NotApplicable, match=r"kron needs an undirected.*--undirected.*exhaustive.*in-turn"):
         reduce(models()["directed"], 2, "kron")
 
 

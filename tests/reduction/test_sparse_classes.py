@@ -26,7 +26,7 @@ from reduction import (
 from reduction.analysis.statespace import dynamics, first_order, streamed_error
 from reduction.analysis.statespace.systems import system_of
 from reduction.views import plots
-from tests.class_oracle import KINDS, SEEDS, laplacian, linear_model, transfer, weights
+from tests.class_oracle import KINDS, SEEDS, impulse, laplacian, linear_model, transfer, weights
 
 SPARSE_KINDS = [kind for kind in KINDS if kind != "agents"]
 
@@ -141,6 +141,14 @@ def test_public_figures_on_the_sparse_route(kind, monkeypatch):
     error = transfer(model, 1j * frequency) - transfer(result.network, 1j * frequency)
     assert gain == pytest.approx(np.linalg.norm(error, 2))
     assert "estimate" in plots.time_response(replace(result), Figure().subplots()).get_title()
+
+
+def test_a_stand_in_that_rings_is_plotted(monkeypatch):
+    graph = Network(laplacian(weights(np.random.default_rng(0))), np.eye(12)[:, 0])
+    result = reduce(SecondOrderNetwork(graph, 1.0, 0.2), 4, "hierarchical")
+    monkeypatch.setattr(dynamics, "_ALWAYS_DENSE_STATES", 0)
+    times, values = plots.time_response(result, Figure().subplots()).lines[0].get_data()
+    assert any(np.allclose(row, values, atol=1e-3) for row in impulse(result.original, times))
 
 
 def test_undamped_masses_leave_the_error_an_estimate():

@@ -61,10 +61,8 @@ class ModalAnalysis(LinearAnalysis[Network]):
     @classmethod
     def of(cls, model: Model, context: Context) -> Self:
         if not isinstance(model, Network) or model.directed:
-            way_out = "; --undirected drops the directions" if isinstance(model, Network) else ""
-            raise WrongClass(
-                f"this needs an undirected first-order network, not a {model.description}{way_out}"
-            )
+            way_out = " (--undirected drops the directions)" if isinstance(model, Network) else ""
+            raise WrongClass(f"an undirected first-order network, not a {model.description}{way_out}")
         return cls(model, context)
 
     @cached_property

@@ -69,7 +69,7 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
 
     @classmethod
     def of(cls, model: Model, context: Context) -> Self:
-        return cls(require_linear(model, "this"), context)
+        return cls(require_linear(model), context)
 
     @cached_property
     def system(self) -> System[LinearModel]:

@@ -299,6 +299,11 @@ class LowRankDynamics(Dynamics):
         problem = LowRankGramian(self.system.resolvent, self.start, self.decay, accuracy, most, self.progress)
         return self._solve(problem, route="adi")
 
+    @property
+    def poles(self) -> np.ndarray:
+        """Those of the stand-in, each once: the mirrored shifts."""
+        return -np.unique(self.solution.candidate["shifts"]).astype(complex).conj()
+
     @cached_property
     def _realization(self) -> tuple[np.ndarray, np.ndarray]:
         return realization(self.solution.candidate["shifts"].tolist())

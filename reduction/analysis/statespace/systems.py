@@ -16,7 +16,7 @@ from reduction.networks.second_order import SecondOrderNetwork
 
 @singledispatch
 def system_of(model: Model) -> System[LinearModel]:
-    raise WrongClass(f"this needs a linear network of a class that has a System, not a {model.description}")
+    raise WrongClass(f"a linear network of a class that has a System, not a {model.description}")
 
 
 system_of.register(
