@@ -95,10 +95,12 @@ def time_response(result: Result[Model], ax: Axes | None = None, column: int = 0
     if not -inputs <= column < inputs:
         raise InputError(f"there is no input column {column}; they are counted from 0 to {inputs - 1}")
     (slow, fast), logarithmic = responses.speeds, responses.first_order
-    times = _doubling_times(0.1 / fast, 5 / slow) if logarithmic else np.linspace(0, 3 / slow, 600)
+    # An even grid starts after 0, where a node without inertia has a spike that would hide all else.
+    even = np.linspace(0, 1, 601)[1:]
+    times = _doubling_times(0.1 / fast, 5 / slow) if logarithmic else even * 3 / slow
     if not logarithmic:  # the slowest mode may be all but silent
         size = np.abs(responses.impulses(column, 4, times)[0]).max(axis=0)
-        times = np.linspace(0, times[max(np.flatnonzero(size >= 0.01 * size.max())[-1], 5)], 600)
+        times = even * times[max(np.flatnonzero(size >= 0.01 * size.max())[-1], 5)]
     ax = _axis(ax)
     for name, style, signals in zip(
         ("full", "reduced"), ("-", "--"), responses.impulses(column, 4, times), strict=True
