@@ -20,9 +20,12 @@ __all__ = [
     "LowRankGramian",
     "ModalDiagonalGramian",
     "NetworkGramian",
+    "OutputBlend",
     "PartitionGain",
     "Passivity",
+    "PortFit",
     "PseudoGramian",
+    "ReadOut",
     "SmallGain",
     "SpectralIntegratorGain",
 ]
@@ -38,6 +41,9 @@ _HOMES = {
     "network_gramian": ("NetworkGramian",),
     "norms": ("BoundedReal", "H2Norm"),
     "partition_gain": ("PartitionGain",),
+    "output_blend": ("OutputBlend",),
+    "port_fit": ("PortFit",),
+    "read_out": ("ReadOut",),
     "passivity": ("Passivity",),
     "riccati": ("LeastStorage", "SmallGain"),
     "survey_gains": ("AgentGain", "IntegratorGain", "SpectralIntegratorGain"),
@@ -54,8 +60,11 @@ if TYPE_CHECKING:
     from problems.low_rank_gramian import LowRankGramian
     from problems.network_gramian import NetworkGramian
     from problems.norms import BoundedReal, H2Norm
+    from problems.output_blend import OutputBlend
     from problems.partition_gain import PartitionGain
     from problems.passivity import Passivity
+    from problems.port_fit import PortFit
+    from problems.read_out import ReadOut
     from problems.riccati import LeastStorage, SmallGain
     from problems.survey_gains import AgentGain, IntegratorGain, SpectralIntegratorGain
 else:

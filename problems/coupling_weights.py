@@ -10,11 +10,10 @@ import scipy.sparse as sp
 
 import lmi
 from problems.numerics.descent import descend_on_logarithms
-from problems.numerics.sylvester import dual_schur_sylvester, schur_sylvester
+from problems.numerics.pattern_error import PatternDynamics
 
 _STEPS_PER_ROUND = 50
 _LOG_RANGE = 7.0  # more would gain little, and leave the model too stiff to simulate or to check
-_LEAST_RATE = 1e-7  # of |A|: a slower mode would cost the error its digits
 _LEAST_GAIN = 3e-3  # a round that gains a smaller share ends the descent
 
 
@@ -48,9 +47,9 @@ class CouplingWeights(lmi.Problem):
 
         ratio = cp.Variable(self.patterns.shape[1], name="ratio")
         value, gradient = self.value_and_gradient(np.ones(ratio.size))
-        change = cp.reshape(self.patterns @ (ratio - 1), (self._nodes,) * 2, order="C")
+        change = cp.reshape(self.patterns @ (ratio - 1), (self._dynamics.nodes,) * 2, order="C")
         K = scipy.linalg.solve_continuous_lyapunov(self.A.T, -np.eye(len(self.A)))
-        flow = K @ (self.A - self.B @ cp.kron(change, np.eye(self._ports)) @ self.C)
+        flow = K @ (self.A - self.B @ cp.kron(change, np.eye(self._dynamics.ports)) @ self.C)
         return lmi.minimize(
             value + gradient @ (ratio - 1),
             decay=lmi.nsd(flow + flow.T, strict=True),
@@ -60,41 +59,20 @@ class CouplingWeights(lmi.Problem):
     def routes(self) -> Mapping[str, lmi.Route]:
         return {"gradient": self._by_gradient}
 
-    @property
-    def _nodes(self) -> int:
-        return round(self.patterns.shape[0] ** 0.5)
-
-    @property
-    def _ports(self) -> int:
-        return len(self.C) // self._nodes
-
     @cached_property
-    def _least_rate(self) -> float:
-        """Of the slowest mode, relative to A. A stiffer model would cost its error's digits."""
-        return float(min(_LEAST_RATE, -np.linalg.eigvals(self.A).real.max() / np.abs(self.A).max() / 10))
-
-    def _change(self, ratio: np.ndarray) -> np.ndarray:
-        """Δ."""
-        return (self.patterns @ (ratio - 1)).reshape(self._nodes, -1)
+    def _dynamics(self) -> PatternDynamics:
+        return PatternDynamics(self.A, self.B, self.C, self.patterns, self.T)
 
     def value_and_gradient(self, ratio: np.ndarray) -> tuple[float, np.ndarray]:
         """The squared error, infinite if the reduced model decays too slowly, and its adjoint gradient."""
-        A = self.A - self.B @ np.kron(self._change(ratio), np.eye(self._ports)) @ self.C
-        S, U = scipy.linalg.schur(A)
-        if S.diagonal().max() >= -self._least_rate * np.abs(A).max():
+        if (pair := self._dynamics.at(ratio)) is None:
             return np.inf, np.zeros_like(ratio)
-        B, C = U.T @ self.B, self.C @ U
-        own, cross = C.T @ self.output_gram @ C, C.T @ self.cross_outputs
-        P, X = (
-            schur_sylvester(S, S, B @ self.input_gram @ B.T),
-            schur_sylvester(S, self.T, B @ self.cross_inputs),
+        P, X = pair.gramians("inputs", self.input_gram, self.cross_inputs)
+        Q, Y = pair.gramians("outputs", self.output_gram, self.cross_outputs)
+        own, cross = pair.C.T @ self.output_gram @ pair.C, pair.C.T @ self.cross_outputs
+        return float(self.norm_squared - 2 * np.sum(cross * X) + np.sum(own * P)), pair.pattern_slope(
+            P, X, Q, Y
         )
-        Q, Y = dual_schur_sylvester(S, S, own), dual_schur_sylvester(S, self.T, cross)
-        by_port = (2 * B.T @ (Y @ X.T - Q @ P) @ C.T).reshape(
-            self._nodes, self._ports, self._nodes, self._ports
-        )
-        value = self.norm_squared - 2 * np.sum(cross * X) + np.sum(own * P)
-        return float(value), self.patterns.T @ np.einsum("ikjk->ij", by_port).ravel()
 
     def _by_gradient(self) -> lmi.Answer:
         steps = min(self.steps, _STEPS_PER_ROUND)

@@ -8,13 +8,14 @@ from reduction.agent_order import reduce_agents
 from reduction.analysis.certificate import Certificate
 from reduction.analysis.choice import analyse
 from reduction.analysis.context import Context, Progress
+from reduction.analysis.fits import fitted
 from reduction.analysis.outcome import Outcome
 from reduction.errors import InputError
 from reduction.networks.markov import MarkovChain
 from reduction.networks.model import Model, require_model
 from reduction.networks.partition import Cells, Partition
 from reduction.networks.scale_free import ScaleFreeNetwork
-from reduction.request import Request, checked_request, fewest_nodes
+from reduction.request import Request, checked_request, fewest_nodes, require_room_to_fit
 from reduction.result import Result
 
 M = TypeVar("M", bound=Model)
@@ -54,6 +55,7 @@ def reduce(
     method: str = "auto",
     *,
     weights: str | None = None,
+    fit: str = "weights",
     tolerance: float | None = None,
     partition: Cells | None = None,
     agent_order: int | None = None,
@@ -70,6 +72,7 @@ def reduce(
     method: str = "auto",
     *,
     weights: str | None = None,
+    fit: str = "weights",
     tolerance: float | None = None,
     partition: Cells | None = None,
     agent_order: int | None = None,
@@ -83,14 +86,16 @@ def reduce(
     """Reduce a network to `nodes` nodes, to a relative H2 error `tolerance`, or on a given `partition`.
 
     `weights` is the route for the reduced edge weights: `auto` tunes by "gradient", other methods keep the
-    "projection". `agent_order` reduces the agents too, and `certify` adds the costly figures. `solver` solves
+    "projection". `fit` also frees the ports of a clustering: "blend" makes each output a convex combination of
+    nearby cells, "outputs" a least-squares read-out, and "all" fits weights, inputs and outputs together.
+    `agent_order` reduces the agents too, and `certify` adds the costly figures. `solver` solves
     every matrix inequality in place of its structured route, and `time_limit` caps solvers and tuning, in
     seconds. `progress` is told each stage. Further keywords are the method's own options.
     """
     model = require_model(network)
     name = model.method or method if method == "auto" else method
     route = weights or ("gradient" if name == "auto" else "projection")
-    context = Context(route, agent_order, solver, time_limit, seed, progress or (lambda stage: None))
+    context = Context(route, agent_order, solver, time_limit, seed, progress or (lambda stage: None), fit=fit)
     # The dense matrices here are small, and BLAS threads only get in each other's way on them.
     with threadpool_limits(1, "blas"):
         request = checked_request(model, context, name, nodes, tolerance, partition, options)
@@ -104,6 +109,7 @@ def reduce(
 
 def _attempt(request: Request, nodes: int | None) -> Outcome:
     job, method = request.job, request.method
+    require_room_to_fit(job, nodes)
     if request.partition:
         outcome = job.clustered(request.partition.assignment)
     else:
@@ -112,9 +118,9 @@ def _attempt(request: Request, nodes: int | None) -> Outcome:
         raise InputError(
             f"{request.name} returned a {type(outcome).__name__}; a method returns job.clustered(cells) or an Outcome"
         )
-    return reduce_agents(
-        job, job.analysis.tuned(outcome) if method.clusters and not outcome.tuned else outcome
-    )
+    if method.clusters and not outcome.tuned:
+        outcome = job.analysis.tuned(outcome)
+    return reduce_agents(job, outcome if job.fit == "weights" else fitted(job.linear, outcome))
 
 
 def verify(full: Model, reduced: Model, partition: Cells | None = None) -> Certificate:

@@ -8,8 +8,11 @@ from typing import Any
 
 import lmi
 from reduction.analysis.context import Context
+from reduction.analysis.fits import FITS
+from reduction.analysis.fitting import require_room
 from reduction.analysis.linear import MOST_CELLS, LinearAnalysis
 from reduction.analysis.modal.analysis import ModalAnalysis
+from reduction.clustering.constraints import of_cells, zones_of
 from reduction.errors import InputError, NotApplicable, TooFewCells, WrongClass, require_positive
 from reduction.methods.job import Job, Method, Outcome, keywords
 from reduction.methods.registry import catalogue, find_method
@@ -49,6 +52,7 @@ def checked_request(
         lmi.require_solver(context.solver)
     job = _job(model, context, name, method, options)
     _check_weights(job, name, method)
+    _check_fit(job, name, method)
     _check_agent_order(job)
     own = {key: value for key, value in options.items() if key in keywords(method.run)}
     partition = None if cells is None else _checked_partition(job, name, cells, nodes, tolerance, own)
@@ -119,6 +123,20 @@ def _check_weights(job: Job, name: str, method: Method) -> None:
         raise NotApplicable(f"{route} weights are for single integrators; gradient serves agents")
 
 
+def _check_fit(job: Job, name: str, method: Method) -> None:
+    if job.fit not in FITS:
+        raise InputError(f"unknown fit {job.fit!r}; choose from {', '.join(FITS)}")
+    if job.fit != "weights" and not (method.clusters and isinstance(job.analysis, LinearAnalysis)):
+        raise NotApplicable(
+            f"--fit is for the cells of a linear network, which {name} does not give here; drop it, or use auto"
+        )
+
+
+def require_room_to_fit(job: Job, nodes: int | None) -> None:
+    if job.fit in ("outputs", "all"):
+        require_room(job.network.H.shape[0], nodes or 1)
+
+
 def _check_agent_order(job: Job) -> None:
     if job.agent_order is None:
         return
@@ -141,7 +159,13 @@ def _checked_partition(
     partition = Partition.of(job.network, cells)
     if nodes not in (None, partition.size):
         raise InputError(f"the partition has {partition.size} cells, not {nodes}; drop --nodes")
-    if unused := [f"the method {name}"] * released + [f"the option {option}" for option in options]:
+    if (zones := options.get("zones")) is not None:
+        zone = zones_of(job.network, zones)
+        if (of_cells(zone, partition.assignment)[partition.assignment] != zone).any():
+            raise InputError("a cell of the partition crosses two zones; split it, or drop --zones")
+    if unused := [f"the method {name}"] * released + [
+        f"the option {option}" for option in options if option != "zones"
+    ]:
         job.notes.append(f"The partition was given, so it is not the choice of {' or '.join(unused)}.")
     return partition
 

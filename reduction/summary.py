@@ -30,7 +30,16 @@ def figures(report: Mapping[str, Any]) -> str:
         and not h2["estimate"]
     ):
         lines.append(f"The H2 error is computed to within {h2['accuracy']:.2g}.")
+    if h2.get("order_floor") and h2["error"]:
+        lines.append(
+            f"No linear model of this order has an H2 error below {h2['order_floor']:.6g}; "
+            f"this one has {h2['error'] / h2['order_floor']:.3g} times that."
+        )
     details = report.get("details", {})
+    if details.get("state_error") is not None:
+        lines.append(
+            f"The states differ from their cells' means by {100 * details['state_error']:.3g}% in H2."
+        )
     if "survey_bound" in details:
         gamma = details.get("gamma_s") or details["gamma"]
         lines.append(f"The survey's H2 bound: {details['survey_bound']:.6g}, with gamma = {gamma:.6g}")
@@ -49,7 +58,8 @@ def title(report: Mapping[str, Any]) -> str:
     sizes = f"{report['nodes']} nodes -> {report['reduced_nodes']}"
     if report["agent_order"] > 1:
         sizes += f", agents of order {report['agent_order']} -> {report['reduced_agent_order']}"
-    return f"{sizes}, by {report['method']} in {report['seconds']:.2f} s"
+    fit = f" with --fit {report['details']['fit']}" if "fit" in report["details"] else ""
+    return f"{sizes}, by {report['method']}{fit} in {report['seconds']:.2f} s"
 
 
 def summary_html(report: Mapping[str, Any]) -> str:

@@ -16,8 +16,9 @@ RANK_ROUNDING = 1e-14  # singular values of Ĥ below this share of the largest a
 class H2Figures:
     """Absolute H2 figures, None where one does not apply.
 
-    `norm` is that of the full model's non-consensus part. `floor` holds for any weights on this partition and
-    `best_possible` for every partition of this size. `error` is within `accuracy` of the true error, unless it
+    `norm` is that of the full model's non-consensus part. `floor` holds for any weights with these outputs,
+    `best_possible` for every clustering of this size, and `order_floor` for every linear model with as many
+    states. `error` is within `accuracy` of the true error, unless it
     is an estimate, with the standard error `spread`.
     """
 
@@ -30,6 +31,7 @@ class H2Figures:
     accuracy: float | None = None
     spread: float | None = None
     estimate: bool = False
+    order_floor: float | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,10 @@ class Certificate:
                 raise CheckFailed(f"the {name} floor {figures.floor:g} exceeds the error {figures.error:g}")
             if figures is self.h2 and (self.h2.best_possible or 0.0) > figures.error + slack:
                 raise CheckFailed(f"the floor over all partitions exceeds the error {figures.error:g}")
+            if figures is self.h2 and (self.h2.order_floor or 0.0) > figures.error + slack + (
+                self.h2.accuracy or 0.0
+            ):
+                raise CheckFailed(f"the floor of the order exceeds the error {figures.error:g}")
             if figures.bound is not None and figures.bound < figures.error - slack:
                 raise CheckFailed(f"the {name} bound {figures.bound:g} is below the error {figures.error:g}")
 

@@ -27,6 +27,7 @@ class Context:
     solves: list[lmi.Solution] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     started: float = field(default_factory=time.perf_counter)
+    fit: str = "weights"
 
     @property
     def time_left(self) -> float | None:

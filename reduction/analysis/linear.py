@@ -11,13 +11,14 @@ import numpy as np
 from problems.clustering_relaxation import ClusteringRelaxation
 from reduction.analysis.base import Analysis
 from reduction.analysis.certificate import BOUND_ALLOWANCE, Certificate
+from reduction.analysis.fitting import Lift, Start
 from reduction.analysis.outcome import Outcome
 from reduction.analysis.responses import Responses
 from reduction.clustering.constraints import Constraints, Labels
 from reduction.errors import InputError, NotApplicable
 from reduction.networks.agent import Agent
 from reduction.networks.model import LinearModel, Model
-from reduction.networks.partition import renumbered
+from reduction.networks.partition import Cells, renumbered
 
 L = TypeVar("L", bound=LinearModel, covariant=True)
 NormName: TypeAlias = Literal["h2", "hinf"]
@@ -59,6 +60,7 @@ class Plan:
     random_starts: int = 0  # further starts for those moves
     turns: int = 0  # perturbations of the leaders
     finalists: int = 0  # tuned in full after a trial; with none, the cells are judged as projected
+    move_cost: float = np.inf  # the operations that judge one move of one node
 
 
 class LinearAnalysis(Analysis[L]):
@@ -132,6 +134,18 @@ class LinearAnalysis(Analysis[L]):
     def _output_energies(self) -> tuple[np.ndarray, float] | None:
         """The eigenvalues of the outputs' Gramian, descending, and the accuracy of their roots. None on a sketch."""
 
+    @abstractmethod
+    def fit_start(self, reduced: Model) -> Start:
+        """What a fit of this model's ports needs."""
+
+    @abstractmethod
+    def lift(self, cells: np.ndarray) -> Lift:
+        """How the projection on these cells ties the nodes to them."""
+
+    @abstractmethod
+    def judged_error(self, reduced: Model) -> float:
+        """The H2 error, as the certificate will find it."""
+
     def _survey_bounds(self, outcome: Outcome, cells: np.ndarray) -> dict[str, float]:
         self.context.notes.append("The survey's γ bounds need an undirected first-order network.")
         return {}
@@ -157,9 +171,13 @@ class LinearAnalysis(Analysis[L]):
             raise NotApplicable("only a second-order network has velocities; drop the option `on`")
 
     def constraints(
-        self, nodes: int | None, alone: Labels | None = None, connected: bool = False
+        self,
+        nodes: int | None,
+        alone: Labels | None = None,
+        connected: bool = False,
+        zones: Cells | None = None,
     ) -> Constraints:
-        return Constraints.of(self.model, self.groups, nodes, alone, connected)
+        return Constraints.of(self.model, self.groups, nodes, alone, connected, zones)
 
     def require_affordable(self, method: str, most: int, power: int = 3, compares: bool = False) -> None:
         """For a method whose time grows with this `power` of the nodes, and perhaps `compares` many partitions."""
@@ -193,6 +211,18 @@ class LinearAnalysis(Analysis[L]):
             insort(ranked, (self.error(self.projected(renumbered(rows[row])), name), row))
         return ranked[:top]
 
+    def best_move(
+        self, cells: np.ndarray, node: int, targets: np.ndarray, below: float
+    ) -> tuple[float, int] | None:
+        """The least H2 error with the node in one of the target cells, and that cell, if the error is `below` this."""
+        rows, best = np.tile(cells, (len(targets), 1)), None
+        rows[:, node] = targets
+        floors = self.error_floors(rows, "h2")
+        for row in np.argsort(floors):
+            if floors[row] < below and (error := self.error(self.projected(renumbered(rows[row])))) < below:
+                best, below = (error, int(targets[row])), error
+        return best
+
     def relaxed(self, nodes: int) -> tuple[ClusteringRelaxation, np.ndarray]:
         """The relaxation of k-means on the points, and the best multipliers found in the time given."""
         self.context.progress("relaxation")
@@ -210,6 +240,7 @@ class LinearAnalysis(Analysis[L]):
             if (
                 bound is None
                 and clustered
+                and not outcome.fitted
                 and outcome.partition
                 and outcome.network.agent == self.model.agent
             ):
@@ -229,6 +260,12 @@ class LinearAnalysis(Analysis[L]):
         return Certificate(h2, hinf, found.synchronizes, tuple(notes), details)
 
     def _costly_figures(self, outcome: Outcome) -> tuple[float | None, dict[str, float]]:
+        if outcome.fitted:
+            self.context.notes.append(
+                "--certify adds nothing here: its figures assume that each node has its cell's value. "
+                "order_floor is the floor of a fitted model."
+            )
+            return None, {}
         if outcome.partition is None or (outputs := self._output_energies()) is None:
             self.context.notes.append(
                 "--certify adds nothing here: its figures are for clusterings, and need few inputs on a large network."

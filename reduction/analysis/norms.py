@@ -3,11 +3,11 @@
 import warnings
 
 import numpy as np
-import scipy.linalg
 from threadpoolctl import threadpool_limits
 
 import lmi
 from problems.gramians import Gramian
+from problems.numerics.cancellation import norm_without_squaring
 from problems.numerics.dense import CANCELLING, norm2, scaled_split
 from problems.numerics.peak_gain import peak_gain
 from reduction.analysis.choice import linear
@@ -72,19 +72,5 @@ def _plain_norm(system: SystemLike, name: NormName, consensus: bool) -> float:
     solution = lmi.solve(Gramian(stable, B), route="lyapunov")
     if not solution.solved:
         raise CheckFailed("the system is too ill-conditioned for its Gramian to pass the recheck")
-    return _output_norm(stable, B, C, solution["P"])
-
-
-def _output_norm(T: np.ndarray, B: np.ndarray, C: np.ndarray, P: np.ndarray) -> float:
-    """√tr CPCᵀ. Where that sum cancels, as for a small error between two systems, it is summed before squaring."""
-    square = float(np.sum(C @ P * C))
-    if square > CANCELLING * np.sum(abs(C) @ abs(P) * abs(C)):
-        return square**0.5
-    triangular, U = scipy.linalg.rsf2csf(T, np.eye(len(T)))
-    X, C, square = U.conj().T @ B, C @ U, 0.0
-    # ADI with a shift at every pole ends exactly.
-    for shift in -triangular.diagonal().conj():
-        solved = scipy.linalg.solve_triangular(shift * np.eye(len(T)) - triangular, X, check_finite=False)
-        X = X - 2 * shift.real * solved
-        square += 2 * shift.real * np.sum(np.abs(C @ solved) ** 2)
-    return float(np.sqrt(square))
+    square, terms = np.sum(C @ solution["P"] * C), np.sum(abs(C) @ abs(solution["P"]) * abs(C))
+    return float(np.sqrt(square)) if square > CANCELLING * terms else norm_without_squaring(stable, B, C)

@@ -12,7 +12,8 @@ from reduction.networks.partition import Partition
 class Outcome:
     """A reduced network, with the method's own bounds and any further figures as plain data.
 
-    `no_hinf_bound` says why a method that usually has an `hinf_bound` has none.
+    `no_hinf_bound` says why a method that usually has an `hinf_bound` has none. A `fitted` network no longer has
+    the ports of its projection.
     """
 
     network: Model
@@ -22,6 +23,7 @@ class Outcome:
     details: Mapping[str, Any] = field(default_factory=dict)
     tuned: bool = False
     no_hinf_bound: str | None = None
+    fitted: bool = False
 
     def with_weights(self, network: Model, squared_errors: Sequence[float]) -> "Outcome":
         """After a run of tuning, which goes on from any earlier one. An H∞ bound holds for the projection's weights only."""

@@ -3,18 +3,21 @@
 from bisect import insort
 from collections.abc import Iterable, Iterator
 from heapq import nsmallest
+from itertools import cycle
 from operator import itemgetter
 
 import numpy as np
 
 from reduction.analysis.linear import LinearAnalysis, Plan, Points
 from reduction.analysis.outcome import Outcome
+from reduction.clustering.borders import with_better_borders
 from reduction.clustering.constraints import Constraints
 from reduction.clustering.kmeans import kmeans, perturbed, scatter
 from reduction.networks.model import LinearModel
 from reduction.networks.partition import renumbered
 
 _LEAST_GAIN = 1e-12  # of the squared norm; a move that gains less is rounding
+_MOST_POLISHED_NODES, _MOST_POLISHED, _MOST_SWEEP_OPERATIONS = 1000, 3, 1.2e11
 _RUNNER_UP_EVERY = 4  # turns; the others perturb the leader
 
 
@@ -29,23 +32,31 @@ def best_cells(
     analysis.require_signal(on)
     if nodes in (analysis.model.nodes, constraints.least_size):
         return analysis.clustered(np.arange(nodes) if nodes == analysis.model.nodes else constraints.groups)
-    return _Search(analysis, analysis.plan(nodes, thorough, on), nodes, constraints).run()
+    return _Search(analysis, analysis.plan(nodes, thorough, on), nodes, constraints, thorough).run()
 
 
 class _Search:
     def __init__(
-        self, analysis: LinearAnalysis[LinearModel], plan: Plan, nodes: int, constraints: Constraints
+        self,
+        analysis: LinearAnalysis[LinearModel],
+        plan: Plan,
+        nodes: int,
+        constraints: Constraints,
+        thorough: bool,
     ) -> None:
         self.analysis, self.plan, self.nodes, self.constraints = analysis, plan, nodes, constraints
-        self.context = analysis.context
+        self.context, self.thorough = analysis.context, thorough
+        self._rng = np.random.default_rng(self.context.seed)
         self._seen: set[bytes] = set()
 
     def run(self) -> Outcome:
         analysis, plan = self.analysis, self.plan
         starts = self._new(cells for points in plan.point_sets for cells in self._shortlist(points))
         moved = self._after_moves(starts) if plan.moves else []
+        if self.context.weights == "projection" and self.thorough:
+            return self._polished(sorted(starts + moved, key=analysis.cost))
         if self.context.weights == "projection" or not plan.finalists:
-            return starts[0] if len(starts + moved) == 1 else min(starts + moved, key=analysis.cost)
+            return starts[0] if len(starts) == 1 else min(starts, key=analysis.cost)
         # The best cells as projected are seldom the best once tuned, so a short run on each decides.
         trials = [self._trial(outcome) for outcome in starts + moved]
         ranked = sorted(trials, key=itemgetter(0))
@@ -64,7 +75,13 @@ class _Search:
 
     def _kmeans(self, points: np.ndarray, weights: np.ndarray, seed: int) -> np.ndarray:
         cells = kmeans(points, weights, self.constraints.groups, self.nodes, seed)
-        return self.constraints.enforced(points, weights, cells)
+        return self._connected(points, weights, cells)
+
+    def _connected(self, points: np.ndarray, weights: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        cells = self.constraints.enforced(points, weights, cells)
+        if not (self.constraints.connected and self.thorough):
+            return cells
+        return with_better_borders(points, weights, cells, self.constraints, self._rng)
 
     def _starts(self, points: Points) -> Iterator[np.ndarray]:
         for start in range(self.plan.starts):
@@ -107,6 +124,34 @@ class _Search:
             cells, error = moves[row], lower
         return renumbered(cells)
 
+    def _polished(self, ranked: list[Outcome]) -> Outcome:
+        """The best of the leaders, once no move of one node lowers its error."""
+        n = self.analysis.model.nodes
+        sweep = n * (1 if self.constraints.connected else self.nodes) * self.plan.move_cost
+        if n > _MOST_POLISHED_NODES or sweep > _MOST_SWEEP_OPERATIONS:
+            self.context.notes.append(
+                "The network is too large to try every move of one node on the true error."
+            )
+            return ranked[0]
+        leaders = ranked[: int(np.clip(_MOST_SWEEP_OPERATIONS / 10 / sweep, 1, _MOST_POLISHED))]
+        found = (self.analysis.clustered(self._swept(np.array(leader.partition))) for leader in leaders)
+        return min([ranked[0], *found], key=self.analysis.cost)
+
+    def _swept(self, cells: np.ndarray) -> np.ndarray:
+        """Give each node in turn its best cell, until a whole round moves none."""
+        error, unmoved = self.analysis.best_partitions(cells[None], 1)[0][0], 0
+        for node in cycle(range(len(cells))):
+            if unmoved == len(cells) or self.context.out_of_time:
+                break
+            unmoved += 1
+            below = np.sqrt(max(error**2 - _LEAST_GAIN * self.analysis.norm**2, 0.0))
+            if len(targets := self.constraints.targets(cells, node)) and (
+                move := self.analysis.best_move(cells, node, targets, below)
+            ):
+                (error, cells[node]), unmoved = move, 0
+                self.context.progress(f"single-node moves: error {error:.4g}")
+        return cells
+
     def _trial(self, outcome: Outcome) -> tuple[float, Outcome]:
         tried = self.analysis.tried(outcome)
         return self.analysis.cost(tried), tried
@@ -121,5 +166,5 @@ class _Search:
             runner_up = (turn + 1) % _RUNNER_UP_EVERY == 0 and len(ranked) > 1
             leader = np.asarray(ranked[1 if runner_up else 0][1].partition)
             cells = perturbed(points, weights, self.constraints.groups, leader, rng)
-            for outcome in self._new([self.constraints.enforced(points, weights, cells)]):
+            for outcome in self._new([self._connected(points, weights, cells)]):
                 insort(ranked, self._trial(outcome), key=itemgetter(0))

@@ -22,6 +22,9 @@ Source = Annotated[str, typer.Argument(help="A file, a MATPOWER case name or a b
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 Solver = Annotated[str | None, typer.Option(metavar="NAME", help="Solve the inequalities with this solver.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="Seconds for solvers and tuning.")]
+Fit = Annotated[
+    str, typer.Option(metavar="WHAT", help="weights, blend, outputs or all: what to fit to the cells.")
+]
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the random starts.")]
 
 _READING = {

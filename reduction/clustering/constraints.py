@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
 
 from problems.numerics.graph import Edges, components
 from reduction.clustering.ward import Ward
-from reduction.errors import TooFewCells
+from reduction.errors import InputError, TooFewCells
 from reduction.networks.model import Model
-from reduction.networks.partition import renumbered
+from reduction.networks.partition import Cells, Partition, renumbered
 
 Labels: TypeAlias = str | int | Iterable[str | int]
 
@@ -19,6 +20,18 @@ Labels: TypeAlias = str | int | Iterable[str | int]
 def positions(model: Model, labels: Labels) -> np.ndarray:
     """Of the node with one label, or of those with several."""
     return model.indices(labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels])
+
+
+def zones_of(model: Model, zones: Cells) -> np.ndarray:
+    """Each node's zone, numbered from 0. Zones are given as a partition is."""
+    if isinstance(zones, str) or not isinstance(zones, Partition | Iterable):
+        raise InputError(
+            "zones must give each node's zone: a name for each node in order, or a mapping from labels"
+        )
+    try:
+        return Partition.of(model, zones).assignment
+    except (InputError, TypeError) as error:
+        raise InputError(f"the zones must give each node exactly one zone, but {error}") from None
 
 
 def of_cells(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -42,8 +55,11 @@ class Constraints:
         nodes: int | None,
         alone: Labels | None = None,
         connected: bool = False,
+        zones: Cells | None = None,
     ) -> "Constraints":
-        """Within the class's own `groups`, with a group for each node that stays `alone`."""
+        """Within the class's own `groups`, and the `zones`, with a group for each node that stays `alone`."""
+        if zones is not None:
+            groups = renumbered(groups * model.nodes + zones_of(model, zones))
         if alone is not None:
             groups, chosen = groups.copy(), positions(model, alone)
             groups[chosen] = -1 - chosen
@@ -51,7 +67,11 @@ class Constraints:
         if connected:
             groups = cls(model, groups).pieces(groups)
         if nodes is not None and (least := int(groups.max()) + 1) > nodes:
-            demands = ["these nodes alone"] * (alone is not None) + ["connected cells"] * connected
+            demands = (
+                ["these zones"] * (zones is not None)
+                + ["these nodes alone"] * (alone is not None)
+                + ["connected cells"] * connected
+            )
             raise TooFewCells(f"with {' and '.join(demands)}, at least {least} cells are needed", least)
         return cls(model, groups, connected)
 
@@ -102,6 +122,27 @@ class Constraints:
         pieces = self.pieces(cells)
         ward = Ward(points, weights, pieces)
         return renumbered(self.merge_neighbours(pieces, cells.max() + 1, ward.cost, ward.merge))
+
+    def targets(self, cells: np.ndarray, node: int) -> np.ndarray:
+        """The other cells that a node may move to."""
+        own = cells == cells[node]
+        if own.sum() == 1:
+            return np.zeros(0, int)
+        allowed = (self.groups == self.groups[node]) & ~own
+        if not self.connected:
+            return np.unique(cells[allowed])
+        neighbours = self._neighbours.indices[slice(*self._neighbours.indptr[node : node + 2])]
+        found, own[node] = np.unique(cells[neighbours[allowed[neighbours]]]), False
+        stays_whole = (
+            own[neighbours].sum() == 1
+            or not found.size
+            or not components(self._neighbours[own][:, own]).any()
+        )
+        return found if stays_whole else found[:0]
+
+    @cached_property
+    def _neighbours(self) -> sp.csr_array:
+        return self.links.laplacian()
 
     def single_moves(self, cells: np.ndarray) -> np.ndarray:
         """A row for each allowed partition of this size that differs in one node."""

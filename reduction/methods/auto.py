@@ -4,13 +4,20 @@ from reduction.analysis.choice import linear
 from reduction.analysis.search import best_cells
 from reduction.clustering.constraints import Labels
 from reduction.methods.job import Job, Method, Outcome
+from reduction.networks.partition import Cells
 
 
 def run(
-    job: Job, nodes: int, *, alone: Labels | None = None, connected: bool = False, on: str = "positions"
+    job: Job,
+    nodes: int,
+    *,
+    alone: Labels | None = None,
+    zones: Cells | None = None,
+    connected: bool = False,
+    on: str = "positions",
 ) -> Outcome:
     return best_cells(
-        job.linear, nodes, job.linear.constraints(nodes, alone, connected), thorough=True, on=on
+        job.linear, nodes, job.linear.constraints(nodes, alone, connected, zones=zones), thorough=True, on=on
     )
 
 

@@ -6,15 +6,15 @@ from reduction.analysis.choice import linear
 from reduction.clustering.constraints import Labels
 from reduction.clustering.ward import Ward
 from reduction.methods.job import Job, Method, Outcome
-from reduction.networks.partition import renumbered
+from reduction.networks.partition import Cells, renumbered
 
 _OPERATIONS = 10**7  # for the trials of one step
 
 
-def run(job: Job, nodes: int, *, alone: Labels | None = None) -> Outcome:
+def run(job: Job, nodes: int, *, alone: Labels | None = None, zones: Cells | None = None) -> Outcome:
     analysis, cells = job.linear, np.arange(job.network.nodes)
     analysis.require_affordable("contraction", 400, power=4, compares=True)
-    constraints, points = analysis.constraints(nodes, alone, connected=True), analysis.points()
+    constraints, points = analysis.constraints(nodes, alone, connected=True, zones=zones), analysis.points()
     for size in range(job.network.nodes, nodes, -1):
         job.progress(f"contracting, {size} cells left")
         a, b = constraints.adjacent(cells)

@@ -10,7 +10,7 @@ from reduction.analysis.linear import NormName
 from reduction.clustering.constraints import Labels
 from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
-from reduction.networks.partition import Partition
+from reduction.networks.partition import Cells, Partition
 
 _MOST_PARTITIONS = 1_500_000
 
@@ -22,6 +22,7 @@ def run(
     norm: NormName = "h2",
     top: int = 10,
     alone: Labels | None = None,
+    zones: Cells | None = None,
     connected: bool = False,
 ) -> Outcome:
     """`details["ranking"]` has the `top` partitions by the "h2" or "hinf" error of their projections."""
@@ -34,7 +35,7 @@ def run(
         raise NotApplicable(
             f"there are {_spelled(count)} partitions into {nodes} cells, and exhaustive ranks {most:,}; use auto"
         )
-    constraints = analysis.constraints(nodes, alone, connected)
+    constraints = analysis.constraints(nodes, alone, connected, zones=zones)
     rows = _partitions(constraints.groups, nodes)
     rows = rows[constraints.allows(rows)]
     job.progress(f"ranking {len(rows):,} partitions")

@@ -16,6 +16,7 @@ from reduction.clustering.linkage import (
 )
 from reduction.clustering.ward import centres_of
 from reduction.methods.job import Job, Method, Outcome
+from reduction.networks.partition import Cells
 
 _MOST_LEAVES = 10_000
 _SMALL_CELLS = 1500
@@ -29,11 +30,12 @@ def run(
     route: str = "modal",
     connected: bool = False,
     alone: Labels | None = None,
+    zones: Cells | None = None,
     on: str = "positions",
 ) -> Outcome:
     require_linkage(linkage)
     analysis, leaves = job.linear, np.arange(job.network.nodes)
-    constraints = analysis.constraints(nodes, alone, connected)
+    constraints = analysis.constraints(nodes, alone, connected, zones=zones)
     if connected:
         analysis.require_affordable("connected hierarchical clustering", _MOST_LEAVES, power=2)
     if len(leaves) == 1:

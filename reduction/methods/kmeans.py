@@ -4,13 +4,20 @@ from reduction.analysis.choice import linear
 from reduction.analysis.search import best_cells
 from reduction.clustering.constraints import Labels
 from reduction.methods.job import Job, Method, Outcome
+from reduction.networks.partition import Cells
 
 
 def run(
-    job: Job, nodes: int, *, connected: bool = False, alone: Labels | None = None, on: str = "positions"
+    job: Job,
+    nodes: int,
+    *,
+    connected: bool = False,
+    alone: Labels | None = None,
+    zones: Cells | None = None,
+    on: str = "positions",
 ) -> Outcome:
     return best_cells(
-        job.linear, nodes, job.linear.constraints(nodes, alone, connected), thorough=False, on=on
+        job.linear, nodes, job.linear.constraints(nodes, alone, connected, zones=zones), thorough=False, on=on
     )
 
 

@@ -9,6 +9,7 @@ from reduction.clustering.constraints import Labels
 from reduction.clustering.linkage import cells_after, covering, merge_tree, tree_details
 from reduction.errors import InputError, require_positive
 from reduction.methods.job import Job, Method, Outcome
+from reduction.networks.partition import Cells
 
 _MOST_LINKED = 5000
 
@@ -19,6 +20,7 @@ def run(
     *,
     threshold: float | None = None,
     alone: Labels | None = None,
+    zones: Cells | None = None,
     on: str = "positions",
 ) -> Outcome:
     require_positive(threshold=threshold)
@@ -27,7 +29,7 @@ def run(
     analysis, n = job.linear, job.network.nodes
     if n == 1:
         return job.clustered([0])
-    constraints, points = analysis.constraints(nodes, alone), analysis.points(on=on)
+    constraints, points = analysis.constraints(nodes, alone, zones=zones), analysis.points(on=on)
     if n > _MOST_LINKED:
         for size, (cells, diameter) in enumerate(
             covering(points, constraints.groups), constraints.least_size

@@ -1,6 +1,7 @@
 """The analysis of an undirected network of identical agents."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -10,10 +11,12 @@ import scipy.linalg
 from scipy.spatial.distance import pdist, squareform
 
 from problems.numerics.blocks import Blocks
-from problems.numerics.dense import dense
+from problems.numerics.graph import Edges, indicator
+from problems.numerics.weighted_error import EdgeDynamics
 from reduction.analysis.base import require_same_ports
 from reduction.analysis.certificate import Certificate
 from reduction.analysis.context import Context
+from reduction.analysis.fitting import Lift, Start, plain_lift
 from reduction.analysis.linear import (
     MOST_CELLS,
     MOST_MOVED_NODES,
@@ -28,31 +31,34 @@ from reduction.analysis.linear import (
     visible_consensus,
 )
 from reduction.analysis.modal import errors, stability
-from reduction.analysis.modal.consensus import consensus_cancels, consensus_ports, damped_consensus
+from reduction.analysis.modal.consensus import consensus_cancels
 from reduction.analysis.modal.errors import Divergent, require_undirected
-from reduction.analysis.modal.modes import Modes, find_modes, joint_outputs, require_synchronization
-from reduction.analysis.modal.projection_errors import gains_at, squared_errors
+from reduction.analysis.modal.floors import decaying_part
+from reduction.analysis.modal.modes import Modes, find_modes, require_synchronization
+from reduction.analysis.modal.projection_errors import ProjectionErrors
 from reduction.analysis.modal.responses import ModalResponses
 from reduction.analysis.modal.survey_bounds import survey_bound
 from reduction.analysis.modal.survey_points import survey_points
-from reduction.analysis.modal.system import ModalSystem, Term
 from reduction.analysis.modal.tuning import tune
 from reduction.analysis.outcome import Outcome
 from reduction.analysis.responses import SKETCH_HAS_NO_RESPONSE, Responses
 from reduction.clustering.kmeans import leading
-from reduction.errors import NotApplicable, TooFewCells, WrongClass
+from reduction.errors import CheckFailed, NotApplicable, TooFewCells, WrongClass
 from reduction.networks.agent import Agent
 from reduction.networks.model import Model
 from reduction.networks.network import Network
 
 _ROUNDS, _TRIAL_ROUNDS, _ROUNDS_AFTER_TRIAL = 20, 1, 8
 _ENTRIES_AT_ONCE = 200_000
+_ROUGH, _SHARP = 1e-2, 1e-3  # an accuracy above the first share of the error is brought down to the second
+_FINEST_AIM = 1e-10  # of the norm: the sparse solves give no more
 
 
 class ModalAnalysis(LinearAnalysis[Network]):
     """Every figure comes from the network's `modes`."""
 
     tuning_routes = ("projection", "gradient", "convex-concave", "cross-iteration")
+    _aim = 1.0  # of the judge, once it has been sharpened
 
     @staticmethod
     def serves(model: Model) -> bool:
@@ -72,16 +78,36 @@ class ModalAnalysis(LinearAnalysis[Network]):
     @cached_property
     def _judge(self) -> Modes:
         """A model fitted to one sketch looks too good on it, so fresh probes judge it."""
-        if "modes" in vars(self):
-            if self.modes.probes is None:
-                return self.modes
-            del self.modes
+        if "modes" in vars(self) and self.modes.probes is None:
+            return self.modes
         return self._find_modes(self.context.seed + 1)
 
-    def _find_modes(self, seed: int) -> Modes:
+    def _sharpened(self, error: float) -> bool:
+        """Whether the sparse route was too rough for this error, and now has a finer judge."""
+        judge = self._judge
+        accuracy, aim = (
+            judge.state_accuracy * judge.output_scale,
+            max(_SHARP * error / (judge.norm or 1.0), _FINEST_AIM),
+        )
+        if (
+            judge.residual is None
+            or judge.probes is not None
+            or accuracy <= _ROUGH * error
+            or aim > self._aim / 10
+        ):
+            return False
+        self._aim = aim
+        with suppress(
+            ArithmeticError, CheckFailed, NotApplicable
+        ):  # then the rough figure stands, with its accuracy
+            finer = self._find_modes(self.context.seed, aim)
+            self._judge = min(judge, finer, key=lambda modes: modes.state_accuracy)
+        return self._judge is not judge
+
+    def _find_modes(self, seed: int, aim: float | None = None) -> Modes:
         self.context.progress("Gramian")
         return require_synchronization(
-            find_modes(self.model, self.context.solve, seed, self.context.progress)
+            find_modes(self.model, self.context.solve, seed, self.context.progress, aim)
         )
 
     @cached_property
@@ -112,12 +138,7 @@ class ModalAnalysis(LinearAnalysis[Network]):
     def system_norm(self, name: NormName, consensus: bool) -> Norm:
         if consensus and not consensus_cancels(self.model):
             raise visible_consensus()
-        modes, system = self.modes, self.modes.system
-        if consensus:
-            f, h = consensus_ports(self.model)
-            outputs, level = joint_outputs(self.model.H, modes.basis, h)
-            average = damped_consensus(self.model.agent, dense(modes.probed(f)), level)
-            system = ModalSystem(Term(modes.blocks, modes.f, outputs), average)
+        system = decaying_part(self.modes) if consensus else self.modes.system
         value, confirmed = (system.h2_norm(), True) if name == "h2" else system.hinf_norm()
         return Norm(value, self._sketched or (None if confirmed else TOO_LARGE_FOR_LEVEL_SETS))
 
@@ -168,8 +189,16 @@ class ModalAnalysis(LinearAnalysis[Network]):
         starts = starts if self.model.agent.is_integrator else min(starts, 3)
         point_sets, small = list(self._point_sets(nodes)), n <= MOST_MOVED_NODES
         turns = 2 * starts * len(point_sets) if starts > 2 and not small else 0
+        order, modes = self.model.agent.order, len(self.modes.eigenvalues)
+        move = nodes**2 * (4 * modes + 60 * nodes) + (order > 1) * 300 * order**4 * (modes + nodes) * nodes
         return Plan(
-            point_sets, starts, moves=small, random_starts=starts, turns=turns, finalists=1 + starts // 4
+            point_sets,
+            starts,
+            moves=small,
+            random_starts=starts,
+            turns=turns,
+            finalists=1 + starts // 4,
+            move_cost=move,
         )
 
     def _point_sets(self, cells: int) -> Iterator[Points]:
@@ -198,16 +227,28 @@ class ModalAnalysis(LinearAnalysis[Network]):
             return np.inf
         return systems[0].h2_norm() if name == "h2" else systems[0].hinf_norm()[0]
 
+    @cached_property
+    def projection_errors(self) -> ProjectionErrors:
+        return ProjectionErrors(self.modes)
+
+    def best_move(
+        self, cells: np.ndarray, node: int, targets: np.ndarray, below: float
+    ) -> tuple[float, int] | None:
+        found = np.sqrt(np.abs(self.projection_errors.after_moves(cells, node, targets)))
+        return (float(found.min()), int(targets[found.argmin()])) if found.min() < below else None
+
     def error_floors(self, rows: np.ndarray, name: NormName) -> np.ndarray:
         """In H2 these are the errors themselves."""
         batches = np.array_split(
             rows, min(len(rows), 1 + rows.size * (int(rows.max()) + 1) // _ENTRIES_AT_ONCE)
         )
-        h2 = np.sqrt(np.abs(np.concatenate([squared_errors(self.modes, batch) for batch in batches])))
+        h2 = np.sqrt(np.abs(np.concatenate([self.projection_errors.squared(batch) for batch in batches])))
         if name == "h2":
             return h2
         return np.where(
-            np.isfinite(h2), np.concatenate([gains_at(self.modes, batch) for batch in batches]), np.inf
+            np.isfinite(h2),
+            np.concatenate([self.projection_errors.gains_at(batch) for batch in batches]),
+            np.inf,
         )
 
     def best_partitions(self, rows: np.ndarray, top: int, name: NormName = "h2") -> list[tuple[float, int]]:
@@ -229,6 +270,36 @@ class ModalAnalysis(LinearAnalysis[Network]):
             return super().finished(trial)
         return tune(self.context, self.modes, trial, _ROUNDS_AFTER_TRIAL)
 
+    def judged_error(self, reduced: Model) -> float:
+        error = errors.h2_error(self._judge, require_undirected(reduced))
+        return self.judged_error(reduced) if self._sharpened(error) else error
+
+    def relative_error(self, outcome: Outcome, enough: float = np.inf) -> float:
+        return self.judged_error(outcome.network) / (self._judge.norm or 1.0)
+
+    def fit_start(self, reduced: Model) -> Start:
+        modes, network = (
+            self.modes if self._judge.probes is not None else self._judge,
+            require_undirected(reduced),
+        )
+        edges, kept = Edges.of(network.L), indicator(network.components).toarray()
+        return Start(
+            network,
+            EdgeDynamics(modes.eigenvalues, network.masses, edges, network.agent.matrices),
+            lambda ratio: network.replace(L=edges._replace(weights=edges.weights * ratio).laplacian()),
+            modes.norm**2,
+            0.0 if modes.probes is not None else modes.state_accuracy * modes.output_scale,
+            modes.f,
+            modes.basis,
+            lambda rows: modes.seen_through(rows).h2_norm() ** 2,
+            kept,
+            kept,
+            modes.probes,
+        )
+
+    def lift(self, cells: np.ndarray) -> Lift:
+        return plain_lift(cells, self.model.masses)
+
     def agent_gramian(self, agent: Agent, T: np.ndarray) -> np.ndarray:
         blocks, excitations = (
             Blocks.coupled(agent.matrices, self.modes.eigenvalues),
@@ -239,7 +310,11 @@ class ModalAnalysis(LinearAnalysis[Network]):
 
     def measure(self, outcome: Outcome) -> Certificate:
         require_same_ports(self.model, outcome.network)
+        if "modes" in vars(self) and self._sketched:
+            del self.modes  # its memory is needed for the judge
         found = errors.measure(self._judge, require_undirected(outcome.network))
+        while found.h2.error is not None and self._sharpened(found.h2.error):
+            found = errors.measure(self._judge, require_undirected(outcome.network))
         if self.least_size == 1:
             return found
         note = f"Each of the {self.least_size} components synchronizes to its own consensus."

@@ -29,7 +29,7 @@ def consensus_cancels(full: Network, reduced: Network | None = None) -> bool:
         difference, size = np.zeros(1), 0.0
         for sign, network in zip((1, -1), networks, strict=False):
             f, h = consensus_ports(network)
-            undamped = _agent_parts(network.agent)[1].response(s)[0]
+            undamped = agent_parts(network.agent)[1].response(s)[0]
             difference = difference + sign * np.multiply.outer(h @ (f @ probe), undamped)
             basis = consensus_basis(network.components, network.masses)
             terms = abs(network.H) @ (basis @ (basis.T @ (abs(network.F) @ np.abs(probe))))
@@ -50,11 +50,12 @@ def consensus_matches(full: Network, reduced: Network) -> bool:
 
 def damped_consensus(agent: Agent, f: np.ndarray, h: np.ndarray) -> Term:
     """The part of the consensus modes that the agent damps by itself."""
-    part = _agent_parts(agent)[0]
+    part = agent_parts(agent)[0]
     return Term(Blocks(np.repeat(part.A, len(f), axis=0), part.B, part.C), f, h)
 
 
-def _agent_parts(agent: Agent) -> tuple[Blocks, Blocks]:
+def agent_parts(agent: Agent) -> tuple[Blocks, Blocks]:
+    """The damped and the undamped one."""
     split = split_stable(agent.A, margin=ON_THE_AXIS * np.abs(agent.A).max())
     return (
         Blocks(split.stable[None], split.W.T @ agent.B, agent.C @ split.V),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from problems.numerics.cancellation import joint_outputs, rotates_by_squaring
 from problems.numerics.graph import consensus_basis
 from problems.partition_gain import PartitionGain
 from reduction.analysis.certificate import (
@@ -27,13 +28,15 @@ from reduction.analysis.modal.consensus import (
     consensus_ports,
     damped_consensus,
 )
-from reduction.analysis.modal.modes import DENSE_LIMIT, Modes, joint_outputs
+from reduction.analysis.modal.floors import order_floor
+from reduction.analysis.modal.modes import DENSE_LIMIT, Modes
 from reduction.analysis.modal.system import ModalSystem, Term
 from reduction.errors import NotApplicable
 from reduction.networks.model import Model
 from reduction.networks.network import Network
 
 MOST_HANKEL_STATES = 1500
+_RESOLVED = 1e-3  # of the norm: the quick rotation of the outputs leaves a smaller error too few digits
 
 
 class Divergent(NamedTuple):
@@ -53,6 +56,17 @@ def require_undirected(reduced: Model) -> Network:
 
 def error_system(modes: Modes, reduced: Network) -> tuple[ModalSystem, ModalSystem] | Divergent:
     """The error, and the part of it outside the range of Ĥ, up to a rotation. Or why the error is infinite."""
+    systems = _error_system(modes, reduced, exact=False)
+    if isinstance(systems, Divergent) or not rotates_by_squaring(modes.network.H, modes.basis, reduced.H):
+        return systems
+    return (
+        systems
+        if systems[0].h2_norm() > _RESOLVED * modes.norm
+        else _error_system(modes, reduced, exact=True)
+    )
+
+
+def _error_system(modes: Modes, reduced: Network, exact: bool) -> tuple[ModalSystem, ModalSystem] | Divergent:
     full = modes.network
     small = Modes.exact(reduced)
     if not small.blocks.decaying.all():
@@ -62,7 +76,7 @@ def error_system(modes: Modes, reduced: Network) -> tuple[ModalSystem, ModalSyst
         return Divergent("the two networks' consensus modes are undamped and differ", True)
     level_f, level_h = consensus_ports(full)
     others = reduced.H if matched else sp.hstack([reduced.H, level_h], format="csr")
-    h, rotated = joint_outputs(full.H, modes.basis, others)
+    h, rotated = joint_outputs(full.H, modes.basis, others, exact)
     H = rotated[:, : reduced.nodes]
     own = [Term(modes.blocks, modes.f, h)]
     theirs = [Term(small.blocks, small.basis.T @ modes.probed(reduced.F), -H @ small.basis)]
@@ -86,10 +100,15 @@ def measure(modes: Modes, reduced: Network) -> Certificate:
     """The errors and floors. Bounds depend on the method, and are added by it."""
     systems = error_system(modes, reduced)
     if isinstance(systems, Divergent):
-        return infinite(systems.reason, H2Figures(modes.norm), systems.synchronizes)
+        return infinite(
+            systems.reason,
+            H2Figures(modes.norm, order_floor=order_floor(modes, reduced)),
+            systems.synchronizes,
+        )
     system, outside = systems
     error, accuracy = system.h2_norm(), modes.state_accuracy * modes.output_scale
     h2, notes = h2_figures(modes.norm, error, outside.h2_norm(), accuracy), []
+    h2 = replace(h2, order_floor=order_floor(modes, reduced))
     if modes.probes is not None:
         count = modes.probes.shape[1]
         squares = [

@@ -9,8 +9,9 @@ import scipy.sparse as sp
 import lmi
 from problems.network_gramian import NetworkGramian
 from problems.numerics.blocks import Blocks
-from problems.numerics.dense import EPS, Matrix, dense, fewer_rows, norm_bound, square_root
-from problems.numerics.graph import Edges, gram_of_product, spectrum
+from problems.numerics.cancellation import joint_outputs
+from problems.numerics.dense import EPS, Matrix, dense, norm_bound, square_root
+from problems.numerics.graph import Edges, spectrum
 from problems.numerics.weighted_error import WeightedError
 from reduction.analysis.context import Progress, Solve
 from reduction.analysis.modal.system import ModalSystem, Term
@@ -20,7 +21,6 @@ from reduction.networks.network import Network
 DENSE_LIMIT = 3000
 _ALWAYS_DENSE_STATES = 500
 _FEW_PORTS = 12
-_ENTRIES_AT_ONCE = 4_000_000
 # Relative H2 accuracies of the Krylov route. A sketch's spread is larger than its aim, and small networks can afford more.
 _AIM_OF_SKETCH, _AIM_IF_SMALL, _AIM = 3e-3, 1e-7, 4e-5
 _MODAL_ROUNDING = 1e-11  # of the state's norm: what the eigenvectors' residuals leave
@@ -137,27 +137,14 @@ def require_synchronization(modes: Modes) -> Modes:
     return modes
 
 
-def joint_outputs(H: sp.csr_array, basis: np.ndarray, other: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """H·basis and the sparse `other`, both rotated alike to few rows."""
-    k, width = basis.shape[1], basis.shape[1] + other.shape[1]
-    if H.shape[0] * width <= _ENTRIES_AT_ONCE or H.shape[0] <= 2 * width:
-        joint = fewer_rows(np.hstack([H @ basis, dense(other)]))
-    else:
-        gram = gram_of_product(H, basis)
-        cross = (other.T @ H) @ basis
-        gram = np.block([[gram, cross.T], [cross, dense(other.T @ other)]])
-        size = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
-        joint = square_root(gram / size / size[:, None], cut=EPS).T * size
-    return joint[:, :k], joint[:, k:]
-
-
 def find_modes(
     network: Network,
     solve: Solve = lmi.solve,
     seed: int = 0,
     progress: Progress | None = None,
+    aim: float | None = None,
 ) -> Modes:
-    """The modes of an undirected network, by the route that suits its size."""
+    """The modes of an undirected network, by the route that suits its size. `aim` sharpens the sparse one."""
     n, p = network.F.shape
     few = p <= _FEW_PORTS
     large = n > DENSE_LIMIT or (few and n * network.agent.order > _ALWAYS_DENSE_STATES and n > 200)
@@ -178,7 +165,8 @@ def find_modes(
         F,
         H=network.H,
         agent=network.agent.matrices,
-        accuracy=_AIM_OF_SKETCH if probes is not None else _AIM_IF_SMALL if n <= DENSE_LIMIT else _AIM,
+        accuracy=aim
+        or (_AIM_OF_SKETCH if probes is not None else _AIM_IF_SMALL if n <= DENSE_LIMIT else _AIM),
         progress=progress,
     )
     solution = solve(problem, route="krylov" if large else "modal")

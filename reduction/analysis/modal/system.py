@@ -56,6 +56,16 @@ class ModalSystem:
         total = np.asarray(sum(parts))
         return total.reshape(total.shape[0] * total.shape[1], -1)
 
+    def dual(self) -> "ModalSystem":
+        return ModalSystem(*(term.dual() for term in self.terms))
+
+    def output_gramian(self) -> np.ndarray:
+        """The H2 inner products of the outputs, each with all its ports."""
+        pairs = ((a, b) for a in self.terms for b in self.terms)
+        return np.asarray(
+            sum(a.h @ ((a.f @ b.f.T) * a.blocks.inner_products(b.blocks)) @ b.h.T for a, b in pairs)
+        )
+
     def h2_norm(self) -> float:
         parts = [
             (a.h.T @ b.h) * (a.f @ b.f.T) * a.blocks.inner_products(b.blocks)
@@ -115,7 +125,7 @@ class ModalSystem:
         """The norm, and whether level sets confirmed it. If not, it is the highest local peak found."""
         if not self.terms:
             return 0.0, True
-        small = self._compressed()
+        small = self.compressed()
         peak = search_peak(small.gain, np.concatenate([t.blocks.poles.ravel() for t in self.terms]))
         width = min(len(small.terms[0].h), small.terms[0].f.shape[1])
         if self.states > (MOST_BALANCED_STATES if width <= 20 else _MOST_HAMILTONIAN_STATES):
@@ -145,11 +155,11 @@ class ModalSystem:
     def _balancing(self) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
         X, Y = (
             square_root(np.block([[a.cross_gramian(b) for b in terms] for a in terms]), cut=EPS)
-            for terms in (self.terms, [term.dual() for term in self.terms])
+            for terms in (self.terms, self.dual().terms)
         )
         return X, Y, np.linalg.svd(Y.T @ X, full_matrices=False)
 
-    def _compressed(self) -> "ModalSystem":
+    def compressed(self) -> "ModalSystem":
         """The same singular values, with no more inputs or outputs than modes."""
         ends = np.cumsum([len(term.blocks) for term in self.terms])[:-1]
         f = np.split(fewer_rows(np.vstack([term.f for term in self.terms]).T).T, ends)

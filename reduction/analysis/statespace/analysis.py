@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.spatial.distance import pdist, squareform
 
 from problems.numerics.dense import fewer_rows, norm_bound
+from problems.numerics.pattern_error import PatternDynamics
 from reduction.analysis.base import require_same_ports
 from reduction.analysis.certificate import BOUND_ALLOWANCE, Certificate
 from reduction.analysis.context import Context
+from reduction.analysis.fitting import Lift, Start
 from reduction.analysis.linear import (
     MOST_CELLS,
     MOST_MOVED_NODES,
@@ -39,7 +42,7 @@ from reduction.analysis.statespace.responses import StateSpaceResponses
 from reduction.analysis.statespace.screening import Screen
 from reduction.analysis.statespace.system import System
 from reduction.analysis.statespace.systems import system_of
-from reduction.analysis.statespace.tuning import tune
+from reduction.analysis.statespace.tuning import patterns_of, tune, with_ratios
 from reduction.clustering.kmeans import leading
 from reduction.errors import CheckFailed, NotApplicable, TooFewCells
 from reduction.networks.agent import Agent
@@ -50,6 +53,9 @@ _TRIAL_EFFORT = 0.1
 _MOST_KEPT_NODES = 20_000
 _MOST_SEARCHED_STATES, _MOST_SEARCHED_CELLS, _TURNS = 400, 30, 12
 _FAITHFUL = 0.1  # a stand-in that misses less than this share of the error can judge tuned weights
+_RESOLVED = (
+    1e-5  # of the norm: the Gramian gives a smaller error as a difference of squares, with too few digits
+)
 _DISSIMILARITY_AIM = 1e-6  # relative H2 accuracy of the points, when their distances are the result
 
 
@@ -213,7 +219,16 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
             moves=cheap and small,
             turns=_TURNS if cheap and not small else 0,
             finalists=1,
+            move_cost=self._move_cost(nodes),
         )
+
+    def _move_cost(self, cells: int) -> float:
+        """A move's share of screening one node's moves, at some 20 points and in complex numbers."""
+        n = self.model.nodes
+        if not isinstance(self.dynamics, DenseDynamics):
+            return np.inf
+        ports = min(self.model.H.shape[0], n) * min(self.model.F.shape[1], n)
+        return 1000.0 * ((n * self.node_order) ** 2 + cells * ports + (cells * self.node_order) ** 3)
 
     def _point_sets(self, cells: int, on: str) -> Iterator[np.ndarray]:
         """How the inputs reach each node and, unless most are measured, how each node reaches the outputs too."""
@@ -262,7 +277,11 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
 
     def relative_error(self, outcome: Outcome, enough: float = np.inf) -> float:
         rough = super().relative_error(outcome)
-        if isinstance(self._judge, DenseDynamics) or rough > enough or rough == np.inf:
+        if (
+            (isinstance(self._judge, DenseDynamics) and rough > _RESOLVED)
+            or rough > max(enough, _RESOLVED)
+            or rough == np.inf
+        ):
             return rough
         return self.measure(outcome).h2.relative_error or 0.0
 
@@ -283,6 +302,43 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
         if self.cost(outcome) == np.inf:
             return outcome
         return tune(replace(self.context, solves=[], notes=[]), self.dynamics, outcome, _TRIAL_EFFORT)
+
+    def judged_error(self, reduced: Model) -> float:
+        rough = self.error(reduced)
+        if rough == np.inf or (
+            self.dynamics.roughness <= _FAITHFUL * rough and rough > _RESOLVED * self.norm
+        ):
+            return rough
+        return self.measure(Outcome(reduced)).h2.error or 0.0
+
+    def fit_start(self, reduced: Model) -> Start:
+        full, small, (n, m) = (
+            self.dynamics,
+            DenseDynamics(system_of(reduced)),
+            (self.model.nodes, self.model.ports),
+        )
+        if full.probes is not None and m > 1:
+            raise NotApplicable("agents with several ports are not fitted on a sketch; name few inputs")
+        system, k = small.system, len(full.T)
+        if (patterns := patterns_of(system)) is None:
+            patterns = sp.csc_array((reduced.nodes**2, 0))
+        return Start(
+            reduced,
+            PatternDynamics(small.T, small.node_inputs, system.C @ small.basis, patterns, full.T),
+            partial(with_ratios, system, patterns),
+            full.squared_norm,
+            0.0 if full.probes is not None else full.roughness,
+            full.f.reshape(k, full.f.shape[1] // m, m)
+            .transpose(2, 0, 1)
+            .reshape(m * k, full.f.shape[1] // m),
+            (self.system.C @ full.basis).reshape(n, m * k),
+            lambda rows: float(np.sum((rows.reshape(-1, k) @ full.factor) ** 2)),
+            *system.consensus_patterns(),
+            full.probes,
+        )
+
+    def lift(self, cells: np.ndarray) -> Lift:
+        return self.system.lift(cells)
 
     def agent_gramian(self, agent: Agent, T: np.ndarray) -> np.ndarray:
         states = T @ self.system.disagreement(self.dynamics.state_factor).reshape(

@@ -7,7 +7,10 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, svds
 
 from problems.norms import BoundedReal
+from problems.numerics.blocks import Matrices
+from problems.numerics.cancellation import norm_without_squaring
 from problems.numerics.dense import (
+    CANCELLING,
     TINY,
     Matrix,
     dense,
@@ -33,6 +36,7 @@ from reduction.analysis.context import Solve
 from reduction.analysis.linear import SKETCHED, TOO_LARGE_FOR_LEVEL_SETS, Norm, NormName, visible_consensus
 from reduction.analysis.statespace.dynamics import MOST_DENSE_STATES, DenseDynamics, Dynamics, LowRankDynamics
 from reduction.analysis.statespace.first_order import Positive
+from reduction.analysis.statespace.floors import dense_order_floor, free_states
 from reduction.analysis.statespace.streamed_error import StreamedError
 from reduction.clustering.constraints import of_cells
 from reduction.errors import CheckFailed
@@ -48,6 +52,7 @@ _PRODUCT_ROUNDING = 1e-14  # of ‖P‖‖Q‖, from their product
 _SQUARED_LEAK = 1e-26  # inputs along the lasting modes leak this share into the slowest one by rounding alone
 _GRAMIAN_ROUNDING = 1e-16  # of the states' energy, which any output may pick up
 _SUM_ROUNDING = 1e-13  # of the squared norms, whose difference is the squared error
+_STATE_ROUNDING = 1e-11  # of the states: what the bases of the decaying modes may be off by
 _FOUR_DIGITS = 1e-4  # the most doubt, of those squares, with which an error is reported
 _MOST_DRIFT = 1e-3  # the same for the share by which the slowest decay rate may be off
 
@@ -109,7 +114,7 @@ def _between_decaying_parts(
 ) -> Certificate:
     """Where the sparse route proves too little, the dense one takes over if it can."""
     if isinstance(full, LowRankDynamics):
-        found = StreamedError(full, small)
+        found = StreamedError(full, small, free_states(full, small) if with_peak else None)
         if found.certified or (found.settled and (full.probes is not None or not full.fits_densely)):
             return _low_rank_certificate(full, small, found, with_peak)
         if not full.fits_densely:
@@ -121,6 +126,7 @@ def _between_decaying_parts(
     h2 = _dense_h2(full, small)
     if not with_peak:
         return Certificate(h2, HinfFigures(), None)
+    h2 = replace(h2, order_floor=max(0.0, dense_order_floor(full, small) - (h2.accuracy or 0.0)))
     exact = len(full.T) + len(small.T) <= _MOST_LEVEL_SET_STATES or not len(full.T)
     squares, hankel = full.squared_hankel_values, 0.0
     if len(small.T) < len(squares):
@@ -185,16 +191,34 @@ def _dense_h2(full: DenseDynamics, small: DenseDynamics) -> H2Figures:
         raise CheckFailed("the model is too ill-conditioned for its H2 error to be computed to four digits")
     error = float(np.sqrt(max(squared, 0.0)))
     accuracy = float(min(np.sqrt(doubt), doubt / (error or TINY)) + drift * np.sqrt(full.squared_norm))
+    if squared < CANCELLING * terms:
+        error, accuracy = _small_error(full, small, norm_bound(system.H @ system.C) * np.sqrt(leak))
     U, sizes, _ = np.linalg.svd(small.system.H.toarray(), full_matrices=False)
     U, seen = U[:, sizes > RANK_ROUNDING * sizes.max(initial=0.0)], system.H @ system.C @ full.state_factor
     return h2_figures(norm, error, float(np.linalg.norm(seen - U @ (U.T @ seen))), accuracy)
+
+
+def _small_error(full: DenseDynamics, small: DenseDynamics, leak: float) -> tuple[float, float]:
+    """The error without a difference of squares, and its accuracy. The dual system, in reverse order, checks it."""
+    T, B, C = _error_system(full, small)
+    error, dual = (
+        norm_without_squaring(T, B, C),
+        norm_without_squaring(T.T[::-1, ::-1], C.T[::-1], B.T[:, ::-1]),
+    )
+    doubt = 10 * abs(error - dual) + leak
+    for part in (full, small):
+        seen = norm_bound(part.system.H @ part.system.C) * np.linalg.norm(part.state_factor)
+        doubt += float(seen) * (_STATE_ROUNDING + 10 * part.drift)
+    return error, float(doubt)
 
 
 def _low_rank_certificate(
     full: LowRankDynamics, small: DenseDynamics, found: StreamedError, with_peak: bool
 ) -> Certificate:
     h2 = replace(
-        h2_figures(found.norm, found.error, found.floor, found.accuracy), estimate=not found.certified
+        h2_figures(found.norm, found.error, found.floor, found.accuracy),
+        estimate=not found.certified,
+        order_floor=found.order_floor,
     )
     if full.probes is not None:
         note = sketch_note(full.probes.shape[1], found.spread)
@@ -213,7 +237,11 @@ def _low_rank_certificate(
     return Certificate(h2, HinfFigures(gain, estimate=True), None, tuple(notes))
 
 
-def level_set_peak(full: Dynamics, small: DenseDynamics) -> float:
-    A = sp.block_diag([full.T, small.T]).toarray()
+def _error_system(full: Dynamics, small: DenseDynamics) -> Matrices:
+    T = sp.block_diag([full.T, small.T]).toarray()
     h, reduced = (part.system.H @ part.system.C @ part.basis for part in (full, small))
-    return peak_gain(A, fewer_rows(np.vstack([full.f, small.f]).T).T, fewer_rows(np.hstack([h, -reduced])))
+    return T, fewer_rows(np.vstack([full.f, small.f]).T).T, fewer_rows(np.hstack([h, -reduced]))
+
+
+def level_set_peak(full: Dynamics, small: DenseDynamics) -> float:
+    return peak_gain(*_error_system(full, small))

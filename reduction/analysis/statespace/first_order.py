@@ -12,6 +12,7 @@ from problems.numerics.graph import indicator, laplacian
 from problems.numerics.metzler import NoLimit, NullSpace, null_spaces
 from problems.numerics.perron import solve_positive
 from reduction.analysis.context import Solve
+from reduction.analysis.fitting import Lift
 from reduction.analysis.statespace.first_order_decay import positive_bound
 from reduction.analysis.statespace.system import Bound, Freedom, System, Undamped
 from reduction.clustering.constraints import of_cells
@@ -58,6 +59,10 @@ class Flow(System[L]):
         V = self.right / np.sqrt(np.bincount(cells, self.right**2))[cells]
         W = self.left / np.bincount(cells, self.left * V)[cells]
         return sp.csr_array(indicator(cells) * V[:, None]), sp.csr_array(indicator(cells) * W[:, None])
+
+    def consensus_patterns(self) -> tuple[np.ndarray, np.ndarray]:
+        right, left = self.null_spaces
+        return left.vectors.toarray() / self.model.masses[:, None], right.vectors.toarray()
 
     def pencil(self, s: complex) -> Matrices:
         return self._state_pencil(s)
@@ -177,6 +182,11 @@ class Positive(Flow[PositiveNetwork]):
         K[lasting, lasting] = 0
         K[lasting, lasting] = -K[np.ix_(lasting, lasting)] @ null[lasting] / null[lasting]
         return PositiveNetwork(A, W.T @ model.F, model.H @ V, model.graph.project(cells).labels)
+
+    def lift(self, cells: np.ndarray) -> Lift:
+        return Lift(
+            self.right, np.bincount(cells, self.right**2) ** -0.5, sp.csr_array(self._bases(cells)[1].T)
+        )
 
     def with_couplings(self, K: np.ndarray) -> PositiveNetwork:
         return PositiveNetwork(-K, self.model.F, self.model.H, self.model.labels)

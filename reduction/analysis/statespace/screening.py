@@ -48,28 +48,32 @@ class Screen:
         return np.maximum(np.concatenate(found) - self._slack, 0.0)
 
     def _floors(self, rows: np.ndarray) -> np.ndarray:
-        Pi, width = np.eye(rows.max() + 1)[rows], len(self._pencils[0][0]) // rows.shape[1]
-        V, W = (
-            np.kron(_unit_columns(Pi * vector[:, None]), np.eye(width))
-            for vector in (self._system.right, self._system.left)
+        # Nodes that share a cell in every row are merged first, once for all.
+        rows, parts = np.unique(rows, axis=1, return_inverse=True)
+        block, Pi = np.eye(len(self._pencils[0][0]) // parts.size), np.eye(rows.max() + 1)[rows]
+        right, left = (
+            np.eye(rows.shape[1])[parts.ravel()] * x[:, None] for x in (self._system.right, self._system.left)
         )
-        W = W.transpose(0, 2, 1)
+        V, W = (np.kron(_unit_columns(Pi * x.max(axis=0)[:, None]), block) for x in (right, left))
+        V0, W0, W = (
+            np.kron(_unit_columns(right), block),
+            np.kron(_unit_columns(left), block).T,
+            W.transpose(0, 2, 1),
+        )
         try:
-            errors = np.array(
-                [
-                    G - C @ V @ np.linalg.solve(W @ K @ V, W @ B)
-                    for G, (K, B, C) in zip(self._responses, self._pencils, strict=True)
-                ]
-            )
+            reduced = [
+                C @ V0 @ V @ np.linalg.solve(W @ (W0 @ K @ V0) @ V, W @ (W0 @ B)) for K, B, C in self._pencils
+            ]
         except np.linalg.LinAlgError:  # some projection has a pole at a point
             return np.zeros(len(rows))
+        errors = np.array(self._responses)[:, None] - np.array(reduced)
         if self._whitening is None:
             return np.linalg.norm(errors, 2, axis=(2, 3)).max(axis=0)
         return np.sqrt(np.sum(np.abs(np.tensordot(self._whitening, errors, 1)) ** 2, axis=(0, 2, 3)))
 
 
 def _unit_columns(bases: np.ndarray) -> np.ndarray:
-    return bases / bases.max(axis=1, keepdims=True)
+    return bases / bases.max(axis=-2, keepdims=True)
 
 
 def _points(full: DenseDynamics, name: NormName) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
+from problems.numerics import order_floor
 from problems.numerics.adi import Step, basis_functions, expand, input_gain, terms_of
 from problems.numerics.dense import TINY, dense, norm_bound
 from reduction.analysis.statespace.dynamics import DenseDynamics, LowRankDynamics
@@ -17,19 +18,21 @@ from reduction.analysis.statespace.dynamics import DenseDynamics, LowRankDynamic
 # Shares of the error: the accuracy aimed at, and the worst that still counts as certified or as settled.
 _AIM, _AIM_OF_ESTIMATE, _AIM_OF_SKETCH, _WORST = 1e-6, 1e-5, 3e-3, 2e-2
 _ROUNDING = 1e-8  # of the norm, from the terms' own sums
-_NEAR_ZERO = 1e-7  # of the norm: a smaller error is not resolved further
+_NEAR_ZERO = 1e-7  # of the norm: an accuracy this fine is enough, however small the error
+_FINEST = 1e-10  # of the norm: the expansion is not resolved further
 _RANGE_ROUNDING = 1e-13  # of the Gram matrix of Ĥ, whose smaller eigenvalues add nothing to its range
 _NEARLY_CONSTANT = 1e-3  # of the slowest pole: stands in for frequency 0
-_SKETCHED_OUTPUTS, _PEAKS = 200, 4
+_SKETCHED_OUTPUTS, _PEAKS, _MOST_KEPT_ENTRIES = 200, 4, 30_000_000
 
 
 class StreamedError:
     """`error` is within `accuracy` of the true H2 error if `certified`, and likely so if `settled`.
 
-    `floor` is the error's part outside the range of Ĥ.
+    `floor` is the error's part outside the range of Ĥ. `order_floor` holds for every model with `order`
+    decaying states; it comes from the outputs' first terms, whose Gramian is below the whole one.
     """
 
-    def __init__(self, full: LowRankDynamics, small: DenseDynamics) -> None:
+    def __init__(self, full: LowRankDynamics, small: DenseDynamics, order: int | None = None) -> None:
         system, reduced = full.system, small.system
         H, outputs = system.H @ system.C, reduced.C @ small.basis
         self._scale, self._small = norm_bound(system.H), small
@@ -40,13 +43,19 @@ class StreamedError:
         self.certified, self.settled = full.decay.bound is not None, True
         outside, sketch, solve = _outside_range(reduced.H), _sketch(H.shape[0]), _schur_solver(small.T)
         aim = _AIM_OF_ESTIMATE if full.probes is None else _AIM_OF_SKETCH
-        step = None
+        step, first_terms = None, list[np.ndarray]()
+        columns = (
+            0
+            if order is None or order >= H.shape[0]
+            else min(4 * order + 100, _MOST_KEPT_ENTRIES // H.shape[0])
+        )
         for step in expand(system.resolvent, full.start, full.decay):
             theirs = terms_of(step.shift, solve(step.shift, self._remainder))
             self._remainder = self._remainder - input_gain(step.shift) * theirs[0]
             self._shifts.append(step.shift)
             for term, their_term in zip(step.terms, theirs, strict=True):
                 seen = H @ term
+                first_terms += [seen] if len(first_terms) * seen.shape[1] < columns else []
                 difference = seen - reduced.H @ (outputs @ their_term)
                 self._squares += np.einsum("ij,ij->j", difference, difference)
                 self.norm = float(np.hypot(self.norm, np.linalg.norm(seen)))
@@ -56,11 +65,15 @@ class StreamedError:
             # Once the solves' own errors rule out a proof, further steps cannot bring one.
             provable = self.certified and step.defect * self._scale <= self._share(_WORST, step)
             if self._doubt(step.tail if provable else step.guess) <= self._share(
-                _AIM if provable else aim, step
+                _AIM if provable else aim, step, _FINEST if self._is_tiny(step) else _NEAR_ZERO
             ):
                 break
         if step:
             self._judge(step)
+        self.order_floor = None if order is None else 0.0
+        if first_terms and order is not None:
+            factor = np.hstack(first_terms)
+            self.order_floor = max(0.0, order_floor.tail(factor.T @ factor, order) - self.accuracy)
 
     @property
     def error(self) -> float:
@@ -100,9 +113,13 @@ class StreamedError:
             self.accuracy = self._doubt(step.guess) + rounding
             self.settled = self.accuracy <= 2 * self._share(_WORST, step)
 
-    def _share(self, share: float, step: Step) -> float:
+    def _is_tiny(self, step: Step) -> bool:
+        """Whether the usual end would leave the error fewer than three digits."""
+        return self.error < 1000 * _NEAR_ZERO * self._scale * step.norm
+
+    def _share(self, share: float, step: Step, least: float = _NEAR_ZERO) -> float:
         """Of the error, or of rounding's size if the error is near zero."""
-        return max(share * self.error, _NEAR_ZERO * self._scale * step.norm)
+        return max(share * self.error, least * self._scale * step.norm)
 
     def _their_tails(self) -> np.ndarray:
         return np.abs(np.sum(self._remainder * (self._small.Q @ self._remainder), axis=0))

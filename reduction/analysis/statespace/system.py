@@ -11,8 +11,10 @@ import scipy.sparse as sp
 from problems.numerics.adi import Decay
 from problems.numerics.blocks import Matrices
 from problems.numerics.dense import Matrix
+from problems.numerics.graph import indicator
 from problems.numerics.resolvent import Resolvent
 from reduction.analysis.context import Solve
+from reduction.analysis.fitting import Lift, plain_lift
 from reduction.errors import CheckFailed
 from reduction.networks.model import LinearModel
 
@@ -105,6 +107,14 @@ class System(ABC, Generic[L]):
     def bases(self, cells: np.ndarray) -> tuple[sp.csr_array, sp.csr_array] | None:
         """V with orthonormal columns and W with WᵀV = I, if the projection is (WᵀAV, WᵀB, CV) and C = I."""
         return None
+
+    def lift(self, cells: np.ndarray) -> Lift:
+        return plain_lift(cells, self.left)
+
+    def consensus_patterns(self) -> tuple[np.ndarray, np.ndarray]:
+        """How much each node's input adds to each lasting motion, and how much its output shows of it."""
+        pattern = indicator(self.model.components).toarray()
+        return pattern, pattern
 
     def pencil(self, s: complex) -> Matrices | None:
         """Dense (K, B, C) with η = CK⁻¹Bv, in blocks by node, which `left` and `right` project. It screens partitions."""

@@ -11,8 +11,9 @@ from problems.numerics.dense import dense
 from reduction.analysis.context import Context
 from reduction.analysis.outcome import Outcome
 from reduction.analysis.statespace.dynamics import DenseDynamics, Dynamics
-from reduction.analysis.statespace.system import Freedom
+from reduction.analysis.statespace.system import Freedom, System
 from reduction.analysis.statespace.systems import system_of
+from reduction.networks.model import LinearModel
 
 _OPERATIONS, _MOST_STEPS, _LEAST_STEPS = 1e11, 400, 5
 _REBUILT = 1e-6  # the patterns must add up to each coupling this closely, or they miss a part of it
@@ -29,11 +30,8 @@ def tune(context: Context, full: Dynamics, outcome: Outcome, effort: float) -> O
     # Effort depends on size alone, never on the clock, so every run gives the same answer.
     cost = len(small.T) * (len(full.T) ** 2 + 30 * len(small.T) ** 2)
     steps = int(effort * min(_OPERATIONS / max(cost, 1), _MOST_STEPS))
-    K, freedom = dense(system.model.L), system.freedom() if steps >= _LEAST_STEPS else None
-    patterns = None if freedom is None else _patterns(K, freedom)
-    if patterns is None or not np.allclose(
-        patterns.sum(axis=1), K.ravel(), _REBUILT, _ROUNDING * np.abs(K).max()
-    ):
+    patterns = patterns_of(system) if steps >= _LEAST_STEPS else None
+    if patterns is None:
         why = (
             "the model is too large to tune"
             if steps < _LEAST_STEPS
@@ -60,8 +58,27 @@ def tune(context: Context, full: Dynamics, outcome: Outcome, effort: float) -> O
         context.tuning_progress,
     )
     solution = context.solve(problem, route="gradient")
-    return outcome.with_weights(
-        system.with_couplings((patterns @ solution["ratio"]).reshape(K.shape)), solution.history
+    return outcome.with_weights(with_ratios(system, patterns, solution["ratio"]), solution.history)
+
+
+def patterns_of(system: System[LinearModel]) -> sp.csc_array | None:
+    """None if no change of the couplings is known to keep the limit."""
+    if (freedom := system.freedom()) is None:
+        return None
+    K = dense(system.model.L)
+    patterns = _patterns(K, freedom)
+    return (
+        patterns
+        if np.allclose(patterns.sum(axis=1), K.ravel(), _REBUILT, _ROUNDING * np.abs(K).max())
+        else None
+    )
+
+
+def with_ratios(system: System[LinearModel], patterns: sp.csc_array, ratio: np.ndarray) -> LinearModel:
+    return (
+        system.with_couplings((patterns @ ratio).reshape(system.model.nodes, -1))
+        if ratio.size
+        else system.model
     )
 
 

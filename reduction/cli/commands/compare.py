@@ -12,6 +12,7 @@ def command(
     source: common.Source,
     nodes: Annotated[str, typer.Option(metavar="R|R,S|FROM:TO[:STEP]", help="One size, or a sweep.")],
     methods: Annotated[str | None, typer.Option(metavar="A,B", help="Only these methods.")] = None,
+    fit: common.Fit = "weights",
     time_limit: common.TimeLimit = None,
     seed: common.Seed = 0,
     workers: Annotated[int, typer.Option(metavar="N", help="Runs at a time.")] = 1,
@@ -33,7 +34,7 @@ def command(
     with open_executor(scheduler, workers) as executor, common.progress() as progress:
         # Progress cannot be sent to another process.
         report = {"progress": progress} if executor is None else {}
-        rows = compare(network, sizes, names, executor, time_limit=time_limit, seed=seed, **report)
+        rows = compare(network, sizes, names, executor, fit=fit, time_limit=time_limit, seed=seed, **report)
     done = [row for row in rows if row["status"] == "ok"]
     if as_json:
         common.print_json(rows)
