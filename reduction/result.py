@@ -1,6 +1,7 @@
 """What a reduction returns."""
 
 import time
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from os import PathLike
@@ -82,6 +83,10 @@ class Result(Generic[M]):
             write_model(path, self.network, self.partition, self.report())
         else:
             write_graph(path, self.network)
+            if "fit" in self.details:
+                warnings.warn(
+                    f"{path} holds the graph alone; save a .mat file to keep the fitted ports", stacklevel=2
+                )
 
     def save_cells(self, path: str | PathLike[str]) -> None:
         """Write each node's label and cell as CSV."""

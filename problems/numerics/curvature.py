@@ -46,7 +46,8 @@ def gauss_newton(
     by_weight = by_weight.reshape(count, len(H), m, -1, p, m).transpose(3, 1, 0, 2, 4, 5)
     moved = (seen @ np.kron(input_moves, np.eye(m))) * np.sqrt(weights)[:, None, None]
     by_input = np.einsum("whaib,jk->ijhwakb", moved.reshape(count, len(H), m, -1, m), np.eye(p))
-    J = np.concatenate([part.reshape(-1, count * m * p * m) for part in (by_weight, by_input)]).view(float)
+    J = np.concatenate([part.reshape(-1, count * m * p * m) for part in (by_weight, by_input)])
+    J = np.ascontiguousarray(J).view(float)
     signals = np.ascontiguousarray(states.transpose(1, 0, 2)).reshape(r, -1).view(float)
     _, sizes, directions = np.linalg.svd(output_moves.T @ signals, full_matrices=False)
     J -= (J @ directions.T * (1 - np.sqrt(ridge / (sizes**2 + ridge)))) @ directions

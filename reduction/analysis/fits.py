@@ -35,17 +35,28 @@ def fitted(analysis: LinearAnalysis[LinearModel], outcome: Outcome) -> Outcome:
     cells = np.arange(plain.nodes) if outcome.partition is None else outcome.partition.assignment
     if len(cells) != full.nodes:
         raise NotApplicable("this method gives no cells, so there is nothing to fit; drop --fit")
-    best, lift, fits = _Best(analysis, plain), analysis.lift(cells), FITS[: FITS.index(context.fit) + 1]
+    best, state_error = _Best(analysis, plain), None
     if best.error == np.inf:
         context.notes.append("Nothing was fitted: the error on these cells is infinite.")
-        return outcome
-    fit = Fit(full, analysis.fit_start(plain), context)
+    else:
+        state_error = _improve(analysis, best, cells)
+    details = {**outcome.details, "fit": context.fit, "fit_errors": best.errors, "state_error": state_error}
+    if best.model is plain:
+        return replace(outcome, details=details)
+    return replace(outcome, network=best.model, h2_bound=None, hinf_bound=None, details=details, fitted=True)
+
+
+def _improve(analysis: LinearAnalysis[LinearModel], best: _Best, cells: np.ndarray) -> float | None:
+    """Offer each fit up to the context's. Returns how far the states then are from the cells' means."""
+    context, start, lift = analysis.context, analysis.fit_start(best.model), analysis.lift(cells)
+    fit, fits = Fit(analysis.model, start, context), FITS[: FITS.index(context.fit) + 1]
     if not fit.has_motion:
-        context.notes.append(
-            "Nothing was fitted: the reduced network has no motion that the inputs excite but its consensus."
-        )
-        return outcome
-    best.offer("blend", fit.blended(cells, _near(plain, of_cells(analysis.groups, cells)), lift))
+        context.notes.append("Nothing was fitted: the reduced network has no motion but its consensus.")
+        return None
+    if best.error <= start.accuracy:
+        context.notes.append("Nothing was fitted: the error is already below what the fit can resolve.")
+        return fit.state_error(lift)
+    best.offer("blend", fit.blended(cells, _near(best.model, of_cells(analysis.groups, cells)), lift))
     restraint = _offer_read_outs(fit, best) if "outputs" in fits else None
     if "all" in fits:
         if fit.sketched:
@@ -53,16 +64,8 @@ def fitted(analysis: LinearAnalysis[LinearModel], outcome: Outcome) -> Outcome:
                 "The inputs are the projection's: a sketch of them is too little to fit them."
             )
         if best.offer("all", fit.jointly(restraint)):
-            fit = Fit(full, analysis.fit_start(best.model), context)
-    details = {
-        **outcome.details,
-        "fit": context.fit,
-        "fit_errors": best.errors,
-        "state_error": fit.state_error(lift),
-    }
-    if best.model is plain:
-        return replace(outcome, details=details)
-    return replace(outcome, network=best.model, h2_bound=None, hinf_bound=None, details=details, fitted=True)
+            fit = Fit(analysis.model, analysis.fit_start(best.model), context)
+    return fit.state_error(lift)
 
 
 def _offer_read_outs(fit: Fit, best: _Best) -> float | None:

@@ -51,7 +51,8 @@ class Start:
     """A reduced model beside the full one, as an engine gives them to the fit.
 
     The full model's coordinates are reached by `inputs`, a column for each, and move the `nodes`, a row for
-    each. `energy` takes such rows to their squared H2 norm. With `probes`, the inputs are F·probes.
+    each. `energy` takes such rows to their squared H2 norm. A smaller error than
+    `accuracy` is not resolved. With `probes`, the inputs are F·probes.
     """
 
     model: Model

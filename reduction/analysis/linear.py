@@ -59,6 +59,7 @@ class Plan:
     moves: bool = False  # move single nodes on the true error
     random_starts: int = 0  # further starts for those moves
     turns: int = 0  # perturbations of the leaders
+    connected_turns: int = 0  # the same for connected cells, which have many more local minima
     finalists: int = 0  # tuned in full after a trial; with none, the cells are judged as projected
     move_cost: float = np.inf  # the operations that judge one move of one node
 

@@ -159,12 +159,15 @@ class _Search:
     def _search_around(self, ranked: list[tuple[float, Outcome]]) -> None:
         """Add trials of cells near the leaders'."""
         rng, sets = np.random.default_rng(self.context.seed), self.plan.point_sets
-        for turn in range(self.plan.turns):
+        connected = self.constraints.connected
+        for turn in range(self.plan.connected_turns if connected else self.plan.turns):
             if self.context.out_of_time:
                 return
             points, (weights, *_) = sets[turn % len(sets)]
             runner_up = (turn + 1) % _RUNNER_UP_EVERY == 0 and len(ranked) > 1
             leader = np.asarray(ranked[1 if runner_up else 0][1].partition)
             cells = perturbed(points, weights, self.constraints.groups, leader, rng)
+            if connected:  # joining the pieces again would undo most single changes
+                cells = perturbed(points, weights, self.constraints.groups, cells, rng)
             for outcome in self._new([self._connected(points, weights, cells)]):
                 insort(ranked, self._trial(outcome), key=itemgetter(0))

@@ -6,7 +6,7 @@ import json
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +16,8 @@ import typer
 from reduction.errors import InputError
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from reduction.networks.model import Model
 
 Source = Annotated[str, typer.Argument(help="A file, a MATPOWER case name or a built-in example.")]
@@ -86,17 +88,21 @@ def labels(text: str | None) -> str | list[str] | None:
     return names
 
 
-def load_source(
-    source: str, inputs: str | None = None, outputs: str | None = None, **reading: Any
-) -> "Model":
-    from reduction.files.loading import load
+def load_source(source: str, **reading: Any) -> "Model":
+    return load_source_with_columns(source, (), **reading)[0]
+
+
+def load_source_with_columns(
+    source: str, columns: Sequence[str], inputs: str | None = None, outputs: str | None = None, **reading: Any
+) -> tuple["Model", Mapping[str, "np.ndarray"]]:
+    from reduction.files.loading import load_with_columns
 
     logger, handler = logging.getLogger("netred.files"), logging.StreamHandler(sys.stderr)
     handler.setFormatter(logging.Formatter("netred: %(message)s"))
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
-        return load(source, labels(inputs), labels(outputs), **reading)
+        return load_with_columns(source, columns, labels(inputs), labels(outputs), **reading)
     finally:
         logger.removeHandler(handler)
 

@@ -1,6 +1,7 @@
 """From a file name, a case name or an example name to a model."""
 
 import json
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack, overload
@@ -148,6 +149,33 @@ def load(
     "second-order", "power" (perhaps with its `controller`) or "kuramoto". `directed`, `format`, `header`,
     `weight_column`, `decimal`, `encoding`, `sheet` and `variable` settle what the file leaves open.
     """
+    options = _Options(
+        agent=agent,
+        directed=directed,
+        largest_component=largest_component,
+        node_table=node_table,
+        controller=controller,
+    )
+    return load_with_columns(source, (), inputs, outputs, model=model, **options, **hints)[0]
+
+
+def load_with_columns(
+    source: File,
+    columns: Sequence[str],
+    inputs: Ports = None,
+    outputs: Ports = None,
+    *,
+    agent: Agent | File | None = None,
+    directed: bool | None = None,
+    largest_component: bool = False,
+    node_table: File | None = None,
+    model: str | None = None,
+    controller: bool = False,
+    **hints: Any,
+) -> tuple[Model, dict[str, np.ndarray]]:
+    """`load`, and each node's entry in these columns of the table of nodes."""
+    if columns and node_table is None:
+        raise InputError(f"the column {columns[0]} needs a --node-table that has it")
     if unknown := sorted(set(hints) - set(vars(Hints()))):
         raise InputError(f"load has no option {unknown[0]!r}")
     if model not in (None, "network", *KINDS):
@@ -156,13 +184,14 @@ def load(
     with naming(source):
         content = read_content(path, settled) if path else None
         network = EXAMPLES[str(source)]() if content is None else interpreted(content, directed, model)
-    table = None
+    table, entries = None, {}
     if node_table is not None:
         with naming(node_table):
             table = NodeTable.read(
                 Path(node_table), network.labels, Hints(decimal=settled.decimal, encoding=settled.encoding)
             )
-            network = table.applied(network)
+            network = table.applied(network, used=bool(columns))
+            entries = {name: table.named(name) for name in columns}
     agents = agent if agent is None or isinstance(agent, Agent) else _read_agents(agent)
     with naming(node_table or source):
         network = with_dynamics(network, model, table, getattr(content, "generators", None), controller)
@@ -178,12 +207,20 @@ def load(
             )
         if table is not None:
             warn_of_unused_columns(network, table)
-    return (network.largest_component() if largest_component else network).with_ports(inputs, outputs)
+    if largest_component:
+        whole, network = network, network.largest_component()
+        entries = {name: values[whole.indices(network.labels)] for name, values in entries.items()}
+    return network.with_ports(inputs, outputs), entries
 
 
 def load_partition(path: File, network: Model) -> Partition:
-    """Read a partition from a model file, or from a table with each node's label and cell."""
+    """Read a partition from a model file, or from a table with each node's label and cell. FILE:COLUMN names the cells' column."""
+    file, _, column = str(path).rpartition(":")
     with naming(path):
+        if not Path(path).exists() and Path(file).is_file():
+            return Partition(
+                NodeTable.read(Path(file), network.labels, Hints()).named(column), network.labels
+            )
         if not variables_format(data := read_bytes(Path(path))):
             return Partition(
                 NodeTable.read(Path(path), network.labels, Hints(), bare=True).cells(), network.labels

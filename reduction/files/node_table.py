@@ -77,20 +77,28 @@ class NodeTable:
         self._require(values != "", what)
         return values.astype(str)
 
+    def named(self, name: str) -> np.ndarray:
+        """Each node's entry in the column that the user named."""
+        if not key(name) or (column := self.column(key(name))) is None:
+            raise InputError(
+                f"the table has no column {name!r}; beside the labels it has: {', '.join(filter(None, self.columns))}"
+            )
+        return self.words(column, name)
+
     def cells(self) -> np.ndarray:
         column = self.column(*_CELL_NAMES)
         if column is None and len(self.columns) != 2:
-            raise InputError("the table has no column named cell")
+            raise InputError("the table has no column named cell; name another as FILE:COLUMN")
         return self.words(1 - self.columns.index("") if column is None else column, "cell")
 
-    def applied(self, network: Model) -> Model:
-        """The network with the masses, inputs and outputs that the table gives."""
+    def applied(self, network: Model, used: bool = False) -> Model:
+        """The network with the masses, inputs and outputs that the table gives. It may give none if it is `used` otherwise."""
         masses, F, H = self.numbers("mass", "masses"), self._ports("input"), self._ports("output")
         changes = {"masses": masses, "inputs": F, "outputs": None if H is None else H.T}
         changes = {name: value for name, value in changes.items() if value is not None}
         if changes:
             log.info("The table of nodes gave the %s.", ", ".join(changes))
-        elif self.column("inertia", "damping", "agent", "frequency", *_CELL_NAMES) is None:
+        elif not used and self.column("inertia", "damping", "agent", "frequency", *_CELL_NAMES) is None:
             raise InputError(
                 "no column is named mass, input, output, cell, inertia, damping, frequency or agent"
             )

@@ -197,6 +197,7 @@ class ModalAnalysis(LinearAnalysis[Network]):
             moves=small,
             random_starts=starts,
             turns=turns,
+            connected_turns=min(7 * turns, max(turns, 100_000 // n)),
             finalists=1 + starts // 4,
             move_cost=move,
         )

@@ -13,7 +13,7 @@ from scipy.spatial.distance import pdist, squareform
 from problems.numerics.dense import fewer_rows, norm_bound
 from problems.numerics.pattern_error import PatternDynamics
 from reduction.analysis.base import require_same_ports
-from reduction.analysis.certificate import BOUND_ALLOWANCE, Certificate
+from reduction.analysis.certificate import BOUND_ALLOWANCE, FLOOR_ALLOWANCE, Certificate
 from reduction.analysis.context import Context
 from reduction.analysis.fitting import Lift, Start
 from reduction.analysis.linear import (
@@ -218,6 +218,7 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
             shortlist=4 if len(point_sets) == 1 else 3,
             moves=cheap and small,
             turns=_TURNS if cheap and not small else 0,
+            connected_turns=2 * _TURNS if cheap and not small else 0,
             finalists=1,
             move_cost=self._move_cost(nodes),
         )
@@ -319,6 +320,7 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
         )
         if full.probes is not None and m > 1:
             raise NotApplicable("agents with several ports are not fitted on a sketch; name few inputs")
+        seen = norm_bound(self.system.H @ self.system.C) * float(np.linalg.norm(full.state_factor))
         system, k = small.system, len(full.T)
         if (patterns := patterns_of(system)) is None:
             patterns = sp.csc_array((reduced.nodes**2, 0))
@@ -327,7 +329,7 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
             PatternDynamics(small.T, small.node_inputs, system.C @ small.basis, patterns, full.T),
             partial(with_ratios, system, patterns),
             full.squared_norm,
-            0.0 if full.probes is not None else full.roughness,
+            0.0 if full.probes is not None else full.roughness + FLOOR_ALLOWANCE * seen,
             full.f.reshape(k, full.f.shape[1] // m, m)
             .transpose(2, 0, 1)
             .reshape(m * k, full.f.shape[1] // m),

@@ -12,9 +12,9 @@ from problems.numerics.dense import fewer_rows
 from reduction.analysis.linear import NormName
 from reduction.analysis.statespace.dynamics import DenseDynamics
 
-_MOST_POINTS, _ENTRIES_AT_ONCE = 24, 2_000_000
+_MOST_POINTS, _ENTRIES_AT_ONCE = 100, 2_000_000
 # A point is taken if this share of its function's energy lies outside the span of the others.
-_NEW_ENOUGH = 1e-2
+_NEW_ENOUGH = 3e-3
 _CLEARANCE = 1e-2  # relative distance from the lasting poles, which cancel in the error only up to rounding
 # The allowance: this share of the norm, and this many times the model's drift.
 _ROUNDING, _AMPLIFIED = 1e-8, 1e4

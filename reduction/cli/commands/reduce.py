@@ -1,6 +1,7 @@
 import json
 import shlex
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -23,13 +24,22 @@ def command(
     fit: common.Fit = "weights",
     agent_order: Annotated[int | None, typer.Option(metavar="K", help="States of the reduced agent.")] = None,
     tolerance: Annotated[float | None, typer.Option(metavar="E", help="Relative H2 error to reach.")] = None,
-    partition: Annotated[str | None, typer.Option(metavar="FILE", help="Your own cells.")] = None,
+    partition: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE[:COLUMN]|COLUMN", help="Your own cells: a file, or a column of the node table."
+        ),
+    ] = None,
     linkage: Annotated[str | None, typer.Option(help="hierarchical: average, single or complete.")] = None,
     connected: Annotated[
         bool, typer.Option("--connected", help="Make each cell a connected subgraph.")
     ] = False,
     alone: Annotated[
         str | None, typer.Option(metavar="A,B", help="Nodes that stay alone in their cells.")
+    ] = None,
+    zones: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="No cell crosses two values of this column of the node table."),
     ] = None,
     keep: Annotated[str | None, typer.Option(metavar="A,B", help="kron: the nodes to keep.")] = None,
     option: Annotated[
@@ -71,7 +81,19 @@ def command(
     if method in _MODEL_OF_METHOD:
         reading.setdefault("model", _MODEL_OF_METHOD[method])
     with common.progress() as progress:
-        network = common.load_source(source, **reading)
+        own_column = partition if "node_table" in reading and _is_column(partition) else None
+        network, columns = common.load_source_with_columns(
+            source, list(filter(None, (zones, own_column))), **reading
+        )
+        if zones:
+            options["zones"] = columns[zones]
+        given = (
+            None
+            if partition is None
+            else columns[partition]
+            if own_column
+            else load_partition(partition, network)
+        )
         result = reduce(
             network,
             nodes,
@@ -79,7 +101,7 @@ def command(
             weights=weights,
             fit=fit,
             tolerance=tolerance,
-            partition=None if partition is None else load_partition(partition, network),
+            partition=given,
             agent_order=agent_order,
             certify=certify,
             solver=solver,
@@ -100,6 +122,13 @@ def command(
         from reduction.views.report import write_report
 
         write_report(report, result, shlex.join(["netred", *sys.argv[1:]]))
+
+
+def _is_column(partition: str | None) -> bool:
+    """As opposed to FILE or FILE:COLUMN."""
+    return partition is not None and not (
+        Path(partition).exists() or Path(partition.rpartition(":")[0]).is_file()
+    )
 
 
 def _parse(option: str) -> tuple[str, object]:
