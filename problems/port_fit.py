@@ -14,7 +14,7 @@ from problems.numerics.ports import Dynamics, Ports, squared_error
 from problems.read_out import ReadOut
 
 # Budgets in operations. They depend on sizes alone, so every run gives the same answer.
-_FOR_NEWTON, _FOR_QUASI_NEWTON, _FOR_RESTARTS = 2.5e11, 1e11, 3e10
+_FOR_NEWTON, _FOR_QUASI_NEWTON, _FOR_RESTARTS = 2e11, 1e11, 3e10
 _LEAST_NEWTON_STEPS, _NEWTON_ROUND, _QUASI_NEWTON_ROUND, _MOST_ROUNDS = 12, 12, 100, 25
 _FIRST_RESTRAINT, _EASING = 100, 0.3  # a ridge that starts high and falls leads to better minima
 _LEAST_GAIN = 4e-3  # a round that lowers the squared error by a smaller share ends a descent

@@ -15,13 +15,13 @@ class ReadOut(lmi.Problem):
     """The least ‖y − ŷ‖² + ridge·‖Ĥ − HΠ‖² in H2, over all Ĥ that keep the consensus value.
 
     `signals` are the responses to the inputs, and the variable `outputs` is Ĥᵀ. The reduced nodes' responses are
-    nearly dependent, so without the ridge Ĥ would have huge entries that cancel.
+    nearly dependent, so without the ridge Ĥ would have huge entries that cancel. Each output may have its own.
     """
 
     norm_squared: float
     signals: Signals
     ports: Ports
-    ridge: float
+    ridge: float | np.ndarray
 
     def declare(self) -> lmi.Program:
         import cvxpy as cp
@@ -34,7 +34,10 @@ class ReadOut(lmi.Problem):
             + cp.sum_squares(square_root(own).T @ H)
         )
         consensus = {"consensus": kept.T @ start == kept.T @ H} if kept.size else {}
-        return lmi.minimize(error + self.ridge * cp.sum_squares(H - start), **consensus)
+        return lmi.minimize(
+            error + cp.sum_squares(cp.multiply(np.sqrt(self.ridge) * np.ones(start.shape), H - start)),
+            **consensus,
+        )
 
     def routes(self) -> Mapping[str, lmi.Route]:
         return {"least-squares": self._by_least_squares}
@@ -42,7 +45,7 @@ class ReadOut(lmi.Problem):
     def _by_least_squares(self) -> lmi.Answer:
         signals, ports = self.signals, self.ports
         H = ports.best(signals, self.ridge)
-        value = squared_error(self.norm_squared, signals, ports.full, H) + self.ridge * np.sum(
-            (H - ports.reduced) ** 2
+        value = squared_error(self.norm_squared, signals, ports.full, H) + np.sum(
+            self.ridge * (H - ports.reduced) ** 2
         )
         return lmi.Answer({"outputs": H}, float(value), {"consensus": -ports.violation(H)})

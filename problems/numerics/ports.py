@@ -48,8 +48,11 @@ class Ports:
         """The squared norm of the projection's ports."""
         return float(np.sum(self.reduced**2)) or 1.0
 
-    def best(self, signals: Signals, ridge: float) -> np.ndarray:
-        """Those of least squared error plus ridge·‖change‖², given the signals of the other side."""
+    def best(self, signals: Signals, ridge: float | np.ndarray) -> np.ndarray:
+        """Those of least squared error plus ridge·‖change‖², given the signals of the other side.
+
+        Each input or output may have a ridge of its own.
+        """
         values, vectors = np.linalg.eigh(self.free.T @ signals.own @ self.free)
         pull = (self.free @ vectors).T @ (signals.cross.T @ self.full - signals.own @ self.reduced)
         pull /= np.maximum(values, 0)[:, None] + ridge

@@ -21,9 +21,9 @@ class _Best:
         self._analysis, self.model, self.error = analysis, model, analysis.judged_error(model)
         self.errors = {"weights": self.error}
 
-    def offer(self, fit: str, model: Model | None) -> bool:
+    def offer(self, fit: str, model: Model) -> bool:
         """Whether it is taken."""
-        if model is not None and (error := self._analysis.judged_error(model)) < self.error:
+        if (error := self._analysis.judged_error(model)) < self.error:
             self.model, self.error = model, error
         self.errors[fit] = self.error
         return self.model is model
@@ -57,22 +57,26 @@ def _improve(analysis: LinearAnalysis[LinearModel], best: _Best, cells: np.ndarr
         context.notes.append("Nothing was fitted: the error is already below what the fit can resolve.")
         return fit.state_error(lift)
     best.offer("blend", fit.blended(cells, _near(best.model, of_cells(analysis.groups, cells)), lift))
-    restraint = _offer_read_outs(fit, best) if "outputs" in fits else None
+    if "outputs" in fits:
+        restraint = _offer_read_outs(fit, best)
     if "all" in fits:
         if fit.sketched:
             context.notes.append(
                 "The inputs are the projection's: a sketch of them is too little to fit them."
             )
-        if best.offer("all", fit.jointly(restraint)):
+        best.errors["all"] = before = best.error
+        for model in fit.jointly(restraint):
+            best.offer("all", model)
+        if best.error < before:
             fit = Fit(analysis.model, analysis.fit_start(best.model), context)
     return fit.state_error(lift)
 
 
-def _offer_read_outs(fit: Fit, best: _Best) -> float | None:
+def _offer_read_outs(fit: Fit, best: _Best) -> float:
     """Returns the restraint that did best. Only a sketch can be fitted too closely, and then fresh probes tell."""
-    chosen, best.errors["outputs"] = None, best.error
+    chosen = 0.0
     for model, restraint in fit.read_outs(best.error):
-        chosen = restraint if best.offer("outputs", model) or chosen is None else chosen
+        chosen = restraint if best.offer("outputs", model) or not chosen else chosen
         if not fit.sketched:
             break
     return chosen

@@ -21,10 +21,12 @@ from reduction.analysis.context import Context
 from reduction.errors import NotApplicable
 from reduction.networks.model import Model
 
-# Ports that change by their own size must lower the squared error by such a share. The first that is moderate is taken.
+# Ports that change by their own size must lower the squared error by such a share.
 _RESTRAINTS = (1e-3, 1e-2, 0.1, 1.0, 10.0)
-_MODERATE = 20  # no entry of F̂ or Ĥ may be more times the projection's largest
+_MODERATE = 10  # no entry of F̂ or Ĥ may be more times the projection's largest
 _MOST_DENSE_ENTRIES, _BYTES_PER_ENTRY = 120_000_000, 80  # what a model file can hold, and the peak of memory
+_MANY_OUTPUTS = 700
+_HELD_BACK = 4.0  # a fit whose squared error rose by this factor, to keep its entries moderate, is made again
 _ROWS_AT_ONCE = 20_000
 
 
@@ -133,19 +135,23 @@ class Fit:
         )
 
     def read_outs(self, error: float) -> Iterator[tuple[Model, float]]:
-        """With least-squares outputs of moderate size, ever more restrained, each with its restraint."""
+        """With least-squares outputs, ever more restrained, each with its restraint."""
         self._context.progress("fitting the outputs")
         ports = self._outputs(self._first_signals)
         for restraint in _RESTRAINTS:
-            if (H := self._read_out(self._first_signals, ports, restraint * error**2)) is not None:
-                yield self._start.model.replace(outputs=H), restraint
+            H = self._read_out(self._first_signals, ports, restraint * error**2)[0]
+            yield self._start.model.replace(outputs=H), restraint
 
-    def jointly(self, least_restraint: float | None) -> Model | None:
-        """With the weights and both ports fitted together. None if they do not stay moderate."""
+    def jointly(self, least_restraint: float) -> Iterator[Model]:
+        """With the weights and both ports fitted together. A second comes if the first had to be held back."""
         start, context = self._start, self._context
         h, plain = joint_outputs(self._full.H, start.nodes, start.model.H, exact=True)
         outputs = Ports(np.ascontiguousarray(h.T), np.ascontiguousarray(plain.T), start.kept_outputs)
-        for restraint in _RESTRAINTS[_RESTRAINTS.index(least_restraint or _RESTRAINTS[0]) :]:
+        # The ridge acts on the mean square of the ports, and among many the largest lies further from that.
+        first = max(
+            least_restraint, min(_RESTRAINTS[0] * self._full.H.shape[0] / _MANY_OUTPUTS, _RESTRAINTS[2])
+        )
+        for restraint in (first, 30 * first):
             problem = PortFit(
                 start.dynamics,
                 start.norm_squared,
@@ -162,12 +168,12 @@ class Fit:
             solution = context.solve(problem, route="descent")
             ratio, F = solution["ratio"], solution["inputs"]
             signals = self._signals(ratio, F)
-            H = self._read_out(signals, self._outputs(signals), restraint * solution.objective)
-            if H is not None and _is_moderate(F, self._inputs.reduced):
-                return start.with_ratios(ratio).replace(
-                    inputs=F if start.probes is None else start.model.F, outputs=H
-                )
-        return None
+            H, squared = self._read_out(signals, self._outputs(signals), restraint * solution.objective)
+            if np.abs(F).max() > _MODERATE * np.abs(self._inputs.reduced).max():
+                continue
+            yield start.with_ratios(ratio).replace(inputs=start.model.F if self.sketched else F, outputs=H)
+            if squared <= max(_HELD_BACK * solution.objective, start.accuracy**2):
+                return
 
     def state_error(self, lift: Lift) -> float | None:
         """How far the cells' outputs are from their nodes' means, in H2, relative to those means."""
@@ -186,13 +192,20 @@ class Fit:
         products = np.vstack([(H[first : first + _ROWS_AT_ONCE] @ nodes) @ signals.cross for first in rows])
         return Ports(products.T, self._start.model.H.toarray().T, self._start.kept_outputs)
 
-    def _read_out(self, signals: Signals, ports: Ports, ridge: float) -> np.ndarray | None:
-        norm_squared = self._start.norm_squared
-        ridge = max(ridge, SQUARE_ROUNDING * norm_squared) / ports.size
-        problem = ReadOut(norm_squared, signals._replace(cross=np.eye(len(signals.own))), ports, ridge)
-        H = self._context.solve(problem, route="least-squares")["outputs"]
-        return H.T if _is_moderate(H, ports.reduced) else None
-
-
-def _is_moderate(ports: np.ndarray, projected: np.ndarray) -> bool:
-    return bool(np.abs(ports).max() <= _MODERATE * np.abs(projected).max())
+    def _read_out(self, signals: Signals, ports: Ports, ridge: float) -> tuple[np.ndarray, float]:
+        """Ĥ and its squared error. An output whose entries come out too large gets a higher ridge."""
+        norm_squared, signals = self._start.norm_squared, signals._replace(cross=np.eye(len(signals.own)))
+        ridges = np.full(ports.reduced.shape[1], max(ridge, SQUARE_ROUNDING * norm_squared) / ports.size)
+        large, limit = np.arange(len(ridges)), _MODERATE * np.abs(ports.reduced).max()
+        while large.size and limit:
+            some = (
+                ports
+                if len(large) == len(ridges)
+                else Ports(ports.full[:, large], ports.reduced[:, large], ports.kept)
+            )
+            large = large[np.abs(some.best(signals, ridges[large])).max(axis=0) > limit]
+            ridges[large] *= 2
+        H = self._context.solve(ReadOut(norm_squared, signals, ports, ridges), route="least-squares")[
+            "outputs"
+        ]
+        return H.T, squared_error(norm_squared, signals, ports.full, H)

@@ -75,6 +75,21 @@ def test_each_class_reduces_saves_and_verifies(netred, tmp_path, source):
         assert (tmp_path / "cells.csv").read_text().splitlines()[-1].startswith('"30",')
 
 
+def test_zones_and_cells_come_from_the_table_of_nodes(netred, tmp_path):
+    (tmp_path / "edges.csv").write_text("".join(f"n{k},n{k + 1},1\n" for k in range(7)) + "x,y,1\n")
+    rows = "".join(f"n{k},{'FR' if k < 3 else 'DE'},{k // 2}\n" for k in range(8))
+    (tmp_path / "nodes.csv").write_text("bus,Country,my cells\n" + rows + "x,IT,9\ny,IT,9\n")
+    source = "reduce edges.csv --node-table nodes.csv"
+    code, out, err = netred(f"{source} --largest-component --nodes 2 --zones country --fit all --cells c.csv")
+    assert code == 0 and "with --fit all" in out and "No linear model of this order" in out, err
+    assert [line[-1] for line in (tmp_path / "c.csv").read_text().splitlines()[1:]] == list("11122222")
+    for line in (f"{source} --partition my_cells", "reduce edges.csv --partition nodes.csv:my_cells"):
+        assert json.loads(netred(f"{line} --json")[1])["reduced_nodes"] == 5
+    assert "crosses two zones" in netred(f"{source} --partition my_cells --zones country")[2]
+    assert "no column 'area'" in netred(f"{source} --nodes 3 --zones area")[2]
+    assert "needs a --node-table" in netred("reduce edges.csv --nodes 3 --zones area")[2]
+
+
 def test_demo_info_and_methods(netred):
     assert "Relative H2 error" in netred("demo")[1]
     assert json.loads(netred("info case118 --json")[1])["edges"] == 179
