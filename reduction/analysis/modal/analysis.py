@@ -50,7 +50,7 @@ from reduction.networks.network import Network
 
 _ROUNDS, _TRIAL_ROUNDS, _ROUNDS_AFTER_TRIAL = 20, 1, 8
 _ENTRIES_AT_ONCE = 200_000
-_ROUGH, _SHARP = 1e-2, 1e-3  # an accuracy above the first share of the error is brought down to the second
+_ROUGH, _SHARP = 3e-2, 3e-3  # an accuracy above the first share of the error is brought down to the second
 _FINEST_AIM = 1e-10  # of the norm: the sparse solves give no more
 
 
