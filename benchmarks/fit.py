@@ -10,7 +10,6 @@ from graphs import GRID_INPUTS, build
 from scale import timed
 
 from problems.numerics.cancellation import norm_without_squaring
-from problems.numerics.dense import fewer_rows
 from problems.numerics.graph import spectrum
 from reduction import load, reduce
 
@@ -40,15 +39,18 @@ def pymor_errors(network, order):
     # With every node measured the observability Gramian has no low rank, so the dense solver is asked for.
     set_defaults({f"{pymor.solvers.matrix_equations.utils.__name__}.mat_eqn_sparse_min_size.value": 10_000})
     rates, V = spectrum(network.L, network.masses)
-    f, h = V.T @ network.F, fewer_rows(network.H @ V)
+    f, h = V.T @ network.F, network.H @ V
     full = LTIModel.from_matrices(diags(-rates, format="csc"), f, h)
-    truncated = BTReductor(full).reduce(order)
-    for small in (IRKAReductor(full).reduce(truncated), truncated):
+
+    def error(small):
         a, b, c, _, e = small.to_abcde_matrices(format="dense")
         a, b = (a, b) if e is None else (np.linalg.solve(e, a), np.linalg.solve(e, b))
         T, U = scipy.linalg.schur(a)
         both = scipy.linalg.block_diag(np.diag(-rates), T), np.vstack([f, U.T @ b]), np.hstack([h, -c @ U])
-        yield norm_without_squaring(*both) if T.diagonal().max() < 0 else np.inf
+        return norm_without_squaring(*both) if T.diagonal().max() < 0 else np.inf
+
+    truncated = BTReductor(full).reduce(order)
+    return error(IRKAReductor(full).reduce(truncated, tol=1e-6, maxit=500)), error(truncated)
 
 
 def row(name, result, seconds, *others):
