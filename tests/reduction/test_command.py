@@ -132,3 +132,11 @@ def test_help_imports_no_numerics():
         "import sys; from reduction.cli import application; application(); sys.exit('numpy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_a_closed_pipe_costs_no_file(tmp_path):
+    line = "reduce ten-node --nodes 3 --out r.mat --cells c.csv".split()
+    command = [sys.executable, "-u", "-c", "from reduction.cli import main; main()", *line]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as run:
+        run.stdout.close()
+    assert {path.name for path in tmp_path.iterdir()} == {"r.mat", "c.csv"}

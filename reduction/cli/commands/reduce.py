@@ -112,16 +112,19 @@ def command(
         )
         if out is not None:
             result.save(out)
-    if as_json:
-        common.print_json(result.report())
-    else:
-        print(result)
-    if cells is not None:
-        result.save_cells(cells)
-    if report is not None:
-        from reduction.views.report import write_report
+    # A closed pipe must not cost the files, nor a failed file the figures.
+    try:
+        if cells is not None:
+            result.save_cells(cells)
+        if report is not None:
+            from reduction.views.report import write_report
 
-        write_report(report, result, shlex.join(["netred", *sys.argv[1:]]))
+            write_report(report, result, shlex.join(["netred", *sys.argv[1:]]))
+    finally:
+        if as_json:
+            common.print_json(result.report())
+        else:
+            print(result)
 
 
 def _is_column(partition: str | None) -> bool:
