@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST ?= .venv/lowest
+TESTS ?= -n 2
 
-.PHONY: demo test lint format hooks bench
+.PHONY: demo test test-lowest lint format hooks bench
 .PRECIOUS: .venv/.%
 
 demo: .venv/.grids
@@ -9,6 +11,13 @@ demo: .venv/.grids
 
 test: .venv/.test
 	$(BIN)/pytest -q -n 2
+
+# Each declared floor becomes an exact version. Packages without a floor come at their newest.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '"[a-z-]+>=[0-9.]+' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(LOWEST)/floors.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/floors.txt --editable ".[test]"
+	$(LOWEST)/bin/pytest -q $(TESTS)
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -12,11 +12,16 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 import weakref
 from collections.abc import Callable
 from typing import Any
 
-_START = "import sys; sys.path[:] = sys.argv[1:]; from lmi.isolation import serve; serve()"
+from lmi.deadlines import ended_within
+
+_START = "import sys; sys.path[:] = sys.argv[2:]; from lmi.isolation import serve; serve(int(sys.argv[1]))"
+_READY = b"lmi child is ready\n"  # what the interpreter printed before this line is not a reply
+_WATCH_SECONDS = 0.2
 _local = threading.local()
 
 
@@ -29,12 +34,12 @@ class Child:
 
     def __init__(self) -> None:
         self.process = subprocess.Popen(
-            [sys.executable, "-c", _START, *map(str, sys.path)],
+            [sys.executable, "-c", _START, str(os.getpid()), *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
         )
-        self.parent = os.getpid()
+        self.parent, self.ready = os.getpid(), False
         self.close = weakref.finalize(self, _stop, self.process, self.parent)
 
     def call(self, function: Callable[..., Any], *arguments: Any, timeout: float | None = None) -> Any:
@@ -42,8 +47,9 @@ class Child:
         request, replies, process = pickle.dumps((function, arguments)), [], self.process
 
         def exchange() -> None:
-            with contextlib.suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
+            with contextlib.suppress(Exception):  # a missing reply is reported below
                 if process.stdin and process.stdout:
+                    self.ready = self.ready or any(line.endswith(_READY) for line in process.stdout)
                     process.stdin.write(request)
                     process.stdin.flush()
                     replies.append(pickle.load(process.stdout))
@@ -51,11 +57,11 @@ class Child:
         thread = threading.Thread(target=exchange, daemon=True)
         try:
             thread.start()
-            thread.join(None if timeout is None else min(timeout, threading.TIMEOUT_MAX))
-            if thread.is_alive():
+            if not ended_within(thread, timeout):
                 raise TimeoutError("stopped at the time limit")
             if not replies:
-                raise Crashed(f"the process ended with code {process.wait()}")
+                self.close()
+                raise Crashed(f"the process ended with code {process.returncode}")
         except BaseException:
             self.close()
             raise
@@ -84,13 +90,30 @@ def _stop(process: "subprocess.Popen[bytes]", parent: int) -> None:
                 pipe.close()
 
 
-def serve() -> None:
+def end_with_parent(parent: int) -> None:
+    """Have this process end when the process `parent` does, however that ends."""
+    if sys.platform == "linux":  # the kernel can do it even while a solver holds the interpreter
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG
+    first = os.getppid()
+
+    def watch() -> None:
+        import psutil
+
+        while os.getppid() == first and psutil.pid_exists(parent):
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def serve(parent: int) -> None:
     """The child's loop."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: end with the parent, however it ends
+    end_with_parent(parent)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # solvers print
+    replies.write(_READY)
+    replies.flush()
     requests = os.fdopen(0, "rb")
     while requests.peek(1):
         try:

@@ -1,0 +1,64 @@
+"""Hold work that must stay in this process, such as a route or a compilation, to a time limit."""
+
+import contextvars
+import ctypes
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+Result = TypeVar("Result")
+_WAIT_SECONDS = 0.1  # on Windows, Ctrl-C is seen only between waits
+
+
+class OutOfTime(Exception):
+    """The deadline came first. It is no TimeoutError, which the work itself might raise."""
+
+
+class _Stop(BaseException):
+    """Unwinds abandoned work, past any `except Exception` in it."""
+
+
+def seconds_left(deadline: float) -> float:
+    return deadline - time.perf_counter()
+
+
+def ended_within(thread: threading.Thread, seconds: float | None) -> bool:
+    deadline = math.inf if seconds is None else time.perf_counter() + seconds
+    while thread.is_alive() and (left := seconds_left(deadline)) > 0:
+        thread.join(min(left, _WAIT_SECONDS))
+    return not thread.is_alive()
+
+
+def finished_by(deadline: float, work: Callable[[], Result]) -> Result:
+    """The result of `work`, or OutOfTime.
+
+    Routes are closures with callbacks, which no child process could take, so the work gets a thread. When it is
+    late, or on Ctrl-C, it is stopped at its next line of Python.
+    """
+    if deadline == math.inf:
+        return work()
+    if seconds_left(deadline) <= 0:
+        raise OutOfTime
+    results: list[Result] = []
+    errors: list[BaseException] = []
+
+    def run() -> None:
+        try:
+            results.append(work())
+        except BaseException as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True)
+    thread.start()
+    try:
+        if not ended_within(thread, seconds_left(deadline)):
+            raise OutOfTime
+    finally:
+        if thread.is_alive() and thread.ident and not results and not errors:
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident), ctypes.py_object(_Stop))
+            thread.join(_WAIT_SECONDS)
+    if errors:
+        raise errors[0]
+    return results[0]
