@@ -15,7 +15,7 @@ test: .venv/.test
 # Each declared floor becomes an exact version. Packages without a floor come at their newest.
 test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
-	grep -oE '"[a-z-]+>=[0-9.]+' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(LOWEST)/floors.txt
+	grep -v '^requires' pyproject.toml | grep -oE '"[a-z-]+>=[0-9a-z.]+' | tr -d '"' | sed 's/>=/==/' > $(LOWEST)/floors.txt
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/floors.txt --editable ".[test]"
 	$(LOWEST)/bin/pytest -q $(TESTS)
 

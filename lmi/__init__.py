@@ -7,12 +7,13 @@ from lmi.export import write_sdpa
 from lmi.families import Bisection, bisect, extremal
 from lmi.helpers import blocks, restrict, symmetric
 from lmi.iteration import Iteration, iterate
-from lmi.problem import Answer, Problem, Route, RouteNotApplicable
+from lmi.problem import Answer, Problem, Route, RouteNotApplicable, latex
 from lmi.program import Program, feasible, maximize, minimize, nsd, psd
 from lmi.recheck import check, semidefinite_margin
 from lmi.sdpa import read_sdpa
 from lmi.solution import Attempt, Solution, SolveError, TooLarge
 from lmi.solvers.catalogue import known_solvers, require_solver
+from lmi.solvers.registering import register_solver
 from lmi.solving import solve
 
 __all__ = [
@@ -34,11 +35,13 @@ __all__ = [
     "feasible",
     "iterate",
     "known_solvers",
+    "latex",
     "maximize",
     "minimize",
     "nsd",
     "psd",
     "read_sdpa",
+    "register_solver",
     "require_solver",
     "restrict",
     "semidefinite_margin",

@@ -24,6 +24,17 @@ def seconds_left(deadline: float) -> float:
     return deadline - time.perf_counter()
 
 
+def pacer(seconds: float) -> Callable[[], bool]:
+    """A function to call once in each iteration. It says whether another one would end too late."""
+    times = [time.perf_counter()]
+
+    def late() -> bool:
+        times.append(time.perf_counter())
+        return len(times) > 2 and 2 * times[-1] - times[-2] > times[0] + seconds
+
+    return late
+
+
 def ended_within(thread: threading.Thread, seconds: float | None) -> bool:
     deadline = math.inf if seconds is None else time.perf_counter() + seconds
     while thread.is_alive() and (left := seconds_left(deadline)) > 0:

@@ -3,17 +3,18 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from lmi.expressions import Expression, Term
+from lmi.expressions import Expression, Term, dense, nodes
+from lmi.lookup import Lookup
+
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 _KINDS = {"Equality": "equality", "Zero": "equality", "Inequality": "entrywise", "NonNeg": "entrywise"}
-_SYMMETRIC = 1e-9  # of the largest entry: data computed as symmetric differ from their transpose by less
-_SUM_ROUNDING = 1e-13  # of the terms: what rounding leaves when they cancel
-_PRODUCT_SHARE = 1e-6  # of its factors' sizes: the least size that a product counts for
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class Semidefinite:
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """A named constraint: `matrix ⪰ 0`, or else the CVXPY constraint `other`."""
+    """One constraint: `matrix ⪰ 0`, or else the CVXPY constraint `other`."""
 
     matrix: Any = None
     strict: bool = False
@@ -46,123 +47,135 @@ class Constraint:
             return "definite" if self.strict else "semidefinite"
         return _KINDS.get(type(self.other).__name__, "cone")
 
-    def for_cvxpy(self) -> Any:
-        import cvxpy as cp
-
-        return self.other if self.matrix is None else cp.constraints.PSD(self.matrix)
-
 
 class Declaration:
-    """A Program that is known to be well formed."""
+    """A Program that is known to be well formed.
 
-    def __init__(self, objective: object, sense: int, constraints: Mapping[str, object]) -> None:
-        import cvxpy as cp
+    `constraints` are single ones: the members of a list `name` are `name[0]`, `name[1]` and so on, and `layout`
+    has the names in the shape in which they were given. CVXPY lets variables share a name; with `rename` the later
+    ones are numbered, and without it they are refused.
+    """
 
-        self.sense = sense
-        self.constraints = {name: _constraint(name, given) for name, given in constraints.items()}
+    def __init__(
+        self, objective: object, sense: int, constraints: Mapping[str, object], rename: bool = False
+    ) -> None:
+        self.sense, self._rename = sense, rename
+        self.constraints: dict[str, Constraint] = {}
+        self._constraint_names: dict[int, str] = {}
+        self.layout = {name: self._add(name, given) for name, given in constraints.items()}
         self.objective = _expression("the objective", objective)
         if self.objective.size != 1 or self.objective.is_complex():
-            raise ValueError(f"the objective has shape {self.objective.shape}; it must be a real scalar")
+            raise ValueError(
+                f"the objective has shape {self.objective.shape}; it must be a real scalar"
+                + ". Take cp.real of it" * self.objective.is_complex()
+            )
         if not (self.objective.is_convex() if self.sense > 0 else self.objective.is_concave()):
             raise ValueError("the objective must be convex to minimize, or concave to maximize")
         self.variables: dict[str, cp.Variable] = {}
+        self.parameters: dict[int, cp.Parameter] = {}
         self.structured: dict[str, Any] = {}
-        self._collect("the objective", self.objective)
-        for name, constraint in self.constraints.items():
-            self._collect(f"constraint {name!r}", constraint.body)
+        self.variable_names: dict[int, str] = {}
+        for where, body in self.bodies():
+            self._collect(where, body)
 
-    def require_symmetry(self) -> None:
-        """An affine matrix is symmetric if it is so at zero and at one random point."""
-        matrices = {
-            name: c.matrix for name, c in self.constraints.items() if c.matrix is not None and c.size > 1
-        }
-        random = np.random.default_rng(0)
-        point = {}
-        for name, variable in self.variables.items():
-            value = random.standard_normal(variable.shape)
-            if variable.attributes["diag"]:
-                value = np.diag(np.diag(value))
-            point[name] = value + value.T if variable.ndim == 2 and variable.is_symmetric() else value
-        with self.at({name: 0 * value for name, value in point.items()}):
-            constants = {name: dense(matrix.value) for name, matrix in matrices.items()}
-        with self.at(point):
-            for name, matrix in matrices.items():
-                constant, whole = constants[name], dense(matrix.value)
-                for part, noise in ((constant, 0.0), (whole - constant, np.abs(constant).max())):
-                    skew = np.abs(part - part.T)
-                    if skew.max() <= _SYMMETRIC * np.abs(part).max():
-                        continue
-                    if skew.max() > _SUM_ROUNDING * max(
-                        noise, 0.0 if part is constant else term_size(matrix)
-                    ):
-                        row, column = np.unravel_index(skew.argmax(), skew.shape)
-                        raise ValueError(
-                            f"constraint {name!r} is not symmetric: entries ({row}, {column}) and ({column}, {row}) "
-                            "differ. Check the transposes, declare variables with symmetric=True, or use lmi.blocks"
-                        )
+    def bodies(self) -> Iterator[tuple[str, Any]]:
+        """The objective and each constraint, with the words by which a message calls it."""
+        yield "the objective", self.objective
+        for name, constraint in self.constraints.items():
+            yield f"constraint {name!r}", constraint.body
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        return {name: constraint.kind for name, constraint in self.constraints.items()}
 
     @contextmanager
-    def at(self, values: Mapping[str, Any]) -> Iterator[None]:
-        """Evaluate expressions at `values`, and leave the user's variables as they were."""
-        before = {name: variable.value for name, variable in self.variables.items()}
-        try:
-            for name, variable in self.variables.items():
-                if name not in values:
-                    raise ValueError(f"no value is given for the variable {name!r}")
-                value = np.asarray(dense(values[name]), dtype=float)
-                if name in self.structured and value.shape != variable.shape:
-                    value = self.structured[name].coordinates(value)
-                if value.size != variable.size:
-                    raise ValueError(f"the value of {name!r} has shape {value.shape}, not {variable.shape}")
-                variable.save_value(value.reshape(variable.shape))
-            yield
-        finally:
-            for name, variable in self.variables.items():
-                variable.save_value(before[name])
-
-    def named_values(self, by_id: Mapping[int, Any]) -> dict[str, Any]:
-        values = {}
+    def at(self, values: Mapping[Any, Any]) -> Iterator[None]:
+        """Evaluate expressions at `values`, by name or by variable, and leave the user's variables as they were."""
+        names = Lookup({}, self.variable_names)
+        values = {names.name_of(key): value for key, value in values.items()}
+        given = {}
         for name, variable in self.variables.items():
-            value = dense(by_id.get(variable.id, np.zeros(variable.shape))).reshape(variable.shape)
-            if name in self.structured:
-                value = self.structured[name].matrix(value)
-            values[name] = value if value.ndim else float(value)
-        return values
+            if name not in values:
+                raise ValueError(f"no value is given for the variable {name!r}")
+            value = dense(values[name])
+            if not variable.is_complex() and np.any(np.imag(value)):
+                raise ValueError(f"the value of {name!r} is complex, and the variable is real")
+            value = value.astype(complex) if variable.is_complex() else np.real(value).astype(float)
+            if name in self.structured and value.shape != variable.shape:
+                value = self.structured[name].coordinates(value)
+            if value.size != variable.size:
+                raise ValueError(f"the value of {name!r} has shape {value.shape}, not {variable.shape}")
+            given[variable] = value.reshape(variable.shape)
+        with substituted(given):
+            yield
+
+    def named_values(self, values: Mapping[str, Any]) -> Lookup:
+        """The variables' values as the user declared them: a structured variable is its whole matrix."""
+        whole = {}
+        for name, value in values.items():
+            value = self.structured[name].matrix(value) if name in self.structured else value
+            whole[name] = value if value.ndim else value.item()
+        return Lookup(whole, self.variable_names)
+
+    def named_duals(self, duals: Mapping[str, Any]) -> Lookup:
+        """The multipliers of single constraints, gathered into the lists in which those were given."""
+
+        def gathered(entry: Any) -> Any:
+            return duals.get(entry) if isinstance(entry, str) else [*map(gathered, entry)]
+
+        gathered_duals = {name: gathered(entry) for name, entry in self.layout.items()}
+        return Lookup(gathered_duals, self._constraint_names, members=duals)
+
+    def _add(self, name: str, given: object) -> Any:
+        if isinstance(given, list | tuple):
+            return [self._add(f"{name}[{number}]", member) for number, member in enumerate(given)]
+        if name in self.constraints:
+            raise ValueError(f"two constraints are named {name!r}; give each its own name")
+        self.constraints[name] = _constraint(name, given)
+        if hasattr(given, "id"):
+            self._constraint_names.setdefault(given.id, name)
+        return name
 
     def _collect(self, where: str, body: Any) -> None:
-        for variable in body.variables():
-            name = variable.name()
-            if self.variables.setdefault(name, variable) is not variable:
-                raise ValueError(f"{where} has a second variable named {name!r}; give each its own name")
-            if variable.attributes["boolean"] or variable.attributes["integer"] or variable.is_complex():
-                raise ValueError(f"{where} has the variable {name!r}, which is not real and continuous")
-            if hasattr(variable, "structure"):
-                self.structured[name] = variable.structure
-        for leaf in body.constants() + body.parameters():
-            if leaf.value is None:
+        import cvxpy as cp
+
+        for leaf in (node for node in nodes(body) if not node.args):
+            if isinstance(leaf, cp.Variable):
+                if leaf.id not in self.variable_names:
+                    self._add_variable(where, leaf)
+                continue
+            if isinstance(leaf, cp.Parameter):
+                self.parameters[leaf.id] = leaf
+            if (value := leaf.value) is None:
                 raise ValueError(f"{where} has the parameter {leaf.name()!r}, which has no value")
-            entries = leaf.value.data if sp.issparse(leaf.value) else leaf.value
-            if np.iscomplexobj(entries) or not np.isfinite(entries).all():
-                raise ValueError(
-                    f"{where} has data that are complex, infinite or NaN; use finite real numbers"
-                )
+            if not np.isfinite(value.data if sp.issparse(value) else value).all():
+                raise ValueError(f"{where} has data that are infinite or NaN; use finite numbers")
+
+    def _add_variable(self, where: str, variable: "cp.Variable") -> None:
+        name = variable.name()
+        if name in self.variables and not self._rename:
+            raise ValueError(f"{where} has a second variable named {name!r}; give each its own name")
+        while name in self.variables:
+            name = f"{name}#{len(self.variables) + 1}"
+        if variable.attributes["boolean"] or variable.attributes["integer"]:
+            raise ValueError(f"{where} has the variable {name!r}, which is not continuous")
+        self.variables[name], self.variable_names[variable.id] = variable, name
+        self.parameters |= {bound.id: bound for bound in variable.parameters()}
+        if hasattr(variable, "structure"):
+            self.structured[name] = variable.structure
 
 
-def dense(value: Any) -> np.ndarray:
-    return value.toarray() if sp.issparse(value) else np.asarray(value)
-
-
-def term_size(expression: Expression) -> float:
-    """The largest term of a sum, so that terms that cancel still set the scale."""
-    kind = type(expression).__name__
-    if kind in ("AddExpression", "NegExpression", "Hstack", "Vstack", "Concatenate", "transpose", "reshape"):
-        return max(term_size(term) for term in expression.args)
-    if kind in ("index", "special_index"):
-        return term_size(expression.args[0])
-    size = float(np.linalg.norm(dense(expression.value)))
-    if kind == "MulExpression":  # a product can cancel to rounding noise too
-        return max(size, _PRODUCT_SHARE * term_size(expression.args[0]) * term_size(expression.args[1]))
-    return size
+@contextmanager
+def substituted(values: Mapping[Any, np.ndarray]) -> Iterator[None]:
+    """Give variables or parameters these values for the length of a block."""
+    before = {leaf: leaf._value for leaf in values}
+    try:
+        for leaf, value in values.items():
+            leaf.save_value(value)
+        yield
+    finally:
+        for leaf, value in before.items():
+            leaf._value = value
 
 
 def _expression(where: str, value: object) -> Expression:
@@ -197,7 +210,7 @@ def _constraint(name: str, given: object) -> Constraint:
         return Constraint(matrix, given.strict)
     if not isinstance(given, cp.Constraint):
         raise ValueError(
-            f"{where} is a {type(given).__name__}; use lmi.psd(...), lmi.nsd(...) or one CVXPY constraint"
+            f"{where} is a {type(given).__name__}; use lmi.psd(...), lmi.nsd(...), a CVXPY constraint or a list"
         )
     if not given.is_dcp():
         raise ValueError(f"{where} is not convex by CVXPY's rules; linearize it and use lmi.iterate")

@@ -8,12 +8,11 @@ import scipy.sparse as sp
 
 from lmi.atomic import drafting
 from lmi.conic.cones import triangle
-from lmi.problem import Problem
-from lmi.program import Program
-from lmi.solving import compile_problem
+from lmi.preparing import compile_problem
+from lmi.problem import Solvable
 
 
-def write_sdpa(problem: Problem | Program, path: str | PathLike[str]) -> None:
+def write_sdpa(problem: Solvable, path: str | PathLike[str]) -> None:
     """Write a `.dat-s` file, whole or not at all.
 
     The format only minimizes, so a maximum changes sign. An equality becomes two inequalities, a strict

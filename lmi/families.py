@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lmi.problem import Problem
-from lmi.program import Program, checked
+from lmi.problem import Solvable, declaration_of, program_of
+from lmi.program import Program
 from lmi.solution import Solution, SolveError
 from lmi.solving import solve
 
@@ -23,7 +23,7 @@ class Bisection:
 
 
 def bisect(
-    family: Callable[[float], Problem | Program],
+    family: Callable[[float], Solvable],
     feasible: float,
     infeasible: float,
     *,
@@ -52,20 +52,20 @@ def bisect(
     return Bisection(feasible, best, refuted, tuple(solves))
 
 
-def extremal(problem: Problem | Program, name: str, **settings: Any) -> tuple[Solution, Solution]:
+def extremal(problem: Solvable, name: str, **settings: Any) -> tuple[Solution, Solution]:
     """The feasible points where the matrix variable `name` has its least and its greatest trace.
 
     Where the feasible set has a minimal and a maximal matrix, as Riccati inequalities do, these are they.
     """
     import cvxpy as cp
 
-    program = problem.declare() if isinstance(problem, Problem) else problem
-    declared = checked(program)
+    program = program_of(problem)
+    declared = declaration_of(program)
     variable = declared.variables.get(name)
     if structure := declared.structured.get(name):
         trace = (np.eye(structure.shape[0]).ravel() @ structure.basis) @ variable
     elif variable is not None and variable.ndim == 2:
-        trace = cp.trace(variable)
+        trace = cp.real(cp.trace(variable)) if variable.is_complex() else cp.trace(variable)
     else:
         raise ValueError(
             f"there is no matrix variable {name!r}; the variables are: {', '.join(declared.variables)}"

@@ -9,14 +9,13 @@ import scipy.linalg
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from lmi.declaration import dense
-from lmi.expressions import Expression, Term
+from lmi.expressions import Expression, Term, dense
 
 _STRUCTURE_ROUNDING = 1e-12  # of the largest entry: a value may miss its structure by rounding
 
 
 def blocks(rows: Sequence[Sequence["Term | None"]], sizes: Sequence[int | None] | None = None) -> Expression:
-    """A symmetric block matrix from its upper or its lower triangle.
+    """A symmetric block matrix from its upper or its lower triangle. With complex blocks it is Hermitian.
 
     Leave the other triangle out, or write None in it. A scalar stands for that multiple of the identity, so 0 is
     a zero block and -gamma is −γI. Sizes are inferred from the matrices; `sizes` gives those that cannot be.
@@ -30,7 +29,7 @@ def blocks(rows: Sequence[Sequence["Term | None"]], sizes: Sequence[int | None] 
     given: dict[tuple[int, int], Expression] = {
         (i, j + i * upper): entry
         if isinstance(entry, cp.Expression) or sp.issparse(entry)
-        else np.asarray(entry, float)
+        else _numbers(entry)
         for i, row in enumerate(rows)
         for j, entry in enumerate(row)
         if entry is not None
@@ -43,13 +42,21 @@ def blocks(rows: Sequence[Sequence["Term | None"]], sizes: Sequence[int | None] 
                 raise ValueError(
                     f"neither block ({i}, {j}) nor its mirror is given; write 0 for a zero block"
                 )
-            return block(j, i).T
+            mirror = block(j, i).T
+            if isinstance(mirror, cp.Expression):
+                return cp.conj(mirror) if mirror.is_complex() else mirror
+            return mirror.conj()
         entry = given[i, j]
         if entry.ndim == 2:
             return entry
         return np.zeros((side[i], side[j])) if _is_zero(entry) else entry * np.eye(side[i])
 
     return cp.bmat([[block(i, j) for j in range(count) if side[j]] for i in range(count) if side[i]])
+
+
+def _numbers(data: object) -> np.ndarray:
+    array = dense(data)
+    return array.astype(complex if np.iscomplexobj(array) else float)
 
 
 def _is_zero(entry: object) -> bool:
@@ -122,18 +129,20 @@ def symmetric(name: str, size: int, structure: Any = "full") -> Expression:
     basis = sp.csr_array((np.ones(len(entries)), (entries, first % len(i))), shape=(size**2, len(i)))
     free = cp.Variable(len(i), name=name)
     free.structure = _Structure(basis, (size, size))
-    return cp.reshape(basis @ free, (size, size), order="C")
+    matrix = cp.reshape(basis @ free, (size, size), order="C")
+    matrix.free_entries = free
+    return matrix
 
 
 def restrict(
     matrix: "Expression | np.ndarray", *, to: ArrayLike | None = None, orthogonal_to: ArrayLike | None = None
 ) -> Expression:
-    """VᵀMV, where V is an orthonormal basis of the span of the columns `to`, or of their complement."""
+    """V*MV, where V is an orthonormal basis of the span of the columns `to`, or of their complement."""
     if (to is None) == (orthogonal_to is None):
         raise ValueError("give either to= or orthogonal_to=")
-    columns = dense(orthogonal_to if to is None else to).astype(float)
+    columns = _numbers(orthogonal_to if to is None else to)
     if columns.ndim not in (1, 2) or len(columns) != matrix.shape[0]:
         raise ValueError(f"the subspace needs columns of length {matrix.shape[0]}, not shape {columns.shape}")
     columns = columns.reshape(len(columns), -1)
-    V = scipy.linalg.null_space(columns.T) if to is None else scipy.linalg.orth(columns)
-    return V.T @ matrix @ V
+    V = scipy.linalg.null_space(columns.T.conj()) if to is None else scipy.linalg.orth(columns)
+    return V.T.conj() @ matrix @ V

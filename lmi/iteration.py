@@ -5,8 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from lmi.problem import Problem
-from lmi.program import Program
+from lmi.problem import Solvable
 from lmi.solution import Solution
 from lmi.solving import solve
 
@@ -26,7 +25,7 @@ class Iteration:
 
 def iterate(
     start: Point,
-    step: Callable[[Point], Problem | Program | Point],
+    step: Callable[[Point], "Solvable | Point"],
     cost: Callable[[Point], float],
     *,
     max_steps: int = 100,
@@ -50,7 +49,7 @@ def iterate(
             stopped = "time limit"
             break
         update = step(point)
-        if isinstance(update, Problem | Program):
+        if not isinstance(update, Mapping):
             solves.append(solve(update, solver=solver, time_limit=left, retry=False))
             if (
                 solves[-1].status == "unverified"

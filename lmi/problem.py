@@ -1,12 +1,19 @@
 """A problem is data with a declaration and, perhaps, shortcuts."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
+from lmi import statement
+from lmi.declaration import Declaration
 from lmi.program import Program
 from lmi.solution import Solution
-from lmi.tables import html_table
+from lmi.tables import html_table, text_table
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+_LONGEST_SHOWN = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +53,73 @@ class Problem:
         """Structured ways to the answer by name, the preferred one first."""
         return {}
 
+    def __str__(self) -> str:
+        stated = self._stated(statement.as_text)
+        return f"{type(self).__name__}\n{stated}" if stated else text_table(self._description())
+
+    def _repr_latex_(self) -> str | None:
+        stated = self._stated(statement.as_latex)
+        return stated and f"$${stated}$$"
+
     def _repr_html_(self) -> str:
-        """The statement and the data's shapes. The declaration may be too large to build for display."""
+        return html_table(self._description()) + (self._stated(statement.as_html) or "")
+
+    def _description(self) -> list[list[str]]:
         rows = [[type(self).__name__, (type(self).__doc__ or "").strip().split("\n")[0]]]
-        for name, value in vars(self).items():
-            if not name.startswith("_"):
-                rows.append([name, " × ".join(map(str, getattr(value, "shape", ()))) or repr(value)[:80]])
-        return html_table([*rows, ["routes", ", ".join([*self.routes(), "any solver"])]])
+        for name, value in _fields(self).items():
+            rows.append([name, " × ".join(map(str, getattr(value, "shape", ()))) or repr(value)[:80]])
+        return [*rows, ["routes", ", ".join([*self.routes(), "any solver"])]]
+
+    def _stated(self, style: Callable[[Declaration, Mapping[str, object]], str]) -> str | None:
+        """None if the declaration is missing, malformed, or too large to build only for display."""
+        fields = _fields(self)
+        if any(side > _LONGEST_SHOWN for value in fields.values() for side in getattr(value, "shape", ())):
+            return None
+        try:
+            return style(declaration_of(self), fields)
+        except (ValueError, NotImplementedError):
+            return None
+
+
+Solvable: TypeAlias = "Problem | Program | cp.Problem"
+
+
+def program_of(problem: Solvable) -> Program:
+    """The constraints of a `cvxpy.Problem` are named by their labels, or else "constraint 0" and so on."""
+    import cvxpy as cp
+
+    given = problem.declare() if isinstance(problem, Problem) else problem
+    if isinstance(given, Program):
+        return given
+    if not isinstance(given, cp.Problem):
+        raise ValueError(
+            "expected lmi.minimize(...), lmi.maximize(...), lmi.feasible(...) or a cvxpy.Problem, "
+            f"not {type(given).__name__}"
+        )
+    constraints: dict[str, object] = {}
+    for number, constraint in enumerate(given.constraints):
+        label = constraint.label
+        constraints[label if label and label not in constraints else f"constraint {number}"] = constraint
+    return _FromCvxpy(
+        given.objective.args[0], -1 if isinstance(given.objective, cp.Maximize) else 1, constraints
+    )
+
+
+class _FromCvxpy(Program):
+    def _declaration(self) -> Declaration:
+        return Declaration(self.objective, self.sense, self.constraints, rename=True)
+
+
+def declaration_of(problem: Solvable) -> Declaration:
+    return program_of(problem)._declaration()
+
+
+def latex(problem: Solvable) -> str:
+    """The problem as an `aligned` environment, for math mode. Matrices have the names of a Problem's fields."""
+    return statement.as_latex(
+        declaration_of(problem), _fields(problem) if isinstance(problem, Problem) else None
+    )
+
+
+def _fields(problem: Problem) -> dict[str, Any]:
+    return {name: value for name, value in vars(problem).items() if not name.startswith("_")}

@@ -3,47 +3,42 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from lmi import statement
 from lmi.declaration import Declaration, Semidefinite
 from lmi.expressions import Term
-from lmi.tables import html_table
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Program:
-    """An objective and named constraints. `sense` is 1 to minimize and -1 to maximize."""
+    """An objective and named constraints, each one or a list. `sense` is 1 to minimize and -1 to maximize."""
 
     objective: Term
     sense: int
     constraints: Mapping[str, object]
 
+    def __repr__(self) -> str:
+        try:
+            return statement.as_text(self._declaration())
+        except ValueError as fault:  # a debugger or a test report must be able to show any program
+            return f"a malformed Program: {fault}"
+
+    def _repr_latex_(self) -> str:
+        return f"$${statement.as_latex(self._declaration())}$$"
+
     def _repr_html_(self) -> str:
-        declared = checked(self)
-        goal = "minimize" if self.sense > 0 else "maximize"
-        names = ", ".join(
-            f"{name} {variable.shape or ''}".strip() for name, variable in declared.variables.items()
-        )
-        rows = [["find a point" if declared.objective.is_constant() else goal, "over", names]]
-        rows += [
-            [name, c.kind, " × ".join(map(str, c.body.shape))] for name, c in declared.constraints.items()
-        ]
-        return html_table(rows)
+        return statement.as_html(self._declaration())
 
-
-def checked(program: object) -> Declaration:
-    if not isinstance(program, Program):
-        raise ValueError(
-            f"expected lmi.minimize(...), lmi.maximize(...) or lmi.feasible(...), not {type(program).__name__}"
-        )
-    return Declaration(program.objective, program.sense, program.constraints)
+    def _declaration(self) -> Declaration:
+        return Declaration(self.objective, self.sense, self.constraints)
 
 
 def psd(matrix: Term, strict: bool = False) -> Semidefinite:
-    """Require a symmetric matrix to be positive semidefinite, or definite if `strict`."""
+    """Require a symmetric or Hermitian matrix to be positive semidefinite, or definite if `strict`."""
     return Semidefinite(matrix, strict)
 
 
 def nsd(matrix: Term, strict: bool = False) -> Semidefinite:
-    """Require a symmetric matrix to be negative semidefinite, or definite if `strict`."""
+    """Require a symmetric or Hermitian matrix to be negative semidefinite, or definite if `strict`."""
     return Semidefinite(-matrix, strict)
 
 

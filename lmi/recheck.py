@@ -5,27 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from lmi.declaration import Declaration, dense, term_size
-from lmi.problem import Problem
-from lmi.program import Program, checked
+from lmi.declaration import Declaration
+from lmi.expressions import dense, term_size
+from lmi.problem import Solvable, declaration_of
+from lmi.symmetry import require_symmetry
 
 
 def semidefinite_margin(matrix: np.ndarray, scale: float) -> float:
-    """The least eigenvalue of a symmetric matrix over `scale`, the size of the terms that make it."""
+    """The least eigenvalue of a symmetric or Hermitian matrix over `scale`, the size of the terms that make it."""
     if matrix.size == 0:
         return 0.0
     if not np.isfinite(matrix).all():
         return -np.inf
-    return float(np.linalg.eigvalsh((matrix + matrix.T) / 2)[0] / (scale or 1.0))
+    return float(np.linalg.eigvalsh((matrix + matrix.T.conj()) / 2)[0] / (scale or 1.0))
 
 
-def check(problem: Problem | Program, values: Mapping[str, Any]) -> dict[str, float]:
-    """The relative margin of every constraint at `values`; a negative margin is a violation."""
-    return margins_at(checked(problem.declare() if isinstance(problem, Problem) else problem), values)
+def check(problem: Solvable, values: Mapping[Any, Any]) -> dict[str, float]:
+    """The relative margin of every constraint at `values`, given by name or by variable; a negative margin is a violation."""
+    return margins_at(declaration_of(problem), values)
 
 
-def margins_at(declared: Declaration, values: Mapping[str, Any]) -> dict[str, float]:
-    declared.require_symmetry()
+def margins_at(declared: Declaration, values: Mapping[Any, Any]) -> dict[str, float]:
+    require_symmetry(declared)
     margins = {}
     with declared.at(values):
         for name, constraint in declared.constraints.items():
@@ -41,7 +42,7 @@ def margins_at(declared: Declaration, values: Mapping[str, Any]) -> dict[str, fl
         for name, variable in declared.variables.items():
             if any(
                 variable.attributes.get(key)
-                for key in ("nonneg", "nonpos", "PSD", "NSD", "symmetric", "diag")
+                for key in ("nonneg", "nonpos", "PSD", "NSD", "symmetric", "hermitian", "diag")
             ):
                 value = dense(variable.value)
                 if distance := np.linalg.norm(value - dense(variable.project(value))):

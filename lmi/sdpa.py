@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmi.conic.compiled import Compiled
-from lmi.conic.cones import Cones
+from lmi.conic.cones import Cones, unpacked
 from lmi.conic.form import Conic
 from lmi.problem import Problem
 from lmi.program import Program, minimize, psd
@@ -69,11 +69,12 @@ class SdpaProblem(Problem):
         F.eliminate_zeros()
         cones = Cones(nonneg=int(lengths[sides <= 1].sum()), psd=tuple(sides[sides > 1].tolist()))
         names = [f"block {number + 1}" for number in range(len(sides))]
+        rows = {name: start + np.arange(n) for name, start, n in zip(names, starts, lengths, strict=True)}
         return Compiled(
             Conic(F[:, 1:], F[:, [0]].toarray().ravel(), self.c, cones),
             offset=0.0,
             sense=1,
-            rows={name: start + np.arange(n) for name, start, n in zip(names, starts, lengths, strict=True)},
+            rows=rows,
             kinds={
                 name: "semidefinite" if n > 0 else "entrywise" for name, n in zip(names, sides, strict=True)
             },
@@ -81,6 +82,10 @@ class SdpaProblem(Problem):
             owners=np.repeat(order, lengths[order]),
             variables=np.zeros(len(self.c), dtype=int),
             values=lambda x: {"x": x},
+            duals=lambda y: {
+                name: unpacked(y[own], side) if side > 0 else y[own]
+                for (name, own), side in zip(rows.items(), self.sides, strict=True)
+            },
         )
 
 

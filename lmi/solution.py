@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from lmi.expressions import Expression
 from lmi.tables import html_table, text_table
 
 
@@ -34,6 +35,11 @@ class Solution:
     `route` names the structured route or the solver. `candidate` holds the last point, checked or not.
     `margins` are relative and negative when violated, and `kinds` says what each constraint is. A solver's
     answer also has relative `residuals`, and an `accuracy`: an estimate of the objective's absolute error.
+
+    `lower` and `upper` are rechecked limits of the optimum, or None, whatever the status. `optimality` is "global"
+    when a dual point passed. `duals` has the multipliers with CVXPY's signs; after "infeasible" they are the
+    certificate, and `conflict` names the constraints in it. `reformulation` says in what form the solver got the
+    problem, if not as declared. `dimacs` has the six DIMACS error measures of the solver's answer.
     """
 
     problem: str
@@ -50,6 +56,13 @@ class Solution:
     residuals: Mapping[str, float] = field(default_factory=dict)
     accuracy: float | None = None
     compile_seconds: float = 0.0
+    duals: Mapping[Any, Any] = field(default_factory=dict)
+    conflict: tuple[str, ...] = ()
+    lower: float | None = None
+    upper: float | None = None
+    optimality: str | None = None
+    reformulation: str | None = None
+    dimacs: tuple[float, ...] | None = None
 
     @property
     def solved(self) -> bool:
@@ -62,11 +75,15 @@ class Solution:
         self._require_solved()
         return self.candidate_objective
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: "str | Expression") -> Any:
+        """The rechecked value of a variable, given itself or its name."""
         self._require_solved()
-        if name not in self.candidate:
-            raise KeyError(f"{self.problem} has no variable {name!r}; it has: {', '.join(self.candidate)}")
-        return self.candidate[name]
+        try:
+            return self.candidate[name]
+        except KeyError:
+            raise KeyError(
+                f"{self.problem} has no variable {str(name)[:80]!r}; it has: {', '.join(self.candidate)}"
+            ) from None
 
     def summary(self) -> dict[str, Any]:
         """The solve as one row of plain data."""
@@ -81,7 +98,13 @@ class Solution:
     def _headline(self) -> str:
         value = f", objective {self.candidate_objective:.8g}" if self.solved else ""
         value += f" ± {self.accuracy:.1g}" if self.solved and self.accuracy else ""
-        return f"{self.problem}: {self.status} by {self.route} in {self.seconds:.3g} s{value}"
+        if not self.solved:
+            limits = (("at least", self.lower), ("at most", self.upper))
+            known = " and ".join(f"{words} {limit:.8g}" for words, limit in limits if limit is not None)
+            value += f"; the optimum is {known}" * bool(known)
+        value += f"; in conflict: {', '.join(self.conflict)}" * bool(self.conflict)
+        form = f" ({self.reformulation})" * bool(self.reformulation)
+        return f"{self.problem}: {self.status} by {self.route}{form} in {self.seconds:.3g} s{value}"
 
     def _tables(self) -> list[list[list[str]]]:
         tables = [

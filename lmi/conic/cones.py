@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+import scipy.sparse as sp
 
 _EXPONENTIAL_CENTRE = (-1.0, 1.0, 1.0)
 _POWER_CENTRE = (1.0, 1.0, 0.0)
@@ -27,6 +28,18 @@ def unpacked(vector: np.ndarray, side: int) -> np.ndarray:
 def packed(matrix: np.ndarray) -> np.ndarray:
     rows, columns, weights = triangle(len(matrix))
     return matrix[rows, columns] * weights
+
+
+@lru_cache(maxsize=8)
+def unpacking(scalars: int, sides: tuple[int, ...]) -> sp.csc_array:
+    """The map from scalars and packed symmetric matrices to the scalars and all the matrices' entries."""
+    parts = [sp.eye_array(scalars)]
+    for side in sides:
+        i, j, weights = triangle(side)
+        source = np.empty((side, side), dtype=int)
+        source[i, j] = source[j, i] = np.arange(len(i))
+        parts.append(sp.csr_array((1 / weights[source.ravel()], (np.arange(side**2), source.ravel()))))
+    return sp.csc_array(sp.block_diag(parts))
 
 
 @dataclass(frozen=True)
@@ -93,7 +106,7 @@ class Cones:
         root = axis_sizes**-0.5
         return root[left] * root[right]
 
-    def depths(self, vector: np.ndarray) -> np.ndarray:
+    def depths(self, vector: np.ndarray, dual: bool = False) -> np.ndarray:
         """For each row, the largest t with vector − t·centre in its factor: for a matrix, its least eigenvalue."""
         depths = vector.copy()
         depths[: self.zero] = -np.abs(vector[: self.zero])
@@ -104,7 +117,7 @@ class Cones:
             else:
                 depths[rows] = np.linalg.eigvalsh(unpacked(part, side))[0]
         if count := self._triple_centres.size:
-            depths[-count:] = np.repeat(self._triple_depths(vector[-count:], dual=False), 3)
+            depths[-count:] = np.repeat(self._triple_depths(vector[-count:], dual), 3)
         return depths
 
     def moved_inside(self, vector: np.ndarray, dual: bool) -> np.ndarray:

@@ -8,15 +8,15 @@ from lmi.conic.form import Conic
 
 FEASIBILITY = 1e-7  # the relative violation allowed: a little above what interior-point solvers reach
 OPTIMALITY = 1e-6  # the same for the dual residual and the gap, which converge more slowly
-CERTIFICATE = 1e-9  # tighter, since a wrong "infeasible" has no point to check
 ROUNDING = 1e-13  # a relative margin this small is zero in floating point
 _STRICT = 1e-11  # the least margin of a strict inequality: well clear of rounding
-_CANCELLATION = 1e-8  # each of a certificate's equations must cancel to this share of its own terms
-_NOISE_LEVELS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)  # a solver's zeros are only small, so each cut is tried
 _VANISHING = 0.1  # terms smaller than this are measured against the data instead, which are of size one
 _ZERO = 1e-8  # an objective this small cannot be told from zero
 _STRICT_GAP = 1e-5  # how near an unattained infimum of zero strict inequalities must come
-_NO_TERMS = 1e-100  # stands in for the size of a row that a ray does not touch
+_ALONE = 1e-10  # the violation of its equalities with which a point limits the optimum without a dual point
+_ROOM = 1e3  # and how many times that its margin in the cones must be, to leave room for meeting them
+_SLIGHT = 1e-4  # of the bound: the most that a dual residual may be worth, for that bound to count
+_EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,7 @@ class Evidence:
 
     `depths` holds each row's relative margin. `error` is the duality gap plus what both residuals could
     move the objective by. `precise` means that it is small against the objective itself, not only the data.
+    `lower` and `upper` limit the least cᵀx, and are infinite where the points show nothing.
     """
 
     x: np.ndarray
@@ -38,32 +39,43 @@ class Evidence:
     passed: bool
     precise: bool
     satisfied: bool
+    lower: float
+    upper: float
 
 
-def examine(conic: Conic, strict: np.ndarray, x: np.ndarray, y: np.ndarray, offset: float = 0.0) -> Evidence:
-    """`strict` marks the rows that must hold strictly, and `offset` is the objective's constant term."""
+def examine(
+    conic: Conic, strict: np.ndarray, x: np.ndarray, y: np.ndarray, offset: float, tolerance: float
+) -> Evidence:
+    """`strict` marks the rows that must hold strictly, `offset` is the objective's constant term, and `tolerance`
+    the relative gap that will do.
+    """
     cones, slack = conic.cones, conic.b - conic.A @ x
-    terms = cones.axis_sizes(conic.magnitudes @ np.abs(x) + np.abs(conic.b))
+    row_terms = conic.row_terms(x) + np.abs(conic.b)
+    terms = cones.axis_sizes(row_terms)
     depths = cones.depths(slack * cones.row_factors(np.maximum(terms, _VANISHING)))
     violation = max(0.0, -float(depths.min(initial=0.0)))
     # A strict margin counts only if violations elsewhere cannot have paid for it.
     feasible = violation <= FEASIBILITY and bool(np.all(depths[strict] > max(_STRICT, 100 * violation)))
     satisfied = bool(depths[cones.zero :].min(initial=0.0) >= -ROUNDING)
     if not conic.c.any():
-        return Evidence(x, 0 * y, depths, violation, 0.0, 0.0, 0.0, feasible, feasible, True, satisfied)
+        limits = (0.0, 0.0) if feasible else (-np.inf, np.inf)
+        return Evidence(
+            x, 0 * y, depths, violation, 0.0, 0.0, 0.0, feasible, feasible, True, satisfied, *limits
+        )
 
     y = cones.moved_inside(y, dual=True)
-    residual = np.abs(y @ conic.A + conic.c)
-    dual_residual = float(
-        np.max(residual / np.maximum(np.abs(y) @ conic.magnitudes + np.abs(conic.c), _VANISHING))
-    )
+    sums, sizes = conic.column_sums(y)
+    residual = np.abs(sums + conic.c)
+    dual_residual = float(np.max(residual / np.maximum(sizes + np.abs(conic.c), _VANISHING)))
     value, bound = float(conic.c @ x), -float(conic.b @ y)
-    doubt = float(residual @ np.abs(x))
-    error = abs(value - bound) + doubt
-    if violation > ROUNDING:
-        error += float(np.abs(y) @ np.abs(cones.moved_inside(slack, dual=False) - slack))
+    # A large multiplier makes even the rounding of the slack worth something.
+    doubt, debt = float(residual @ np.abs(x)), _EPSILON * float(np.abs(y) @ row_terms)
+    if violation:
+        debt += float(np.abs(y) @ np.abs(cones.moved_inside(slack, dual=False) - slack))
+    error = abs(value - bound) + doubt + debt
     size = abs(value + float(offset))
-    precise = bool(error <= OPTIMALITY * size)
+    # However loose the gap, the dual point must be one: its residual may not stand in for a part of the bound.
+    precise = bool(error <= tolerance * size and doubt + debt <= max(OPTIMALITY, tolerance / 100) * size)
     # An infimum of zero that strict inequalities keep out of reach is approached only as far as their margin.
     zero = max(size, error) <= _ZERO or (
         strict.any() and abs(bound + offset) <= _ZERO and error <= _STRICT_GAP
@@ -72,43 +84,39 @@ def examine(conic: Conic, strict: np.ndarray, x: np.ndarray, y: np.ndarray, offs
     zero = zero and bound + offset <= 10 * doubt + rounding and np.abs(x).max() <= 1 / OPTIMALITY
     passed = feasible and dual_residual <= OPTIMALITY and bool(precise or zero)
     gap = error / (size if precise or not zero else 1.0) if size else error
-    return Evidence(x, y, depths, violation, dual_residual, error, gap, feasible, passed, precise, satisfied)
+
+    # Far from the optimum, x and y do not say what each other's residuals cost, so those must be far smaller.
+    lower, upper = -np.inf, np.inf
+    room = depths[cones.zero :].min(initial=1.0)
+    if passed or (feasible and violation <= _ALONE and room >= _ROOM * violation):
+        upper = value + debt + ROUNDING * (abs(offset) + float(np.abs(conic.c) @ np.abs(x)))
+    alone = float(residual.sum() * max(np.abs(x).max(), 1.0))
+    if passed:
+        lower = min(bound, value) - doubt - debt - rounding
+    elif dual_residual <= FEASIBILITY and alone <= _SLIGHT * abs(bound):
+        lower = bound - 10 * alone - rounding
+    return Evidence(
+        x, y, depths, violation, dual_residual, error, gap, feasible, passed, precise, satisfied, lower, upper
+    )
 
 
-def infeasibility_residual(conic: Conic, strict: np.ndarray, y: np.ndarray) -> float:
-    """How far y is from proving that no point exists: Aᵀy = 0, with bᵀy < 0 or with a strict row in use.
+def dimacs_errors(conic: Conic, x: np.ndarray, y: np.ndarray) -> tuple[float, ...]:
+    """The six measures of the 7th DIMACS challenge (Mittelmann, 2003), whose X is our y and whose Z is our slack.
 
-    Each equation must also cancel against its own terms, so that an entry that is merely small proves nothing.
+    The slack is computed from x, so the third is the residual of the equalities alone.
     """
-    cones = conic.cones
-    left, right, centre = cones.layout
-    y = cones.moved_inside(y, dual=True)
-    if not y @ (strict * centre - conic.b) > 0:
-        return np.inf
-    root = np.sqrt(cones.axis_sizes(np.abs(y)))
-    residuals = [np.inf]
-    for cut in _NOISE_LEVELS:
-        kept = root * (root**2 > cut * root.max() ** 2)
-        envelope = kept[left] * kept[right]
-        cleaned = y * (envelope > 0)
-        constant, constant_terms = float(conic.b @ cleaned), float(np.abs(conic.b) @ envelope)
-        gain = float(cleaned @ (strict * centre)) - constant
-        leak = np.append(np.abs(cleaned @ conic.A), max(constant, 0.0))
-        terms = np.append(envelope @ conic.magnitudes, constant_terms)
-        if gain > CERTIFICATE * constant_terms and np.all(leak <= _CANCELLATION * terms):
-            residuals.append(float(leak.max()) / gain)
-    return min(residuals)
-
-
-def ray_residual(conic: Conic, x: np.ndarray) -> float:
-    """How far x is from a direction that lowers the objective and stays in the cone, against its own terms."""
-    residuals = [np.inf]
-    for cut in _NOISE_LEVELS:
-        ray = x * (np.abs(x) > cut * np.abs(x).max())
-        gain = -float(conic.c @ ray) / (float(np.abs(conic.c) @ np.abs(ray)) or 1.0)
-        if not gain > CERTIFICATE:
-            break
-        terms = conic.cones.axis_sizes(conic.magnitudes @ np.abs(ray))
-        depths = conic.cones.depths(-(conic.A @ ray) * conic.cones.row_factors(np.maximum(terms, _NO_TERMS)))
-        residuals.append(max(0.0, -float(depths.min(initial=0.0))) / gain)
-    return min(residuals)
+    cones, slack = conic.cones, conic.b - conic.A @ x
+    left, right, _ = cones.layout
+    costs = 1 + np.abs(conic.c).max(initial=0.0)
+    constants = 1 + np.abs(conic.b / np.where(left == right, 1, np.sqrt(2))).max(initial=0.0)
+    value, bound = conic.c @ x, -(conic.b @ y)
+    objectives = 1 + abs(value) + abs(bound)
+    errors = (
+        np.linalg.norm(conic.column_sums(y)[0] + conic.c) / costs,
+        -cones.depths(y, dual=True)[cones.zero :].min(initial=0.0) / costs,
+        np.linalg.norm(slack[: cones.zero]) / constants,
+        -cones.depths(slack)[cones.zero :].min(initial=0.0) / constants,
+        (value - bound) / objectives,
+        y[cones.zero :] @ slack[cones.zero :] / objectives,
+    )
+    return tuple(float(error) + 0.0 for error in errors)

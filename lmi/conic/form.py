@@ -19,12 +19,25 @@ class Conic:
     cones: Cones
 
     @cached_property
-    def magnitudes(self) -> sp.csc_array:
-        return abs(self.A)
-
-    @cached_property
     def entry_columns(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.c)), np.diff(self.A.indptr))
+
+    @property
+    def filled(self) -> np.ndarray:
+        """Which rows hold any data."""
+        return (np.bincount(self.A.indices, minlength=len(self.b)) > 0) | (self.b != 0)
+
+    # On small data these two are many times quicker than SciPy's products, which first build |A| and Aᵀ.
+    def row_terms(self, x: np.ndarray) -> np.ndarray:
+        """|A||x|."""
+        return np.bincount(self.A.indices, np.abs(self.A.data * x[self.entry_columns]), len(self.b))
+
+    def column_sums(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Aᵀy and |A|ᵀ|y|."""
+        terms, count = self.A.data * y[self.A.indices], len(self.c)
+        return np.bincount(self.entry_columns, terms, count), np.bincount(
+            self.entry_columns, np.abs(terms), count
+        )
 
     def scaled(self, rows: np.ndarray, columns: np.ndarray, constant: float, objective: float) -> "Conic":
         entries = self.A.data * rows[self.A.indices] * columns[self.entry_columns]

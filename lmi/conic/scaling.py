@@ -1,11 +1,14 @@
 """Choose units in which a problem's data and its answer are of size one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
+from lmi.conic.compiled import MatrixVariable
+from lmi.conic.cones import triangle
 from lmi.conic.form import Conic, largest
 
 _SMALLEST_UNIT = 1e-6  # a smaller size is more likely a solver's zero than a scale
@@ -13,6 +16,7 @@ _SMALLEST_ROW = 1e-8  # scaling up a smaller row would magnify its rounding
 _SMALLEST_ENTRY = 1e-3  # of its variable's unit: an entry that is zero now may not stay so
 _SMALLEST_OBJECTIVE = 1e-9  # a smaller objective is zero, and sets no unit
 _FREE_UNIT = 1e-11  # the fit leaves some combinations of units open; they stay at 1
+_MIXED = 100  # solvers bear a smaller spread of units
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +31,10 @@ class Scaling:
     def apply(self, conic: Conic) -> Conic:
         return conic.scaled(self.rows, self.columns, self.constant, self.objective)
 
-    def primal(self, x: np.ndarray) -> np.ndarray:
+    def primal(self, x: np.ndarray | float) -> np.ndarray:
         return x * self.columns / self.constant
 
-    def dual(self, y: np.ndarray) -> np.ndarray:
+    def dual(self, y: np.ndarray | float) -> np.ndarray:
         return y * self.rows / self.objective
 
 
@@ -56,28 +60,56 @@ def from_data(conic: Conic, owners: np.ndarray, variables: np.ndarray) -> Scalin
     return Scaling(rows, columns, constant, _inverse(conic.c * columns))
 
 
-def from_entries(conic: Conic) -> Scaling:
-    """A unit for every scalar variable and every axis, for data whose scales differ within one matrix."""
+def from_entries(conic: Conic, matrices: Sequence[MatrixVariable]) -> Scaling:
+    """A unit for every axis, of the cones and of the matrix variables, for states that come in mixed units."""
     left, right, _ = conic.cones.layout
     data = sp.block_array(
         [[conic.A, sp.csc_array(conic.b[:, None])], [sp.csc_array(conic.c[None]), None]]
     ).tocoo()
     axes, count = left[-1] + 2, data.nnz
     left, right = np.append(left, axes - 1), np.append(right, axes - 1)
-    unknowns = np.concatenate([left[data.row], right[data.row], axes + data.col])
+    first, second = (axes + np.append(own, len(conic.c)) for own in _column_axes(len(conic.c), matrices))
+    unknowns = np.concatenate([left[data.row], right[data.row], first[data.col], second[data.col]])
     design = sp.csr_array(
-        (np.ones(3 * count), (np.tile(np.arange(count), 3), unknowns)), (count, axes + data.shape[1])
+        (np.ones(4 * count), (np.tile(np.arange(count), 4), unknowns)), (count, axes + data.shape[1])
     )
-    units = np.exp(lsqr(design, -np.log(np.abs(data.data)), iter_lim=300)[0])
-    rows, columns = (units[left] * units[right])[:-1], units[axes:-1]
-    return Scaling(rows, columns, float(units[-1]), _inverse(conic.c * columns))
+    normal, target = design.T @ design, -np.log(np.abs(data.data)) @ design
+    weights = sp.diags_array(np.maximum(normal.diagonal(), 1) ** -0.5)
+    units = np.exp(weights @ lsqr(weights @ normal @ weights, weights @ target, iter_lim=300)[0])
+    rows, columns = (units[left] * units[right])[:-1], units[first] * units[second]
+    return Scaling(rows, columns[:-1], float(columns[-1]), _inverse(conic.c * columns[:-1]))
+
+
+def _column_axes(count: int, matrices: Sequence[MatrixVariable]) -> tuple[np.ndarray, np.ndarray]:
+    """For each column, the columns of the diagonal entries in its row and in its column. A scalar is its own."""
+    first, second = np.arange(count), np.arange(count)
+    for matrix in matrices:
+        i, j, _ = triangle(matrix.side)
+        diagonal = matrix.columns[i == j]
+        first[matrix.columns], second[matrix.columns] = diagonal[i], diagonal[j]
+    return first, second
+
+
+def looks_mixed(conic: Conic, matrices: Sequence[MatrixVariable]) -> bool:
+    """Whether the diagonal entries of one matrix variable have coefficients of very different sizes."""
+    for matrix in matrices:
+        i, j, _ = triangle(matrix.side)
+        starts, ends = (conic.A.indptr[matrix.columns[i == j] + step] for step in (0, 1))
+        sizes = [
+            np.abs(conic.A.data[start:end]).sum()
+            for start, end in zip(starts, ends, strict=True)
+            if end > start
+        ]
+        if sizes and max(sizes) > _MIXED * min(sizes):
+            return True
+    return False
 
 
 def from_point(conic: Conic, x: np.ndarray, variables: np.ndarray) -> Scaling:
     """Units in which a rough answer, its terms and its objective are of size one."""
     columns = np.clip(largest(variables, np.abs(x), len(x))[variables], _SMALLEST_UNIT, 1e12)
     sizes = conic.cones.axis_sizes(
-        conic.magnitudes @ np.maximum(np.abs(x), _SMALLEST_ENTRY * columns) + np.abs(conic.b)
+        conic.row_terms(np.maximum(np.abs(x), _SMALLEST_ENTRY * columns)) + np.abs(conic.b)
     )
     rows = conic.cones.row_factors(np.where(sizes > 0, sizes, 1.0))
     return Scaling(rows, columns, 1.0, 1 / max(abs(float(conic.c @ x)), _SMALLEST_OBJECTIVE))

@@ -10,7 +10,9 @@ from functools import cache
 from typing import Any
 
 from lmi.sizes import Size
-from lmi.solvers import adapters
+from lmi.solvers import adapters, costs
+from lmi.solvers.cvxopt_adapter import run_cvxopt
+from lmi.solvers.presolve import Adapter
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,39 +20,59 @@ class Solver:
     """A solver as data.
 
     `statuses` translates its words, and `settings` are the option sets to try in turn. `seconds` and `memory`
-    (bytes) are rough cost models, good for ranking and refusing. A `fragile` solver can end its process.
+    (bytes) are rough cost models, good for ranking and refusing. A `fragile` solver can end its process, and a
+    `punctual` one starts at once and stops itself on time. `gap_options` follow the user's tolerance. A solver
+    without a `module` is a user's own.
     """
 
     name: str
     module: str
     package: str
-    adapter: adapters.Adapter = field(repr=False)
+    adapter: Adapter = field(repr=False)
     statuses: Mapping[str, str] = field(repr=False)
     settings: Mapping[str, Mapping[str, Any]] = field(repr=False)
-    option_names: Callable[[], list[str]] = field(repr=False)
+    option_names: Callable[[], list[str]] | None = field(repr=False)
     seconds: Callable[[Size], float] = field(repr=False)
     memory: Callable[[Size], float] = field(repr=False)
     cones: frozenset[str] = field(default=frozenset({"soc", "psd"}), repr=False)
     time_option: str | None = field(default=None, repr=False)
     fragile: bool = field(default=False, repr=False)
+    punctual: bool = field(default=False, repr=False)
+    first_order: bool = field(default=False, repr=False)
+    gap_options: tuple[str, ...] = field(default=(), repr=False)
+    chordal_setting: str | None = field(default=None, repr=False)
+
+    @property
+    def registered(self) -> bool:
+        return not self.module
 
     @property
     def obstacle(self) -> str | None:
         """Why the solver cannot be used, or None."""
-        return _obstacle(self.module, self.package)
+        return None if self.registered else _obstacle(self.module, self.package)
 
     @property
     def version(self) -> str | None:
         """The installed version, or None."""
         try:
-            return importlib.metadata.version(self.package)
+            return None if self.registered else importlib.metadata.version(self.package)
         except importlib.metadata.PackageNotFoundError:
             return None
+
+    def options(self, setting: str, gap_factor: float, worth: float = 0.0) -> dict[str, Any]:
+        """The options of a setting, with the gap loosened or tightened by a factor.
+
+        With `worth`, a first-order solver stops when it no longer promises to end within that many seconds.
+        """
+        options = dict(self.settings[setting])
+        for name in options.keys() & self.gap_options:
+            options[name] *= min(gap_factor, 1.0) if self.first_order else gap_factor
+        return options | ({adapters.WORTH: worth} if worth else {})
 
     def require_options(self, options: Mapping[str, Any]) -> None:
         """Refuse a misspelt option, which some solvers would ignore."""
         for name in options:
-            if name not in (known := self.option_names()):
+            if self.option_names and name not in (known := self.option_names()):
                 close = get_close_matches(str(name), known) or known
                 raise ValueError(f"{self.name} has no option {name!r}; did you mean: {', '.join(close)}?")
 
@@ -80,19 +102,14 @@ def _mosek_options() -> list[str]:
     return [f"MSK_{kind[:4]}_{name}".upper() for kind in kinds for name in dir(getattr(mosek, kind))]
 
 
-def _schur_seconds(size: Size) -> float:
-    return (size.variables**3 / 2 + 50 * size.power(3) + 10 * size.variables * size.nonzeros) / 1e9
-
-
-def _schur_memory(size: Size) -> float:
-    return 40 * size.variables * (size.variables + size.equalities) + 300 * (size.power(2) + size.nonzeros)
-
-
 def _tolerances(value: float, names: str) -> dict[str, Any]:
     return dict.fromkeys(names.split(), value)
 
 
-_EVERY_CONE = frozenset({"soc", "psd", "exp", "power"})
+EVERY_CONE = frozenset({"soc", "psd", "exp", "power"})
+CVXPY_STATUSES = {"optimal": "solved", "optimal_inaccurate": "inaccurate"} | {
+    verdict + doubt: verdict for verdict in ("infeasible", "unbounded") for doubt in ("", "_inaccurate")
+}
 # Each solver aims some digits past the recheck, since its own residuals are measured in other units.
 _CLARABEL = _tolerances(1e-10, "tol_gap_abs tol_gap_rel tol_feas") | {"tol_infeas_rel": 1e-12}
 _WHOLE = _CLARABEL | {"chordal_decomposition_enable": False}
@@ -110,7 +127,8 @@ _ALL = (
         "clarabel",
         "clarabel",
         adapters.run_clarabel,
-        statuses={"Solved": "solved", "AlmostSolved": "inaccurate", "MaxTime": "timeout"}
+        statuses={"Solved": "solved", "AlmostSolved": "inaccurate"}
+        | dict.fromkeys(["MaxTime", "CallbackTerminated"], "timeout")
         | dict.fromkeys(["PrimalInfeasible", "AlmostPrimalInfeasible"], "infeasible")
         | dict.fromkeys(["DualInfeasible", "AlmostDualInfeasible"], "unbounded"),
         settings={
@@ -125,10 +143,13 @@ _ALL = (
             "chordal": _CLARABEL,
         },
         option_names=_clarabel_options,
-        seconds=lambda s: 4e-11 * s.power(6) + 1e-7 * s.power(4) + 2e-9 * s.rows * s.variables**2,
-        memory=lambda s: 13 * s.power(4) + 300 * s.nonzeros,
-        cones=_EVERY_CONE,
+        seconds=costs.clarabel_seconds,
+        memory=costs.clarabel_memory,
+        cones=EVERY_CONE,
         time_option="time_limit",
+        punctual=True,
+        gap_options=("tol_gap_abs", "tol_gap_rel"),
+        chordal_setting="chordal",
     ),
     Solver(
         "scs",
@@ -153,25 +174,28 @@ _ALL = (
             "acceleration_interval",
             "time_limit_secs",
         ],
-        seconds=lambda s: 10 + 1e-5 * s.power(3) + 1e-4 * s.nonzeros,
-        memory=lambda s: 500 * (s.nonzeros + s.rows + s.variables),
-        cones=_EVERY_CONE,
+        seconds=costs.scs_seconds,
+        memory=costs.scs_memory,
+        cones=EVERY_CONE,
         time_option="time_limit_secs",
+        punctual=True,
+        first_order=True,
+        gap_options=("eps_abs", "eps_rel"),
     ),
     Solver(
         "mosek",
         "mosek",
         "mosek",
         adapters.run_mosek,
-        statuses={"optimal": "solved", "optimal_inaccurate": "inaccurate"}
-        | {"infeasible": "infeasible", "unbounded": "unbounded"},
+        statuses=CVXPY_STATUSES,
         settings={
             "default": {f"MSK_DPAR_INTPNT_CO_TOL_{name}": 1e-10 for name in ("PFEAS", "DFEAS", "REL_GAP")},
             "loose": {},
         },
         option_names=_mosek_options,
-        seconds=lambda s: 0.3 + _schur_seconds(s),
-        memory=_schur_memory,
+        seconds=costs.mosek_seconds,
+        memory=costs.schur_memory,
+        gap_options=("MSK_DPAR_INTPNT_CO_TOL_REL_GAP",),
         time_option="MSK_DPAR_OPTIMIZER_MAX_TIME",
     ),
     Solver(
@@ -179,7 +203,12 @@ _ALL = (
         "sdpap",
         "sdpa-python",
         adapters.run_sdpa,
-        statuses={"pdOPT": "solved", "pdFEAS": "inaccurate", "pdINF": "infeasible"}
+        statuses={
+            "pdOPT": "solved",
+            "pdFEAS": "inaccurate",
+            "pdINF": "infeasible",
+            adapters.STOPPED: "timeout",
+        }
         | dict.fromkeys(["pFEAS_dINF", "pUNBD"], "infeasible")
         | dict.fromkeys(["pINF_dFEAS", "dUNBD"], "unbounded"),
         settings={
@@ -200,19 +229,32 @@ _ALL = (
             "gammaStar",
             "numThreads",
         ],
-        seconds=lambda s: 0.4 + _schur_seconds(s),
-        memory=_schur_memory,
+        seconds=costs.sdpa_seconds,
+        memory=costs.schur_memory,
+        time_option="time_limit",
+        gap_options=("epsilonStar",),
         fragile=True,
     ),
     Solver(
         "cvxopt",
         "cvxopt",
         "cvxopt",
-        adapters.run_cvxopt,
-        statuses={"optimal": "solved", "primal infeasible": "infeasible", "dual infeasible": "unbounded"},
+        run_cvxopt,
+        statuses={
+            "optimal": "solved",
+            "primal infeasible": "infeasible",
+            "dual infeasible": "unbounded",
+            adapters.STOPPED: "timeout",
+        },
         settings={
-            "default": {"abstol": 1e-10, "reltol": 2e-7, "feastol": 1e-8, "kktsolver": "chol"},
-            "cautious": {"abstol": 1e-10, "reltol": 1e-8, "feastol": 1e-9},
+            "default": {"abstol": 1e-10, "reltol": 5e-8, "feastol": 3e-10},
+            "cautious": {
+                "abstol": 1e-10,
+                "reltol": 1e-8,
+                "feastol": 1e-10,
+                "kktsolver": "qr",
+                "refinement": 3,
+            },
             "loose": {"abstol": 1e-9, "reltol": 3e-7, "feastol": 1e-7, "refinement": 2},
         },
         option_names=lambda: [
@@ -224,10 +266,11 @@ _ALL = (
             "kktsolver",
             "show_progress",
         ],
-        seconds=lambda s: (
-            0.5 + 3e-9 * s.variables * (s.power(3) + 2 * s.variables * s.rows) + _schur_seconds(s)
-        ),
-        memory=lambda s: 24 * s.variables * s.rows + _schur_memory(s),
+        seconds=costs.cvxopt_seconds,
+        memory=costs.cvxopt_memory,
+        time_option="time_limit",
+        punctual=True,
+        gap_options=("abstol", "reltol"),
     ),
     Solver(
         "qics",
@@ -256,16 +299,27 @@ _ALL = (
                 "dualize",
             ]
         ),
-        seconds=lambda s: 5 + 3 * _schur_seconds(s),
-        memory=lambda s: 2 * _schur_memory(s),
+        seconds=costs.qics_seconds,
+        memory=lambda size: 2 * costs.schur_memory(size),
+        gap_options=("tol_gap",),
         time_option="max_time",
     ),
 )
+BUILT_IN = tuple(solver.name for solver in _ALL)
+_registered: dict[str, Solver] = {}
+
+
+def add(solver: Solver) -> None:
+    _registered[solver.name] = solver
+
+
+def usable_solvers() -> list[Solver]:
+    return [solver for solver in known_solvers().values() if solver.obstacle is None]
 
 
 def known_solvers() -> dict[str, Solver]:
     """Every known solver by name. Its `obstacle` is None if it can be used."""
-    return {solver.name: solver for solver in _ALL}
+    return {solver.name: solver for solver in _ALL} | _registered
 
 
 def require_solver(name: str) -> Solver:
@@ -273,6 +327,6 @@ def require_solver(name: str) -> Solver:
     solver = known_solvers().get(str(name).lower())
     if solver is not None and solver.obstacle is None:
         return solver
-    usable = ", ".join(known.name for known in _ALL if known.obstacle is None)
+    usable = ", ".join(known.name for known in usable_solvers())
     cause = f"unknown solver {name!r}" if solver is None else f"cannot use {solver.name}: {solver.obstacle}"
     raise ValueError(f"{cause}. The usable solvers are {usable}")

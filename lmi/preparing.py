@@ -1,0 +1,29 @@
+"""From whatever `solve` takes to a conic form, unless that could be neither built nor solved in memory."""
+
+from lmi import sweeps
+from lmi.compiling import Compilation
+from lmi.conic.compiled import Compiled
+from lmi.problem import Solvable, declaration_of
+from lmi.sdpa import SdpaProblem
+from lmi.sizes import Size
+from lmi.solvers.catalogue import Solver
+from lmi.solvers.memory import require_memory
+from lmi.symmetry import always_symmetric, require_symmetry
+
+
+def compile_problem(problem: Solvable, named: Solver | None = None) -> Compiled:
+    if isinstance(problem, SdpaProblem):
+        require_memory(problem.size, named)
+        return problem.compiled()
+    declared = declaration_of(problem)
+    key = sweeps.fingerprint(declared) if declared.parameters else None
+    if sweep := sweeps.recall(key):
+        if not sweep.symmetric:
+            require_symmetry(declared)
+        return sweep.compilation.compiled(declared)
+    require_memory(Size.of_declaration(declared), named, compiling=True)
+    require_symmetry(declared)
+    compilation = Compilation(declared)
+    if compilation.reusable:
+        sweeps.keep(key, sweeps.Sweep(compilation, always_symmetric(declared)))
+    return compilation.compiled(declared)

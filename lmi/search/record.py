@@ -1,0 +1,126 @@
+"""What the attempts at one problem have shown so far. Every answer is rechecked on the declared problem."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lmi.conic.certificates import CERTIFICATE, infeasibility, ray_residual
+from lmi.conic.compiled import Compiled
+from lmi.conic.evidence import Evidence, examine
+from lmi.conic.form import Conic
+from lmi.conic.scaling import Scaling
+from lmi.search.ways import Way
+from lmi.solution import Attempt
+from lmi.solvers.running import Run
+
+_GAIN = 0.3  # an attempt has gained something if its residuals are this share of the best so far
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The declared problem in one choice of units."""
+
+    compiled: Compiled
+    units: Scaling
+    label: str
+
+    @cached_property
+    def conic(self) -> Conic:
+        return self.units.apply(self.compiled.conic)
+
+    @property
+    def objective_unit(self) -> float:
+        return 1 / (self.units.constant * self.units.objective)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A solver's answer, with `y` as it came, and the recheck of it."""
+
+    frame: Frame
+    way: Way
+    y: np.ndarray
+    evidence: Evidence
+    recentred: bool
+
+    @property
+    def rank(self) -> tuple[bool, bool, bool, float]:
+        found = self.evidence
+        distance = max(found.violation, found.dual_residual, min(found.gap, 1.0))
+        if not found.passed:
+            return True, True, True, distance
+        return False, not found.precise, not found.satisfied, distance
+
+    def within(self, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+        """x and y in the units of `frame`."""
+        own, other = self.frame.units, frame.units
+        return own.primal(self.evidence.x) / other.primal(1.0), own.dual(self.evidence.y) / other.dual(1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A dual vector that shows infeasibility, or a ray."""
+
+    frame: Frame
+    way: Way
+    vector: np.ndarray
+    residual: float
+
+
+class Record:
+    """`lower` and `upper` limit the least cᵀx. `idle` counts the attempts since one gained anything."""
+
+    def __init__(self, compiled: Compiled, tolerance: float) -> None:
+        self.compiled, self.tolerance = compiled, tolerance
+        self.status, self.idle = "unverified", 0
+        self.attempts: list[Attempt] = []
+        self.best: Point | None = None
+        self.latest: Evidence | None = None
+        self.refutation: Certificate | None = None
+        self.ray: Certificate | None = None
+        self.feasible = False
+        self.lower, self.upper = -math.inf, math.inf
+
+    @property
+    def settled(self) -> bool:
+        return self.status != "unverified"
+
+    def add(self, frame: Frame, way: Way, settings: str, run: Run, seconds: float, recentred: bool) -> None:
+        self.idle, self.latest = self.idle + 1, None
+        outcome, detail = (
+            (run.claimed, run.failure) if run.failure else self._recheck(frame, way, run, recentred)
+        )
+        if not self.settled and outcome in ("solved", "infeasible", "unbounded", "timeout"):
+            self.status = outcome
+        self.attempts.append(Attempt(way.name, settings, run.claimed, outcome, seconds, detail))
+
+    def _recheck(self, frame: Frame, way: Way, run: Run, recentred: bool) -> tuple[str, str]:
+        conic, strict, unit = frame.conic, self.compiled.strict, frame.objective_unit
+        found = self.latest = examine(
+            conic, strict, run.x, run.y, self.compiled.offset / unit, self.tolerance
+        )
+        self.feasible |= found.feasible and found.satisfied
+        self.lower, self.upper = max(self.lower, found.lower * unit), min(self.upper, found.upper * unit)
+        point = Point(frame, way, run.y, found, recentred)
+        is_point = found.passed or run.claimed not in ("infeasible", "unbounded")
+        if is_point and (self.best is None or point.rank < self.best.rank):
+            if self.best is None or point.rank[-1] < _GAIN * self.best.rank[-1]:
+                self.idle = 0
+            self.best = point
+        if found.passed:
+            return "solved", ""
+        if not self.feasible:
+            residual, y = infeasibility(conic, strict, run.y)
+            if residual <= CERTIFICATE:
+                self.refutation = Certificate(frame, way, y, residual)
+                return "infeasible", ""
+        if (residual := ray_residual(conic, run.x)) <= CERTIFICATE:
+            self.ray = Certificate(frame, way, run.x, residual)
+        if self.ray and (self.feasible or found.feasible):
+            return "unbounded", ""
+        return (
+            "unverified",
+            f"primal {found.violation:.0e}, dual {found.dual_residual:.0e}, gap {found.gap:.0e}",
+        )

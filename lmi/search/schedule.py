@@ -1,0 +1,165 @@
+"""Which attempt comes next, and when to give up."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from lmi.conic import scaling
+from lmi.conic.certificates import constraints_in
+from lmi.conic.compiled import Compiled
+from lmi.deadlines import OutOfTime, finished_by, seconds_left
+from lmi.forms.dual import Elimination
+from lmi.search.record import Frame, Record
+from lmi.search.trials import NO_FORM, Trials
+from lmi.search.ways import TRIVIAL, Request, Way, all_ways, trivial_way
+
+# No attempt starts that would end after this many seconds, or this many solves of the whole problem if that is more.
+_PATIENCE_SECONDS = 1.4
+_PATIENCE_SOLVES = 20
+_MOST_IDLE = 24  # attempts in a row that gain nothing
+_DELAY = 2.0  # each attempt that gains nothing puts its way back by this factor
+_CLEARLY_VIOLATED = 1e-4  # a constraint that was left out and has this violation is needed after all
+_CHEAP = 0.15  # seconds: a second solve this short is worth a sharper certificate
+
+
+def search(compiled: Compiled, request: Request) -> Record:
+    schedule = _Schedule(Record(compiled, request.tolerance), request)
+    try:
+        schedule.run()
+    except OutOfTime:
+        schedule.record.status = schedule.record.status if schedule.record.settled else "timeout"
+    return schedule.record
+
+
+@dataclass(eq=False)
+class _Turn:
+    """A way in the queue. The least `wait` goes next, so a cheap retry may come before a costly first try."""
+
+    way: Way
+    attempts: Iterator[Trials]
+    seconds: float
+    taken: int = 0
+    idle: int = 0
+
+    @property
+    def wait(self) -> tuple[bool, float]:
+        return self.way.solver.registered, max(self.way.seconds, TRIVIAL) * _DELAY**self.idle
+
+
+class _Schedule:
+    def __init__(self, record: Record, request: Request) -> None:
+        self.record, self.request, self.compiled = record, request, record.compiled
+        self.started, self.patience = time.perf_counter(), _PATIENCE_SECONDS
+        self.queue: list[_Turn] = []
+        self.whole_tried = False
+
+    def run(self) -> None:
+        record, request = self.record, self.request
+        if quick := trivial_way(self.compiled, request):
+            self._enqueue([quick])
+            self._take(self.queue[0])
+            if record.settled or not request.retry:
+                return
+        ways = finished_by(request.deadline, lambda: all_ways(self.compiled, request))
+        self._enqueue([way for way in ways if not quick or way.plan or way.solver is not quick.solver])
+        while self.queue and not record.settled:
+            if seconds_left(request.deadline) <= 0:
+                raise OutOfTime
+            turn = min(self.queue, key=lambda turn: turn.wait)
+            if not self._worthwhile(turn):
+                self.queue.remove(turn)
+            elif self._take(turn) and not request.retry:
+                return
+
+    def _enqueue(self, ways: list[Way]) -> None:
+        self.queue += [_Turn(way, self._attempts(way), way.seconds) for way in ways]
+
+    def _worthwhile(self, turn: _Turn) -> bool:
+        """The whole problem is always tried once, and so is a registered solver."""
+        way = turn.way
+        if not turn.taken and (not self.whole_tried or (way.solver.registered and not way.plan)):
+            return True
+        in_time = time.perf_counter() - self.started + turn.seconds < self.patience
+        return self.record.idle < _MOST_IDLE and (in_time or not self.whole_tried)
+
+    def _take(self, turn: _Turn) -> bool:
+        """Make the way's next attempt. False if it had none, or if its form turned out not to serve."""
+        record, way = self.record, turn.way
+        if (trials := next(turn.attempts, None)) is None:
+            self.queue.remove(turn)
+            return False
+        attempt = record.attempts[-1]
+        turn.seconds, turn.taken = max(way.seconds, attempt.seconds), turn.taken + 1
+        turn.idle += bool(record.idle)
+        if not (self.whole_tried or way.relaxed or way.glance):
+            self.whole_tried, record.idle = True, 0
+            self.patience = max(
+                self.patience, time.perf_counter() - self.started + _PATIENCE_SOLVES * turn.seconds
+            )
+        if record.settled:
+            if self.request.retry:
+                self._polish(trials)
+        elif attempt.claimed == "timeout":
+            record.status = "timeout"
+        elif attempt.claimed == "crashed":
+            self.queue = [other for other in self.queue if other.way.solver is not way.solver]
+        elif way.plan and self._form_failed(way.plan, first=turn.taken == 1):
+            self.queue = [other for other in self.queue if other.way.plan is not way.plan]
+            return False
+        return True
+
+    def _form_failed(self, plan: Elimination, first: bool) -> bool:
+        """The data lack the structure, or the answer breaks a constraint that was left out, and no other."""
+        if (found := self.record.latest) is None:
+            return first and self.record.attempts[-1].claimed == NO_FORM
+        left_out, kept = (-found.depths[rows].min(initial=0.0) for rows in (~plan.kept, plan.kept))
+        return bool(left_out > max(_CLEARLY_VIOLATED, 100 * kept))
+
+    def _attempts(self, way: Way) -> Iterator[Trials]:
+        """Make the way's attempts, one at each step."""
+        for setting in way.settings:
+            for frame in self._frames():
+                trials = Trials(self.record, self.request, frame, way, setting)
+                for attempt in trials.ladder():
+                    attempt()
+                    yield trials
+                    if way.glance:
+                        return
+
+    def _polish(self, trials: Trials) -> None:
+        record = self.record
+        if record.status == "solved" and record.best:
+            trials.resolve_zero()
+            for frame in self._frames() if not record.best.evidence.precise else ():
+                if frame is not trials.frame:
+                    (other := replace(trials, frame=frame)).first()
+                    other.resolve_zero()
+            replace(trials, frame=record.best.frame).repair()
+        elif record.status == "infeasible" and record.refutation:
+            # An interior-point method spreads its certificate over every constraint that can take a share.
+            spread = len(constraints_in(self.compiled.rows, record.refutation.vector)) > 2
+            if spread and record.attempts[-1].seconds < _CHEAP:
+                trials.least_violation()
+
+    def _frames(self) -> Iterator[Frame]:
+        """Units by block and units by entry, the likelier first. The second are found only if they are asked for."""
+        by_block = self._by_block
+        if not self.compiled.conic.A.nnz:
+            yield by_block
+        elif scaling.looks_mixed(by_block.conic, self.compiled.matrices):
+            yield from (self._by_entry, by_block)
+        else:
+            yield by_block
+            yield self._by_entry
+
+    @cached_property
+    def _by_block(self) -> Frame:
+        compiled = self.compiled
+        return Frame(compiled, scaling.from_data(compiled.conic, compiled.owners, compiled.variables), "")
+
+    @cached_property
+    def _by_entry(self) -> Frame:
+        return Frame(
+            self.compiled, scaling.from_entries(self.compiled.conic, self.compiled.matrices), "by entry"
+        )

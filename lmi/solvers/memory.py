@@ -1,0 +1,48 @@
+"""Which solvers a problem would fit, estimated before anything large is built."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from lmi.sizes import Size
+from lmi.solution import TooLarge
+from lmi.solvers.catalogue import Solver, usable_solvers
+
+_COMPILE_BYTES = 400  # per nonzero of the conic form, at CVXPY's peak
+_SMALL_BYTES = 1e8  # this much is taken to be free, since asking takes longer than a small solve
+
+
+def fits(needed: float) -> bool:
+    return needed <= _SMALL_BYTES or needed <= available_memory()
+
+
+def require_memory(size: Size, named: Solver | None, compiling: bool = False) -> None:
+    """Raise TooLarge unless some solver, or the named one, would fit."""
+    needs = {solver.name: solver.memory(size) for solver in ([named] if named else usable_solvers())}
+    if not fits(min(needs.values())):
+        raise too_large(size, needs)
+    if compiling and not fits(needed := _COMPILE_BYTES * (size.nonzeros + size.rows)):
+        raise too_large(size, {"compiling": needed})
+
+
+def too_large(size: Size, needs: Mapping[str, float]) -> TooLarge:
+    least = min(needs, key=needs.__getitem__)
+    others = [s.name for s in usable_solvers() if least != "compiling" and fits(s.memory(size))]
+    return TooLarge(
+        f"with about {size.variables:,.0f} variables and blocks of side up to {max(size.sides, default=0)}, "
+        f"{least} needs about {needs[least] / 1e9:,.1f} GB of memory, and {available_memory() / 1e9:.1f} GB are free. Try "
+        + (f"the solver {' or '.join(others)}, " if others else "")
+        + "a structured route, diagonal or block-diagonal variables, or a smaller subspace"
+    )
+
+
+def available_memory() -> float:
+    """Bytes that a solve may use: what is free, within the container's and the process's limits."""
+    import psutil
+
+    limits = [float(psutil.virtual_memory().available)]
+    for path in map(Path, ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")):
+        if path.exists() and (text := path.read_text().strip()).isdigit():
+            limits.append(float(text))
+    if hasattr(psutil, "RLIMIT_AS"):
+        limits.append(float(psutil.Process().rlimit(psutil.RLIMIT_AS)[0]))
+    return min(limit for limit in limits if limit > 0)
