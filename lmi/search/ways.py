@@ -19,6 +19,10 @@ _WORTH_A_GLANCE = 0.3  # seconds: before a longer run, SCS is asked whether the 
 _SMALLER = 0.7  # a form must leave at most this share of the unknowns
 
 
+class UnsupportedCones(ValueError):
+    """The named solver does not take this problem's cones."""
+
+
 @dataclass(frozen=True)
 class Request:
     """The user's settings of one solve. `deadline` is on the clock of `time.perf_counter`."""
@@ -109,7 +113,7 @@ def _able(compiled: Compiled, request: Request) -> list[Solver]:
     kinds, named = compiled.conic.cones.kinds, request.solver
     able = [solver for solver in usable_solvers() if kinds <= solver.cones]
     if named and not kinds <= named.cones:
-        raise ValueError(
+        raise UnsupportedCones(
             f"{named.name} is not given {' or '.join(sorted(kinds - named.cones))} cones, which this problem has; "
             f"use {' or '.join(solver.name for solver in able)}"
         )

@@ -1,20 +1,27 @@
-"""The problems of a benchmark: seeded families, and folders of SDPA files."""
+"""The problems of a benchmark: seeded families, the bank, a user's own families, and folders of SDPA files."""
 
+import contextlib
 import csv
 import hashlib
-from collections.abc import Callable, Iterable
+import runpy
+import sys
+import traceback
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import lmi
+from lmi.problem import Solvable
 from problems.gramians import Gramian
 from problems.norms import BoundedReal, H2Norm
 from reduction.errors import InputError
 
+BANK = "bank"
 _VERDICTS = {"primal infeasible": "infeasible", "dual infeasible": "unbounded"}
 
 
@@ -27,7 +34,7 @@ class Case:
 
     name: str
     size: int | None
-    build: Callable[[], lmi.Problem | lmi.Program]
+    build: Callable[[], Solvable]
     expected: float | str | None = None
     fingerprint: str = ""
 
@@ -66,13 +73,96 @@ FAMILIES = {
 
 
 def family_cases(families: Iterable[str], sizes: Iterable[int]) -> list[Case]:
-    """Each of the package's families at each number of states."""
+    """Each of the package's families at each number of states. The problems of "bank" have sizes of their own."""
     families, sizes = list(families), list(sizes)
-    if unknown := [name for name in families if name not in FAMILIES]:
-        raise InputError(f"there is no family {unknown[0]!r}; choose from {', '.join(FAMILIES)}")
-    if any(size < 2 for size in sizes):
+    if unknown := [name for name in families if name not in (*FAMILIES, BANK)]:
+        raise InputError(f"there is no family {unknown[0]!r}; choose from {', '.join(FAMILIES)}, {BANK}")
+    if any(size < 2 for size in sizes) and set(families) & set(FAMILIES):
         raise InputError("a size is a number of states, at least 2")
-    return [Case(name, size, partial(FAMILIES[name], size)) for name in families for size in sizes]
+    cases = [
+        Case(name, size, partial(FAMILIES[name], size)) for name in families if name != BANK for size in sizes
+    ]
+    return cases + (_bank_cases() if BANK in families else [])
+
+
+def _bank_cases() -> list[Case]:
+    from lmi.bank import ENTRIES
+
+    return [
+        Case(name, entry.size, partial(_from_bank, name), entry.expected()) for name, entry in ENTRIES.items()
+    ]
+
+
+def _from_bank(name: str) -> lmi.Program:
+    from lmi.bank import ENTRIES
+
+    return ENTRIES[name].build()
+
+
+def file_cases(path: str | PathLike[str], sizes: Iterable[int], families: Iterable[str] = ()) -> list[Case]:
+    """A user's own families: all of them, or those named, which may be the package's too.
+
+    The Python file defines FAMILIES, which maps each name to a function from a size to a problem. It may define
+    ANSWERS, with functions from a size to the optimum, and may register solvers. Each run executes it anew.
+    """
+    file, sizes = Path(path).resolve(), list(sizes)
+    own, answers = _definitions(file)
+    names = list(families) or list(own)
+    if unknown := [name for name in names if name not in own and name.lower() not in (*FAMILIES, BANK)]:
+        raise InputError(f"{path} has no family {unknown[0]!r}; it has {', '.join(own)}")
+    return [
+        Case(name, size, partial(_from_file, file, name, size), _answer(answers, name, size), _digest(file))
+        for name in names
+        if name in own
+        for size in sizes
+    ] + family_cases([name.lower() for name in names if name not in own], sizes)
+
+
+def _definitions(file: Path) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
+    if not file.is_file():
+        raise InputError(f"there is no file {file}")
+    if str(file.parent) not in sys.path:  # as when Python runs it, the file may import its neighbours
+        sys.path.append(str(file.parent))
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            defined = runpy.run_path(str(file))
+    except Exception as error:
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(file)
+        ]
+        where = f", line {lines[-1]}" if lines else ""
+        raise InputError(f"{file}{where}: {type(error).__name__}: {error}") from error
+    families, answers = defined.get("FAMILIES"), defined.get("ANSWERS", {})
+    if (
+        not families
+        or not all(map(_holds_functions, (families, answers)))
+        or not answers.keys() <= families.keys()
+    ):
+        raise InputError(
+            f'{file} must define FAMILIES = {{"name": function}}, where each function takes a size and returns a '
+            "problem. ANSWERS may give, under the same names, functions that return the optimum"
+        )
+    return families, answers
+
+
+def _holds_functions(table: object) -> bool:
+    return isinstance(table, Mapping) and all(
+        isinstance(name, str) and callable(f) for name, f in table.items()
+    )
+
+
+def _answer(answers: Mapping[str, Any], name: str, size: int) -> float | str | None:
+    try:
+        answer = answers[name](size) if name in answers else None
+        return answer if answer is None or answer in _VERDICTS.values() else float(answer)
+    except Exception as error:
+        raise InputError(
+            f"ANSWERS[{name!r}]({size}) must give a number, 'infeasible', 'unbounded' or None: {error}"
+        ) from error
+
+
+def _from_file(file: Path, name: str, size: int) -> Solvable:
+    return _definitions(file)[0][name](size)
 
 
 def folder_cases(folder: str | PathLike[str]) -> list[Case]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lmi.tables import text_table
-from reduction.benchmark.runs import Row
+from reduction.benchmark.rows import Row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,14 +76,15 @@ def performance_profile(rows: Sequence[Row]) -> "Figure":
     axes = figure.subplots()
     end = 2 * max((max(own) for own in ratios.values()), default=1)
     problems = len(_grouped(rows, "problem", "size"))
-    for name, factors in ratios.items():
+    for factors in ratios.values():
         shares = np.arange(len(factors) + 1) / problems
-        axes.step([1, *sorted(factors), end], [*shares, shares[-1]], where="post", label=name)
+        axes.step([1, *sorted(factors), end], [*shares, shares[-1]], where="post")
     axes.set(
         xscale="log", ylim=(0, 1.03), xlabel="time over the fastest contestant's", ylabel="share of problems"
     )
     if ratios:
-        axes.legend()
+        for text in axes.legend(axes.lines, ratios).get_texts():
+            text.set_parse_math(False)  # a contestant's name is the user's text
     return figure
 
 

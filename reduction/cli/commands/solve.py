@@ -10,6 +10,10 @@ def command(
     solver: common.Solver = None,
     time_limit: common.TimeLimit = None,
     as_json: common.Json = False,
+    tolerance: Annotated[float, typer.Option(metavar="GAP", help="The relative gap to close.")] = 1e-6,
+    reformulate: Annotated[
+        bool, typer.Option(help="Let the solver have the dual, where that is smaller.")
+    ] = True,
 ) -> None:
     """Solve an SDPA file and recheck the answer. Exit 1 if neither an answer nor a certificate passed."""
     import math
@@ -17,7 +21,13 @@ def command(
 
     import lmi
 
-    solution = lmi.solve(lmi.read_sdpa(file), solver=solver, time_limit=time_limit)
+    solution = lmi.solve(
+        lmi.read_sdpa(file),
+        solver=solver,
+        time_limit=time_limit,
+        tolerance=tolerance,
+        reformulate=reformulate,
+    )
     if as_json:
         common.print_json(
             {
@@ -25,7 +35,12 @@ def command(
                 "status": solution.status,
                 "objective": solution.objective if solution.solved else None,
                 "accuracy": solution.accuracy if solution.solved else None,
+                "lower": solution.lower,
+                "upper": solution.upper,
+                "conflict": solution.conflict,
+                "dimacs": solution.dimacs,
                 "solver": solution.route,
+                "reformulation": solution.reformulation,
                 "seconds": solution.seconds,
                 "margins": dict(solution.margins),
                 "residuals": {
