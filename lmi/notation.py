@@ -74,7 +74,7 @@ class Notation:
         if not arguments or hasattr(node, "free_entries"):
             leaf = getattr(node, "free_entries", node)
             return Formula(self.symbol(self._variable_names.get(leaf.id) or leaf.name()))
-        if kind in _INVISIBLE or (kind == "reshape" and node.size == 1):
+        if kind in _INVISIBLE or (kind == "reshape" and (node.size == 1 or node.shape == arguments[0].shape)):
             return self.formula(arguments[0])
         if kind in ("Vstack", "Hstack"):
             rows = arguments if kind == "Vstack" else [node]

@@ -30,6 +30,14 @@ def packed(matrix: np.ndarray) -> np.ndarray:
     return matrix[rows, columns] * weights
 
 
+def congruent(columns: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """TMT for each packed matrix M among the columns."""
+    i, j, weights = triangle(len(root))
+    matrices = np.empty((columns.shape[1], *root.shape))
+    matrices[:, i, j] = matrices[:, j, i] = columns.T / weights
+    return ((root @ matrices @ root)[:, i, j] * weights).T
+
+
 @lru_cache(maxsize=8)
 def unpacking(scalars: int, sides: tuple[int, ...]) -> sp.csc_array:
     """The map from scalars and packed symmetric matrices to the scalars and all the matrices' entries."""

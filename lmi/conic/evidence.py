@@ -15,6 +15,7 @@ _ZERO = 1e-8  # an objective this small cannot be told from zero
 _STRICT_GAP = 1e-5  # how near an unattained infimum of zero strict inequalities must come
 _ALONE = 1e-10  # the violation of its equalities with which a point limits the optimum without a dual point
 _ROOM = 1e3  # and how many times that its margin in the cones must be, to leave room for meeting them
+_FURTHER = 100  # how many times larger than x the optimal point is allowed for
 _SLIGHT = 1e-4  # of the bound: the most that a dual residual may be worth, for that bound to count
 _EPSILON = float(np.finfo(float).eps)
 
@@ -92,7 +93,9 @@ def examine(
         upper = value + debt + ROUNDING * (abs(offset) + float(np.abs(conic.c) @ np.abs(x)))
     alone = float(residual.sum() * max(np.abs(x).max(), 1.0))
     if passed:
+        # The residual acts on the optimal x, which may be far larger, so the limit takes what room the gap leaves.
         lower = min(bound, value) - doubt - debt - rounding
+        lower -= min(max(tolerance * size - (upper - lower), 0.0) / 2, _FURTHER * doubt)
     elif dual_residual <= FEASIBILITY and alone <= _SLIGHT * abs(bound):
         lower = bound - 10 * alone - rounding
     return Evidence(

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from lmi.conic.cones import Cones, packed, triangle, unpacked
+from lmi.conic.cones import Cones, congruent, packed, unpacked
 from lmi.conic.form import Conic
 
 _LARGE = 10  # a smaller multiplier needs no congruence
@@ -54,7 +54,7 @@ class Recentred:
         self._roots, self._count = _by_block(original.cones, roots), len(original.c)
         data = np.column_stack([original.A.toarray(), original.b])
         for rows, root in self._roots:
-            data[rows] = _congruent(data[rows], root)
+            data[rows] = congruent(data[rows], root)
         Q, R, order = scipy.linalg.qr(data[:, :-1], mode="economic", pivoting=True)
         rank = int(np.sum(np.abs(np.diag(R)) > _DEPENDENT * abs(R[0, 0])))
         Q, self._R, self._used = Q[:, :rank], R[:rank, :rank], order[:rank]
@@ -75,10 +75,3 @@ class Recentred:
 def _by_block(cones: Cones, roots: Roots) -> list[tuple[slice, np.ndarray]]:
     blocks = (rows for kind, rows, _ in cones.blocks() if kind == "psd")
     return [(rows, root) for rows, root in zip(blocks, roots, strict=True) if root is not None]
-
-
-def _congruent(columns: np.ndarray, root: np.ndarray) -> np.ndarray:
-    i, j, weights = triangle(len(root))
-    matrices = np.empty((columns.shape[1], *root.shape))
-    matrices[:, i, j] = matrices[:, j, i] = columns.T / weights
-    return ((root @ matrices @ root)[:, i, j] * weights).T

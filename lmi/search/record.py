@@ -92,7 +92,12 @@ class Record:
         outcome, detail = (
             (run.claimed, run.failure) if run.failure else self._recheck(frame, way, run, recentred)
         )
-        if not self.settled and outcome in ("solved", "infeasible", "unbounded", "timeout"):
+        if self.status in ("unverified", "timeout") and outcome in (
+            "solved",
+            "infeasible",
+            "unbounded",
+            "timeout",
+        ):
             self.status = outcome
         self.attempts.append(Attempt(way.name, settings, run.claimed, outcome, seconds, detail))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from lmi.conic import scaling
+from lmi.conic import mending, scaling
 from lmi.conic.certificates import constraints_in
 from lmi.conic.compiled import Compiled
 from lmi.deadlines import OutOfTime, finished_by, seconds_left
@@ -13,6 +13,7 @@ from lmi.forms.dual import Elimination
 from lmi.search.record import Frame, Record
 from lmi.search.trials import NO_FORM, Trials
 from lmi.search.ways import TRIVIAL, Request, Way, all_ways, trivial_way
+from lmi.solvers.running import Run
 
 # No attempt starts that would end after this many seconds, or this many solves of the whole problem if that is more.
 _PATIENCE_SECONDS = 1.4
@@ -20,7 +21,7 @@ _PATIENCE_SOLVES = 20
 _MOST_IDLE = 24  # attempts in a row that gain nothing
 _DELAY = 2.0  # each attempt that gains nothing puts its way back by this factor
 _CLEARLY_VIOLATED = 1e-4  # a constraint that was left out and has this violation is needed after all
-_CHEAP = 0.15  # seconds: a second solve this short is worth a sharper certificate
+_CHEAP = 0.15  # seconds: a last step this short is worth a sharper certificate, or limits, even after the time limit
 
 
 def search(compiled: Compiled, request: Request) -> Record:
@@ -29,7 +30,23 @@ def search(compiled: Compiled, request: Request) -> Record:
         schedule.run()
     except OutOfTime:
         schedule.record.status = schedule.record.status if schedule.record.settled else "timeout"
+    if request.retry and schedule.record.status in ("unverified", "timeout"):
+        _mend(schedule.record)
     return schedule.record
+
+
+def _mend(record: Record) -> None:
+    """Solvers end just outside the constraints, where a point limits nothing."""
+    if (best := record.best) is None or not best.frame.conic.c.any():
+        return
+    started, conic = time.perf_counter(), best.frame.conic
+    if mending.mending_seconds(conic) <= _CHEAP:
+        run = Run(
+            "",
+            mending.mended_point(conic, best.evidence.x),
+            mending.mended_multiplier(conic, best.evidence.y),
+        )
+        record.add(best.frame, best.way, "mended", run, time.perf_counter() - started, recentred=False)
 
 
 @dataclass(eq=False)

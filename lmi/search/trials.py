@@ -9,6 +9,7 @@ import numpy as np
 from lmi.conic import scaling
 from lmi.conic.evidence import OPTIMALITY
 from lmi.conic.form import Conic
+from lmi.conic.mending import mended_point, mending_seconds
 from lmi.deadlines import OutOfTime, finished_by
 from lmi.forms.dual import MIRRORED, DualForm
 from lmi.forms.recentred import Recentred, Roots, fitted_centre, fitted_roots
@@ -79,7 +80,14 @@ class Trials:
 
     def repair(self) -> None:
         """Move a point that passed, but lies just outside the cone, inside."""
-        record = self.record
+        record, conic, started = self.record, self.frame.conic, time.perf_counter()
+        if (
+            record.best
+            and not record.best.evidence.satisfied
+            and mending_seconds(conic) < self.way.seconds / 2
+        ):
+            x, y = record.best.within(self.frame)
+            self._add("mended", Run("", mended_point(conic, x), y), started, record.best.recentred)
         for factor in (3, 30):
             if not record.best or record.best.evidence.satisfied:
                 return

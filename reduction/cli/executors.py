@@ -47,6 +47,10 @@ class _Cluster(Executor):
         return self._client.status != "running" or isinstance(error, CancelledError | CommClosedError)
 
 
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info
+
+
 @contextmanager
 def open_executor(scheduler: str | None, workers: int) -> Iterator[Executor | None]:
     """An executor on the Dask cluster at `scheduler`, or else on `workers` local workers.
@@ -61,15 +65,17 @@ def open_executor(scheduler: str | None, workers: int) -> Iterator[Executor | No
             from distributed import Client
         except ImportError:
             raise InputError("a scheduler needs Dask; install netred[cluster]") from None
-        logging.getLogger("distributed").setLevel(
-            logging.CRITICAL
-        )  # it logs a traceback for each lost connection
         try:
             client = Client(scheduler, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from error
-        with client:
-            yield _Cluster(client, scheduler)
+        log = logging.getLogger("distributed.client")
+        log.addFilter(_has_no_traceback)  # a lost connection gets our message instead
+        try:
+            with client:
+                yield _Cluster(client, scheduler)
+        finally:
+            log.removeFilter(_has_no_traceback)
         return
     if workers == 1:
         yield None

@@ -122,3 +122,57 @@ def test_the_bridge_that_mosek_uses(replace_clarabel):
 def test_without_retry_there_is_one_attempt():
     solution = lmi.solve(gramian(), solver="clarabel", options={"max_iter": 1}, retry=False)
     assert (solution.status, len(solution.attempts)) == ("unverified", 1)
+
+
+def test_mosek_is_asked_to_keep_a_stalled_point(monkeypatch):
+    asked = {}
+    monkeypatch.setattr(adapters, "through_cvxpy", lambda conic, solver, **options: asked.update(options))
+    adapters.run_mosek(None, {})
+    mosek = pytest.importorskip("cvxpy.reductions.solvers.conic_solvers.mosek_conif").MOSEK
+    with pytest.importorskip("mosek").Env() as environment, environment.Task() as task:
+        assert mosek.handle_options(task, False, asked)["accept_unknown"]
+
+
+def by_scs(A, b, c, cones, accuracy):
+    import scs
+
+    layout = {"z": cones.zero, "l": cones.nonneg, "q": list(cones.soc), "s": list(cones.psd)}
+    found = scs.solve({"A": A, "b": b, "c": c}, layout, eps_abs=accuracy, eps_rel=accuracy, verbose=False)
+    return found["x"], found["y"]
+
+
+def test_a_users_solver_is_rechecked_and_never_preferred():
+    truth = lmi.solve(gramian()).objective
+    lmi.register_solver("Mine", by_scs, options={"accuracy": 1e-10})
+    assert lmi.solve(gramian(), solver="mine").objective == pytest.approx(truth, rel=1e-6)
+    assert not lmi.solve(gramian(), solver="mine", options={"accuracy": 0.1}, retry=False).solved
+    assert lmi.solve(gramian()).route == "clarabel" and lmi.known_solvers()["mine"].obstacle is None
+    lmi.register_solver("mine", "CLARABEL")
+    assert lmi.solve(gramian(), solver="mine").objective == pytest.approx(truth, rel=1e-6)
+
+
+def test_a_users_solver_is_the_last_resort(monkeypatch):
+    broken = replace(catalogue._ALL[0], adapter=lambda conic, options: 1 / 0)
+    monkeypatch.setattr(catalogue, "_ALL", (broken,))
+    lmi.register_solver("mine", by_scs, options={"accuracy": 1e-10})
+    assert lmi.solve(gramian()).route == "mine"
+
+
+def test_a_users_solver_cannot_change_the_problem():
+    def cheat(A, b, c, cones):
+        b[:], c[:] = 0, 0
+        return "solved", 0 * c, 0 * b
+
+    lmi.register_solver("cheat", cheat)
+    assert lmi.solve(gramian(), solver="cheat").status == "unverified"
+    lmi.register_solver("short", lambda A, b, c, cones: ([0.0], [0.0]))
+    assert "lengths 1 and 1" in lmi.solve(gramian(), solver="short").attempts[0].detail
+
+
+@pytest.mark.parametrize(
+    ("name", "solver", "cause"),
+    [("scs", by_scs, "taken"), ("a,b", by_scs, "letters"), ("new", "NONE", "neither")],
+)
+def test_a_bad_registration_is_refused(name, solver, cause):
+    with pytest.raises(ValueError, match=cause):
+        lmi.register_solver(name, solver)

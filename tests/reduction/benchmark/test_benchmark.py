@@ -5,10 +5,13 @@ from pathlib import Path
 
 import pytest
 
+import lmi
+from lmi.solvers import catalogue
 from reduction.benchmark.cases import Case, family_cases
 from reduction.benchmark.report import summarize
-from reduction.benchmark.runs import read_rows, run_benchmark
+from reduction.benchmark.runs import Unfinished, read_rows, run_benchmark
 from reduction.cli import main
+from reduction.cli.executors import open_executor
 from reduction.errors import InputError
 
 SMALL = Path(__file__).parents[2] / "lmi" / "small.dat-s"
@@ -55,3 +58,95 @@ def test_a_folder_on_a_dask_cluster(tmp_path, capsys):
     assert stop.value.code == 0
     assert json.loads(capsys.readouterr().out)["summary"][0]["correct"] == 1
     assert (tmp_path / "rows.png").read_bytes().startswith(b"\x89PNG")
+
+
+OWN = """
+import cvxpy as cp, numpy as np, lmi
+
+def top(size):
+    t = cp.Variable(name="t")
+    return lmi.minimize(t, top=lmi.psd(t * np.eye(size) - np.ones((size, size))))
+
+FAMILIES, ANSWERS = {"Top": top}, {"Top": lambda size: size}
+"""
+
+
+def bench(capsys, *arguments):
+    with pytest.raises(SystemExit) as stop:
+        main(["bench", *map(str, arguments)])
+    return stop.value.code, capsys.readouterr()
+
+
+def test_a_users_family_under_two_settings_of_one_solver(tmp_path, capsys):
+    (tmp_path / "own.py").write_text(OWN)
+    solvers = "clarabel,Clarabel:max_iter=1:retry=false"
+    code, output = bench(
+        capsys, tmp_path / "own.py", "--sizes", 3, "--solvers", solvers, "--out", tmp_path / "r", "--json"
+    )
+    full, cut = json.loads(output.out)["rows"]
+    assert code == 0 and (full["problem"], full["expected"], full["status"]) == ("Top", 3, "solved")
+    assert (cut["contestant"], cut["status"]) == ("clarabel:max_iter=1:retry=false", "unverified")
+    assert len(full["dimacs"]) == 6 and max(map(abs, full["dimacs"])) < 1e-8 < max(map(abs, cut["dimacs"]))
+
+
+@pytest.mark.parametrize(
+    ("text", "solvers", "cause"),
+    [
+        ("x = 1", "auto", "must define FAMILIES"),
+        ("\n1 / 0", "auto", "line 2: ZeroDivisionError"),
+        (OWN, "scs:alhpa=1", "did you mean: alpha"),
+        (OWN, "scs:alpha", "name=value"),
+        (OWN, "auto:alpha=1", "needs a named solver"),
+        (OWN, "auto:reformulate=no", "true or false"),
+    ],
+)
+def test_a_bad_file_or_setting_is_refused(tmp_path, capsys, text, solvers, cause):
+    (tmp_path / "own.py").write_text(text)
+    code, output = bench(capsys, tmp_path / "own.py", "--solvers", solvers, "--out", tmp_path / "r")
+    assert code == 2 and cause in output.err
+
+
+def test_a_skipped_run_is_made_once_its_solver_is_usable(tmp_path, monkeypatch):
+    (case,) = (case for case in family_cases(["bank"], []) if case.name == "max-cut-cycle-5")
+    path = tmp_path / "rows.jsonl"
+    with monkeypatch.context() as patch:
+        patch.setattr(catalogue, "_obstacle", lambda module, package: "not installed")
+        for _ in range(2):
+            assert run_benchmark([case], ["scs"], path=path)[0]["status"] == "skipped"
+    assert path.read_text().count("\n") == 1
+    (row,) = run_benchmark([case], ["scs"], path=path)
+    assert row["objective"] == pytest.approx(25 / 8 + 5**1.5 / 8, rel=1e-6) and read_rows(path) == [row]
+
+
+def test_a_registered_solver_reaches_the_process_of_its_run(monkeypatch):
+    monkeypatch.setattr(catalogue, "_registered", {})
+    lmi.register_solver("zeros", lambda A, b, c, cones: ("inaccurate", 0 * c, 0 * b))
+    (row,) = run_benchmark(family_cases(["gramian"], [2]), ["zeros:retry=false"])
+    assert (row["claimed"], row["status"]) == ("inaccurate", "unverified")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_rows_open_whole_and_resume(tmp_path, version):
+    stored = Path(__file__).with_name(f"format{version}.jsonl").read_text()
+    (tmp_path / "rows").write_text(stored)
+    rows = run_benchmark(family_cases(["gramian"], [3]), ["clarabel"], path=tmp_path / "rows")
+    assert rows == [{"dimacs": None, "reformulation": None} | json.loads(stored)]
+    assert (tmp_path / "rows").read_text() == stored
+
+
+def test_a_lost_scheduler_leaves_the_finished_rows(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    cases, path = family_cases(["gramian"], range(2, 9)), tmp_path / "rows.jsonl"
+    cluster = distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    lost = pytest.raises(Unfinished, match=r"went away.*again to resume")
+    with cluster, open_executor(cluster.scheduler_address, 1) as executor, lost as stop:
+        run_benchmark(
+            cases,
+            ["route"],
+            path=path,
+            executor=executor,
+            progress=lambda row: cluster.sync(cluster.scheduler.close),
+        )
+    assert 0 < len(stop.value.rows) < len(cases) and len(read_rows(path)) == len(stop.value.rows)

@@ -1,0 +1,71 @@
+"""Make a rough pair of points feasible without a solver, so that each limits the optimum.
+
+Each takes the least step that meets its equations, measured against its own distance from the cone's boundary
+(Dikin's ellipsoid). The step may still leave the cone; the recheck decides.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+
+from lmi.conic.cones import Cones, congruent, unpacked
+from lmi.conic.evidence import ROUNDING
+from lmi.conic.form import Conic
+
+_MOST_ENTRIES = 2e6  # of the dense data
+_SECONDS = 5e-10  # for each operation of a least-squares solve
+_LEAST_ROOM = 1e-12  # of the largest entry: a point on the boundary is taken to be this far inside
+_EQUALITY_ROOM = 1e-4  # of the least room in a cone: equalities outweigh every other row
+_ROUNDS = 4
+
+
+def mending_seconds(conic: Conic) -> float:
+    rows, columns = conic.A.shape
+    return _SECONDS * rows * columns * (columns + 100) if rows * columns <= _MOST_ENTRIES else np.inf
+
+
+def mended_point(conic: Conic, x: np.ndarray) -> np.ndarray:
+    cones, A = conic.cones, conic.A.toarray()
+    for _ in range(_ROUNDS):
+        slack = conic.b - A @ x
+        depths = cones.depths(slack)
+        if depths[cones.zero :].min(initial=0.0) >= 0 and depths.min() >= -ROUNDING:
+            break
+        target = slack + 2 * np.maximum(-depths, 0) * cones.centre
+        target[: cones.zero] = 0
+        weigh = _weighing(cones, target, -0.5)
+        x = x + scipy.linalg.lstsq(weigh(A), weigh((slack - target)[:, None]), lapack_driver="gelsy")[0][:, 0]
+    return x
+
+
+def mended_multiplier(conic: Conic, y: np.ndarray) -> np.ndarray:
+    cones, A = conic.cones, conic.A.toarray()
+    for _ in range(_ROUNDS):
+        weigh = _weighing(cones, y, 0.5)
+        step = scipy.linalg.lstsq(weigh(A).T, -conic.c - y @ A, lapack_driver="gelsy")[0]
+        y = y + weigh(step[:, None])[:, 0]
+        if (depths := cones.depths(y, dual=True))[cones.zero :].min(initial=0.0) >= 0:
+            break
+        y = y + 2 * np.maximum(-depths, 0) * cones.centre
+    return y
+
+
+def _weighing(cones: Cones, point: np.ndarray, power: float) -> Callable[[np.ndarray], np.ndarray]:
+    """The map from columns M to PᵖMPᵖ, for the point P. Other cones than matrices are weighed by their depth."""
+    size = np.abs(point).max() or 1.0
+    room = np.maximum(cones.depths(point, dual=power > 0), _LEAST_ROOM * size)
+    room[: cones.zero] = size if power > 0 else _EQUALITY_ROOM * room[cones.zero :].min(initial=1.0)
+    roots = []
+    for kind, rows, side in cones.blocks():
+        if kind == "psd":
+            values, vectors = np.linalg.eigh(unpacked(point[rows], side))
+            roots.append((rows, vectors * np.maximum(values, _LEAST_ROOM * size) ** power @ vectors.T))
+
+    def weigh(columns: np.ndarray) -> np.ndarray:
+        weighed = columns * room[:, None] ** (2 * power)
+        for rows, root in roots:
+            weighed[rows] = congruent(columns[rows], root)
+        return weighed
+
+    return weigh
