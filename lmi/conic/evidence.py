@@ -89,7 +89,9 @@ def examine(
     # Far from the optimum, x and y do not say what each other's residuals cost, so those must be far smaller.
     lower, upper = -np.inf, np.inf
     room = depths[cones.zero :].min(initial=1.0)
-    if passed or (feasible and violation <= _ALONE and room >= _ROOM * violation):
+    if passed or (
+        feasible and violation <= _ALONE and room >= _ROOM * max(violation, _EPSILON * bool(cones.zero))
+    ):
         upper = value + debt + ROUNDING * (abs(offset) + float(np.abs(conic.c) @ np.abs(x)))
     alone = float(residual.sum() * max(np.abs(x).max(), 1.0))
     if passed:

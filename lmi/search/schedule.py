@@ -16,8 +16,10 @@ from lmi.search.ways import TRIVIAL, Request, Way, all_ways, trivial_way
 from lmi.solvers.running import Run
 
 # No attempt starts that would end after this many seconds, or this many solves of the whole problem if that is more.
-_PATIENCE_SECONDS = 1.4
+_PATIENCE = 1.4
 _PATIENCE_SOLVES = 20
+_SHORT_PATIENCE = 0.3  # in place of the first, when two solvers have run and none has come close
+_CLOSE = 1e-2
 _MOST_IDLE = 24  # attempts in a row that gain nothing
 _DELAY = 2.0  # each attempt that gains nothing puts its way back by this factor
 _CLEARLY_VIOLATED = 1e-4  # a constraint that was left out and has this violation is needed after all
@@ -67,9 +69,9 @@ class _Turn:
 class _Schedule:
     def __init__(self, record: Record, request: Request) -> None:
         self.record, self.request, self.compiled = record, request, record.compiled
-        self.started, self.patience = time.perf_counter(), _PATIENCE_SECONDS
+        self.started = time.perf_counter()
         self.queue: list[_Turn] = []
-        self.whole_tried = False
+        self.whole_seconds: float | None = None  # of the first solve that left nothing out
 
     def run(self) -> None:
         record, request = self.record, self.request
@@ -94,11 +96,18 @@ class _Schedule:
 
     def _worthwhile(self, turn: _Turn) -> bool:
         """The whole problem is always tried once, and so is a registered solver."""
-        way = turn.way
-        if not turn.taken and (not self.whole_tried or (way.solver.registered and not way.plan)):
+        record, way = self.record, turn.way
+        if not turn.taken and (self.whole_seconds is None or (way.solver.registered and not way.plan)):
             return True
-        in_time = time.perf_counter() - self.started + turn.seconds < self.patience
-        return self.record.idle < _MOST_IDLE and (in_time or not self.whole_tried)
+        if self.whole_seconds is None:
+            return record.idle < _MOST_IDLE
+        close = record.best is not None and record.best.rank[-1] < _CLOSE
+        tried = {attempt.solver for attempt in record.attempts} - {"direct"}
+        second_opinion = len(tried) == 1 and way.name not in tried
+        patience = max(
+            _PATIENCE if close or second_opinion else _SHORT_PATIENCE, _PATIENCE_SOLVES * self.whole_seconds
+        )
+        return record.idle < _MOST_IDLE and time.perf_counter() - self.started + turn.seconds < patience
 
     def _take(self, turn: _Turn) -> bool:
         """Make the way's next attempt. False if it had none, or if its form turned out not to serve."""
@@ -109,11 +118,8 @@ class _Schedule:
         attempt = record.attempts[-1]
         turn.seconds, turn.taken = max(way.seconds, attempt.seconds), turn.taken + 1
         turn.idle += bool(record.idle)
-        if not (self.whole_tried or way.relaxed or way.glance):
-            self.whole_tried, record.idle = True, 0
-            self.patience = max(
-                self.patience, time.perf_counter() - self.started + _PATIENCE_SOLVES * turn.seconds
-            )
+        if self.whole_seconds is None and not (way.relaxed or way.glance):
+            self.whole_seconds, record.idle = turn.seconds, 0
         if record.settled:
             if self.request.retry:
                 self._polish(trials)

@@ -138,16 +138,17 @@ class Trials:
         started, inset = time.perf_counter(), self._inset if inset is None else inset
         units = scaling.from_point(self.frame.conic, x, self.record.compiled.variables)
         conic = units.apply(self.frame.conic)
-        if y is None:
+        roots = [] if y is None else fitted_roots(conic, x / units.primal(1.0), y / units.dual(1.0))
+        recentred = any(root is not None for root in roots)
+        if not recentred:
             run = self._call(self._aimed_inside(conic, inset))
         else:
-            roots = fitted_roots(conic, x / units.primal(1.0), y / units.dual(1.0))
             # A strict margin is relative to the terms, so it stays in the declared coordinates.
             conic = self._aimed_inside(conic, 0.0, _FITTED_STRICT_INSET)
             conic = replace(conic, b=conic.b - 3 * inset * fitted_centre(conic.cones, roots))
             run = self._call(conic, roots)
         run = replace(run, x=units.primal(run.x), y=units.dual(run.y))
-        self._add("rescaled" if y is None else "recentred", run, started, recentred=y is not None)
+        self._add("recentred" if recentred else "rescaled", run, started, recentred)
         return run
 
     def _shrunk(self, claimed: str) -> None:
@@ -165,7 +166,7 @@ class Trials:
             size = self.way.size
             entries = size.variables * size.rows
             affordable = 0 < entries <= max(_MOST_FILLED, 10 * size.nonzeros) and size.sides != size.cliques
-            self._rescaled(x, y if affordable and size.sides else None)
+            self._rescaled(x, y if affordable and self.request.reformulate else None)
 
     def _aimed_inside(self, conic: Conic, inset: float, strict_inset: float = _STRICT_INSET) -> Conic:
         least = strict_inset * max(self.request.fineness, 0.01)

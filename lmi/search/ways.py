@@ -15,7 +15,7 @@ from lmi.solvers.catalogue import Solver, usable_solvers
 from lmi.solvers.memory import fits, too_large
 
 TRIVIAL = 0.03  # seconds: a solve this short is not worth a search for a better form
-_WORTH_A_GLANCE = 0.3  # seconds: before a longer run, SCS is asked whether the problem suits it
+_WORTH_A_GLANCE = 0.4  # seconds: before a longer run, SCS is asked whether the problem suits it
 _SMALLER = 0.7  # a form must leave at most this share of the unknowns
 
 
@@ -142,6 +142,6 @@ def _glances(ways: list[Way]) -> list[Way]:
         ]
         rival = min((way.seconds for way in pool), default=0.0)
         first = min(quick, key=lambda way: way.seconds, default=None)
-        if first and rival > max(_WORTH_A_GLANCE, 2 * first.seconds):
+        if first and rival > max(_WORTH_A_GLANCE, 1.5 * first.seconds):
             glances.append(replace(first, glance=rival))
     return glances

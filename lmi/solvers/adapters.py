@@ -15,9 +15,7 @@ from lmi.deadlines import pacer
 from lmi.solvers.presolve import Reply, in_inequality_form
 
 STOPPED = "stopped in time"  # the status of a solver that was told to end with the point that it had
-WORTH = "worth_seconds"  # an option of the adapter of SCS
 _SDPA_ITERATIONS = 100  # its default limit
-_SCS_ROUND = 150  # iterations between two looks at its progress
 
 
 def run_clarabel(conic: Conic, options: Mapping[str, Any]) -> Reply:
@@ -52,46 +50,6 @@ def run_clarabel(conic: Conic, options: Mapping[str, Any]) -> Reply:
 @lru_cache(maxsize=8)
 def _no_quadratic_term(count: int) -> sp.csc_array:
     return sp.csc_array((count, count))
-
-
-def run_scs(conic: Conic, options: Mapping[str, Any]) -> Reply:
-    import scs
-
-    k = conic.cones
-    cones = {"z": k.zero, "l": k.nonneg, "q": list(k.soc), "s": list(k.psd), "ep": k.exp, "p": list(k.power)}
-    data = {"A": sp.csc_matrix(conic.A), "b": conic.b, "c": conic.c}
-    settings = {"verbose": False, **options}
-    if worth := settings.pop(WORTH, 0.0):
-        limit = settings.get("time_limit_secs", math.inf)
-        found = _while_promising(
-            scs.SCS(data, cones, **settings | {"max_iters": _SCS_ROUND}), settings["eps_abs"], worth, limit
-        )
-    else:
-        found = scs.SCS(data, cones, **settings).solve()
-    return str(found["info"]["status_val"]), found["x"], found["y"]
-
-
-def _while_promising(solver: Any, target: float, worth: float, limit: float) -> dict[str, Any]:
-    """Run SCS in rounds, for as long as its residuals fall fast enough to reach `target` within `worth` seconds."""
-    started, digits = time.perf_counter(), [0.0]
-    while True:
-        found = solver.solve()
-        info, spent = found["info"], time.perf_counter() - started
-        if (
-            info["iter"] < _SCS_ROUND
-            or not np.isfinite(found["x"]).all()
-            or not np.isfinite(found["y"]).all()
-        ):
-            return found
-        digits.append(max(digits[-1], -math.log10(max(info["res_pri"], info["res_dual"], target))))
-        rounds, half = len(digits) - 1, (len(digits) - 1) // 2
-        pace = (digits[-1] - digits[half]) / (rounds - half) * rounds / spent  # digits a second, of late
-        if (
-            spent > worth
-            or spent * (1 + 1 / rounds) > limit
-            or pace * (worth - spent / 2) < -math.log10(target) - digits[-1]
-        ):
-            return found
 
 
 def run_mosek(conic: Conic, options: Mapping[str, Any]) -> Reply:

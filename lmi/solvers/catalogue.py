@@ -13,6 +13,7 @@ from lmi.sizes import Size
 from lmi.solvers import adapters, costs
 from lmi.solvers.cvxopt_adapter import run_cvxopt
 from lmi.solvers.presolve import Adapter
+from lmi.solvers.scs_adapter import WORTH, run_scs
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ class Solver:
         options = dict(self.settings[setting])
         for name in options.keys() & self.gap_options:
             options[name] *= min(gap_factor, 1.0) if self.first_order else gap_factor
-        return options | ({adapters.WORTH: worth} if worth else {})
+        return options | ({WORTH: worth} if worth else {})
 
     def require_options(self, options: Mapping[str, Any]) -> None:
         """Refuse a misspelt option, which some solvers would ignore."""
@@ -155,7 +156,7 @@ _ALL = (
         "scs",
         "scs",
         "scs",
-        adapters.run_scs,
+        run_scs,
         statuses={"1": "solved", "2": "inaccurate", "-1": "unbounded", "-6": "unbounded"}
         | {"-2": "infeasible", "-7": "infeasible", "-5": "interrupted"},
         settings={"default": _SCS, "plain": _SCS | {"acceleration_lookback": 0, "normalize": False}},

@@ -15,7 +15,7 @@ _BLOCK_COLUMN = 3e-6  # seconds that CVXOPT's calls take for each block of each 
 _CONE_ENTRY = 5e-7  # seconds that Clarabel spends in all on each pair of a cone's entries
 _EIGENVALUES = 1.5e-9  # seconds of one eigendecomposition, per cubed side
 _SCS_STEP = 2e-5  # seconds of the least iteration of SCS
-_SCS_QUICK, _SCS_SLOW = 200, 20_000  # its iterations on a problem that suits it, and on one that does not
+_SCS_QUICK, _SCS_SLOW = 400, 20_000  # its iterations on a problem that suits it, and on one that does not
 
 
 def clarabel_seconds(size: Size) -> float:

@@ -155,7 +155,7 @@ def test_a_users_solver_is_the_last_resort(monkeypatch):
     broken = replace(catalogue._ALL[0], adapter=lambda conic, options: 1 / 0)
     monkeypatch.setattr(catalogue, "_ALL", (broken,))
     lmi.register_solver("mine", by_scs, options={"accuracy": 1e-10})
-    assert lmi.solve(gramian()).route == "mine"
+    assert lmi.solve(gramian(), reformulate=False).route == "mine"
 
 
 def test_a_users_solver_cannot_change_the_problem():

@@ -64,7 +64,7 @@ def test_a_solver_that_runs_out_of_time_hands_in_its_point(name):
         pytest.skip(solver.obstacle)
     conic = compile_problem(ENTRIES["hinf-lightly-damped"].build()).conic
     run = run_solver(solver, conic, {solver.time_option: 1e-6}, time.perf_counter() + 60, seconds=10)
-    assert not run.failure and run.x.any() and run.claimed != "solved"
+    assert not run.failure and run.y.any() and run.claimed != "solved"
 
 
 def test_a_solve_that_runs_out_of_time_keeps_its_best_point_and_limits():
@@ -106,7 +106,7 @@ with open_executor(None, 2) as executor:
 """,
     "child, without Linux's help": """
 import subprocess, sys
-watch = f"import lmi.isolation as i, sys, time; sys.platform = ''; i.end_with_parent({os.getpid()}); print(); sys.stdout.flush(); time.sleep(60)"
+watch = f"import lmi.isolation as i, psutil, sys, time; sys.platform = ''; i.end_with_parent({os.getpid()}); print(); sys.stdout.flush(); time.sleep(60)"
 child = subprocess.Popen([sys.executable, "-c", watch], stdout=subprocess.PIPE)
 child.stdout.readline()
 print(child.pid, flush=True)

@@ -1,5 +1,7 @@
 import json
 import os
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -135,18 +137,21 @@ def test_stored_rows_open_whole_and_resume(tmp_path, version):
 
 
 def test_a_lost_scheduler_leaves_the_finished_rows(tmp_path):
-    distributed = pytest.importorskip("distributed")
-    cases, path = family_cases(["gramian"], range(2, 9)), tmp_path / "rows.jsonl"
-    cluster = distributed.LocalCluster(
-        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    pytest.importorskip("distributed")
+    script = (
+        "import distributed, time\n"
+        "cluster = distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, protocol='tcp',"
+        " host='127.0.0.1', dashboard_address=None)\n"
+        "print(cluster.scheduler_address, flush=True); time.sleep(120)"
     )
-    lost = pytest.raises(Unfinished, match=r"went away.*again to resume")
-    with cluster, open_executor(cluster.scheduler_address, 1) as executor, lost as stop:
-        run_benchmark(
-            cases,
-            ["route"],
-            path=path,
-            executor=executor,
-            progress=lambda row: cluster.sync(cluster.scheduler.close),
-        )
-    assert 0 < len(stop.value.rows) < len(cases) and len(read_rows(path)) == len(stop.value.rows)
+    cases, path = family_cases(["gramian"], range(2, 9)), tmp_path / "rows.jsonl"
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as cluster:
+        try:
+            lost = pytest.raises(Unfinished, match=r"went away.*again to resume")
+            with open_executor(cluster.stdout.readline().strip(), 1) as executor, lost as stop:
+                run_benchmark(
+                    cases, ["route"], path=path, executor=executor, progress=lambda _: cluster.kill()
+                )
+        finally:
+            cluster.kill()
+    assert 0 < len(stop.value.rows) < len(cases) and read_rows(path) == stop.value.rows
