@@ -196,6 +196,8 @@ def _dual(constraint: Constraint, y: np.ndarray) -> Any:
         (first, upper), (lower, last) = (np.hsplit(half, 2) for half in np.vsplit(unpacked(y, 2 * side), 2))
         return first + last + 1j * (lower - upper)
     if constraint.kind == "cone":
+        if type(constraint.other).__name__ not in ("SOC", "ExpCone", "PowCone3D"):
+            return None  # CVXPY has rewritten it in other cones
         twin = constraint.other.copy()
         twin.save_dual_value(y)
         return twin.dual_value

@@ -11,9 +11,9 @@ from lmi.solvers.memory import require_memory
 from lmi.symmetry import always_symmetric, require_symmetry
 
 
-def compile_problem(problem: Solvable, named: Solver | None = None) -> Compiled:
+def compile_problem(problem: Solvable, named: Solver | None = None, reformulate: bool = True) -> Compiled:
     if isinstance(problem, SdpaProblem):
-        require_memory(problem.size, named)
+        require_memory(problem.size, named, reformulate)
         return problem.compiled()
     declared = declaration_of(problem)
     key = sweeps.fingerprint(declared) if declared.parameters else None
@@ -21,7 +21,7 @@ def compile_problem(problem: Solvable, named: Solver | None = None) -> Compiled:
         if not sweep.symmetric:
             require_symmetry(declared)
         return sweep.compilation.compiled(declared)
-    require_memory(Size.of_declaration(declared), named, compiling=True)
+    require_memory(Size.of_declaration(declared), named, reformulate, compiling=True)
     require_symmetry(declared)
     compilation = Compilation(declared)
     if compilation.reusable:

@@ -83,7 +83,9 @@ def solve(
 
     begun = time.perf_counter()
     try:
-        compiled = finished_by(deadline, lambda: compile_problem(problem, named).with_implied_equalities())
+        compiled = finished_by(
+            deadline, lambda: compile_problem(problem, named, reformulate).with_implied_equalities()
+        )
     except OutOfTime:
         return replace(timed_out("compilation", begun), compile_seconds=time.perf_counter() - begun)
     compile_seconds = time.perf_counter() - begun

@@ -1,7 +1,7 @@
 """What the attempts at one problem have shown so far. Every answer is rechecked on the declared problem."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -87,6 +87,11 @@ class Record:
     def settled(self) -> bool:
         return self.status != "unverified"
 
+    @property
+    def looks_zero(self) -> bool:
+        """Whether the best point passed only because its objective is zero against the data."""
+        return self.best is not None and self.best.evidence.passed and not self.best.evidence.precise
+
     def add(self, frame: Frame, way: Way, settings: str, run: Run, seconds: float, recentred: bool) -> None:
         self.idle, self.latest = self.idle + 1, None
         outcome, detail = (
@@ -108,6 +113,10 @@ class Record:
         )
         self.feasible |= found.feasible and found.satisfied
         self.lower, self.upper = max(self.lower, found.lower * unit), min(self.upper, found.upper * unit)
+        if self.lower + self.compiled.offset > 0 or self.upper + self.compiled.offset < 0:
+            found = _not_zero(found)
+            if self.looks_zero:
+                self.status, self.best = "unverified", None
         point = Point(frame, way, run.y, found, recentred)
         is_point = found.passed or run.claimed not in ("infeasible", "unbounded")
         if is_point and (self.best is None or point.rank < self.best.rank):
@@ -129,3 +138,8 @@ class Record:
             "unverified",
             f"primal {found.violation:.0e}, dual {found.dual_residual:.0e}, gap {found.gap:.0e}",
         )
+
+
+def _not_zero(found: Evidence) -> Evidence:
+    """A point may pass because its objective cannot be told from zero, but not once a limit has excluded zero."""
+    return replace(found, passed=False, gap=1.0) if found.passed and not found.precise else found

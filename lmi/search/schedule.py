@@ -18,7 +18,7 @@ from lmi.solvers.running import Run
 # No attempt starts that would end after this many seconds, or this many solves of the whole problem if that is more.
 _PATIENCE = 1.4
 _PATIENCE_SOLVES = 20
-_SHORT_PATIENCE = 0.3  # in place of the first, when two solvers have run and none has come close
+_SHORT_PATIENCE = 0.3  # seconds, with half the solves, when two solvers have run and none has come close
 _CLOSE = 1e-2
 _MOST_IDLE = 24  # attempts in a row that gain nothing
 _DELAY = 2.0  # each attempt that gains nothing puts its way back by this factor
@@ -104,9 +104,9 @@ class _Schedule:
         close = record.best is not None and record.best.rank[-1] < _CLOSE
         tried = {attempt.solver for attempt in record.attempts} - {"direct"}
         second_opinion = len(tried) == 1 and way.name not in tried
-        patience = max(
-            _PATIENCE if close or second_opinion else _SHORT_PATIENCE, _PATIENCE_SOLVES * self.whole_seconds
-        )
+        patience = max(_PATIENCE, _PATIENCE_SOLVES * self.whole_seconds)
+        if not (close or second_opinion):
+            patience = max(_SHORT_PATIENCE, _PATIENCE_SOLVES / 2 * self.whole_seconds)
         return record.idle < _MOST_IDLE and time.perf_counter() - self.started + turn.seconds < patience
 
     def _take(self, turn: _Turn) -> bool:
@@ -152,13 +152,14 @@ class _Schedule:
 
     def _polish(self, trials: Trials) -> None:
         record = self.record
-        if record.status == "solved" and record.best:
+        if record.status == "solved":
             trials.resolve_zero()
-            for frame in self._frames() if not record.best.evidence.precise else ():
+            for frame in self._frames() if record.looks_zero else ():
                 if frame is not trials.frame:
                     (other := replace(trials, frame=frame)).first()
                     other.resolve_zero()
-            replace(trials, frame=record.best.frame).repair()
+            if record.best and record.best.evidence.passed:
+                replace(trials, frame=record.best.frame).repair()
         elif record.status == "infeasible" and record.refutation:
             # An interior-point method spreads its certificate over every constraint that can take a share.
             spread = len(constraints_in(self.compiled.rows, record.refutation.vector)) > 2

@@ -13,6 +13,7 @@ from lmi.conic.mending import mended_point, mending_seconds
 from lmi.deadlines import OutOfTime, finished_by
 from lmi.forms.dual import MIRRORED, DualForm
 from lmi.forms.recentred import Recentred, Roots, fitted_centre, fitted_roots
+from lmi.forms.squares import Balanced
 from lmi.search.record import Frame, Record
 from lmi.search.ways import Request, Way
 from lmi.solvers.running import Run, run_solver
@@ -24,6 +25,8 @@ _STRICT_INSET = 3e-8
 _FITTED_STRICT_INSET = 3e-9
 _SLACK_PRICE = 1e-5  # a reward for slack this small moves the point inside and hardly moves the objective
 _SHRINK = 1e-6  # solvers give up on answers of about 1e9 times the data
+_COSTLY = 0.3  # seconds: a longer solve is not repeated
+_SLIGHT_VIOLATION = 1e-8  # to remove a violation as small as this
 _MOST_REFITS = 3
 _MOST_FILLED = 1e6  # entries that sparse data may be filled to
 NO_FORM = "not applicable"
@@ -63,7 +66,7 @@ class Trials:
             modest: list[Run] = []
             yield lambda: modest.append(self._modest_point())
             yield lambda: self._refit((modest[0].x, modest[0].y))
-            yield lambda: self._rescaled(modest[0].x)
+            yield lambda: self._rescaled(modest[0].x, inset=0.0)
         if has_objective and claimed not in ("solved", "inaccurate") and record.lower == -np.inf:
             yield self._find_ray
 
@@ -75,12 +78,13 @@ class Trials:
 
     def resolve_zero(self) -> None:
         """An objective that looks like zero may only be small against the largest data."""
-        if self.record.best and not self.record.best.evidence.precise:
+        if self.record.best and self.record.looks_zero:
             self._rescaled(self.record.best.within(self.frame)[0])
 
     def repair(self) -> None:
         """Move a point that passed, but lies just outside the cone, inside."""
         record, conic, started = self.record, self.frame.conic, time.perf_counter()
+        costly = record.attempts[-1].seconds > _COSTLY
         if (
             record.best
             and not record.best.evidence.satisfied
@@ -90,6 +94,8 @@ class Trials:
             self._add("mended", Run("", mended_point(conic, x), y), started, record.best.recentred)
         for factor in (3, 30):
             if not record.best or record.best.evidence.satisfied:
+                return
+            if costly and record.best.evidence.violation <= _SLIGHT_VIOLATION:
                 return
             x, y = record.best.within(self.frame)
             outside = -self._depth(x)
@@ -129,7 +135,12 @@ class Trials:
 
     def _optimize(self, inset: float, purpose: str = "") -> Run:
         started = time.perf_counter()
-        run = self._call(self._aimed_inside(self.frame.conic, inset))
+        conic = self.frame.conic
+        run = (
+            self._balanced(conic, None, inset)
+            if self.way.glance
+            else self._call(self._aimed_inside(conic, inset))
+        )
         self._add(purpose, run, started)
         return run
 
@@ -141,7 +152,7 @@ class Trials:
         roots = [] if y is None else fitted_roots(conic, x / units.primal(1.0), y / units.dual(1.0))
         recentred = any(root is not None for root in roots)
         if not recentred:
-            run = self._call(self._aimed_inside(conic, inset))
+            run = self._balanced(conic, x / units.primal(1.0), inset)
         else:
             # A strict margin is relative to the terms, so it stays in the declared coordinates.
             conic = self._aimed_inside(conic, 0.0, _FITTED_STRICT_INSET)
@@ -167,6 +178,13 @@ class Trials:
             entries = size.variables * size.rows
             affordable = 0 < entries <= max(_MOST_FILLED, 10 * size.nonzeros) and size.sides != size.cliques
             self._rescaled(x, y if affordable and self.request.reformulate else None)
+
+    def _balanced(self, conic: Conic, x: np.ndarray | None, inset: float) -> Run:
+        if not conic.cones.soc:
+            return self._call(self._aimed_inside(conic, inset))
+        form = Balanced(conic, x)
+        run = self._call(self._aimed_inside(form.conic, inset))
+        return replace(run, y=form.multiplier(run.y))
 
     def _aimed_inside(self, conic: Conic, inset: float, strict_inset: float = _STRICT_INSET) -> Conic:
         least = strict_inset * max(self.request.fineness, 0.01)

@@ -16,6 +16,7 @@ from lmi.solvers.memory import fits, too_large
 
 TRIVIAL = 0.03  # seconds: a solve this short is not worth a search for a better form
 _WORTH_A_GLANCE = 0.4  # seconds: before a longer run, SCS is asked whether the problem suits it
+_FORM_BYTES = 100  # per nonzero of a reformulated problem, while it is built
 _SMALLER = 0.7  # a form must leave at most this share of the unknowns
 
 
@@ -89,7 +90,7 @@ def all_ways(compiled: Compiled, request: Request) -> list[Way]:
     if request.reformulate and conic.cones.kinds <= {"soc", "psd"}:  # the cones that are their own duals
         for finder in (dualization, lyapunov_elimination):
             plan = finder(conic, compiled.matrices)
-            if plan and plan.size.free < _SMALLER * declared.free and fits(costs.schur_memory(plan.size)):
+            if plan and plan.size.free < _SMALLER * declared.free and fits(_FORM_BYTES * plan.size.nonzeros):
                 forms.append((finder, plan))
     ways = []
     for finding, plan in forms:

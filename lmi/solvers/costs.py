@@ -60,11 +60,11 @@ def cvxopt_seconds(size: Size) -> float:
 
 
 def cvxopt_memory(size: Size) -> float:
-    return 64 * size.variables * size.rows + schur_memory(size)
+    return size.variables * (64 * size.rows + 40 * (size.variables + size.equalities)) + 300 * size.power(2)
 
 
 def sdpa_seconds(size: Size) -> float:
-    return 0.25 + _schur_seconds(size)  # its process must start
+    return 0.35 + _schur_seconds(size)  # its process must start
 
 
 def mosek_seconds(size: Size) -> float:

@@ -1,13 +1,14 @@
 """Which solvers a problem would fit, estimated before anything large is built."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from lmi.sizes import Size
 from lmi.solution import TooLarge
 from lmi.solvers.catalogue import Solver, usable_solvers
 
-_COMPILE_BYTES = 400  # per nonzero of the conic form, at CVXPY's peak
+_COMPILE_BYTES = 250  # per nonzero of the conic form, at CVXPY's peak
 _SMALL_BYTES = 1e8  # this much is taken to be free, since asking takes longer than a small solve
 
 
@@ -15,9 +16,17 @@ def fits(needed: float) -> bool:
     return needed <= _SMALL_BYTES or needed <= available_memory()
 
 
-def require_memory(size: Size, named: Solver | None, compiling: bool = False) -> None:
-    """Raise TooLarge unless some solver, or the named one, would fit."""
-    needs = {solver.name: solver.memory(size) for solver in ([named] if named else usable_solvers())}
+def require_memory(size: Size, named: Solver | None, reformulate: bool, compiling: bool = False) -> None:
+    """Raise TooLarge unless some solver, or the named one, might fit.
+
+    Whether a reformulation applies is known only after compiling, so here it is given the benefit of the doubt.
+    """
+    least = (
+        replace(size, variables=min(size.variables, sum(size.sides)), equalities=0)
+        if reformulate and size.sides
+        else size
+    )
+    needs = {solver.name: solver.memory(least) for solver in ([named] if named else usable_solvers())}
     if not fits(min(needs.values())):
         raise too_large(size, needs)
     if compiling and not fits(needed := _COMPILE_BYTES * (size.nonzeros + size.rows)):
