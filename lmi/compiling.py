@@ -18,11 +18,13 @@ from lmi.declaration import Constraint, Declaration
 from lmi.expressions import dense
 from lmi.symmetry import marked_symmetric
 
+_LARGE, _LARGE_BLOCK = 3e5, 2e4  # nonzeros in all, and in each constraint
+
 
 class Compilation:
     """One run of CVXPY's compiler. If it is `reusable`, it serves every value of the parameters."""
 
-    def __init__(self, declared: Declaration) -> None:
+    def __init__(self, declared: Declaration, nonzeros: float) -> None:
         import cvxpy as cp
 
         self._declared = declared
@@ -38,7 +40,10 @@ class Compilation:
             warnings.simplefilter("ignore")
             try:
                 data, chain, inverses = self._problem.get_problem_data(
-                    cp.SCS, ignore_dpp=not self.reusable, solver_opts={"use_quad_obj": False}
+                    cp.SCS,
+                    ignore_dpp=not self.reusable,
+                    solver_opts={"use_quad_obj": False},
+                    canon_backend=_backend(declared, nonzeros),
                 )
             except (cp.SolverError, cp.error.DCPError, NotImplementedError) as error:
                 raise ValueError(f"the declaration has no conic form: {error}") from error
@@ -172,6 +177,13 @@ class Compilation:
         compact = sp.csr_array((tensor.data, (entry, tensor.col)), shape=(len(places), tensor.shape[1]))
         ends = np.searchsorted(places // height, np.arange(width + 1))
         return compact, (places % height).astype(np.int32), ends.astype(np.int32)
+
+
+def _backend(declared: Declaration, nonzeros: float) -> str | None:
+    """CVXPY's default is one call into C++, which no time limit can interrupt. On large blocks the others are as fast."""
+    if nonzeros < max(_LARGE, _LARGE_BLOCK * len(declared.constraints)):
+        return None
+    return "COO" if declared.parameters else "SCIPY"
 
 
 def _real_parts(constraint: Constraint) -> list[Any]:

@@ -1,10 +1,13 @@
 """Hold work that must stay in this process, such as a route or a compilation, to a time limit."""
 
+import contextlib
 import contextvars
 import ctypes
 import math
+import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -56,10 +59,11 @@ def finished_by(deadline: float, work: Callable[[], Result]) -> Result:
     errors: list[BaseException] = []
 
     def run() -> None:
-        try:
-            results.append(work())
-        except BaseException as error:
-            errors.append(error)
+        with contextlib.suppress(_Stop):  # it may arrive just as the work fails
+            try:
+                results.append(work())
+            except BaseException as error:
+                errors.append(error)
 
     thread = threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True)
     thread.start()
@@ -67,9 +71,22 @@ def finished_by(deadline: float, work: Callable[[], Result]) -> Result:
         if not ended_within(thread, seconds_left(deadline)):
             raise OutOfTime
     finally:
-        if thread.is_alive() and thread.ident and not results and not errors:
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident), ctypes.py_object(_Stop))
+        if thread.is_alive():
+            threading.Thread(target=_stop, args=(thread,), daemon=True).start()
             thread.join(_WAIT_SECONDS)
     if errors:
         raise errors[0]
     return results[0]
+
+
+def _stop(thread: threading.Thread) -> None:
+    """An import is left to finish first, since a module that was cut short may never import again."""
+    while thread.is_alive() and (frame := sys._current_frames().get(thread.ident or 0)):
+        if not any(
+            f.f_globals.get("__name__") == "importlib._bootstrap" for f, _ in traceback.walk_stack(frame)
+        ):
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Stop)
+            )
+            return
+        thread.join(_WAIT_SECONDS)

@@ -21,9 +21,10 @@ def compile_problem(problem: Solvable, named: Solver | None = None, reformulate:
         if not sweep.symmetric:
             require_symmetry(declared)
         return sweep.compilation.compiled(declared)
-    require_memory(Size.of_declaration(declared), named, reformulate, compiling=True)
+    size = Size.of_declaration(declared)
+    require_memory(size, named, reformulate, compiling=True)
     require_symmetry(declared)
-    compilation = Compilation(declared)
+    compilation = Compilation(declared, size.nonzeros)
     if compilation.reusable:
         sweeps.keep(key, sweeps.Sweep(compilation, always_symmetric(declared)))
     return compilation.compiled(declared)

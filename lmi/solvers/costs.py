@@ -33,6 +33,10 @@ def clarabel_memory(size: Size) -> float:
     return 13 * size.power(4) + 300 * size.nonzeros
 
 
+def scs_setup_seconds(size: Size) -> float:
+    return _scs_seconds(size, 0)
+
+
 def scs_quick_seconds(size: Size) -> float:
     return _scs_seconds(size, _SCS_QUICK)
 

@@ -13,7 +13,9 @@ import numpy as np
 from lmi.conic.form import Conic
 from lmi.deadlines import OutOfTime, finished_by, seconds_left
 from lmi.isolation import Crashed, shared_child
+from lmi.sizes import Size
 from lmi.solvers.catalogue import Solver
+from lmi.solvers.costs import scs_setup_seconds
 from lmi.solvers.presolve import Adapter, Reply
 
 _BRIEF = 2.0  # seconds of predicted work, below which the start of a child process would be felt
@@ -44,12 +46,14 @@ def run_solver(
     if not conic.A.nnz:
         return Run("solved", -conic.c, conic.cones.moved_inside(-conic.b, dual=True))
     stop = time.time() + _OWN_SHARE * seconds_left(deadline)  # on a clock that another process shares
+    # A first-order solver takes short steps once it is set up, however long it goes on.
+    brief = (scs_setup_seconds(Size.of_conic(conic)) if solver.first_order else seconds) < _BRIEF
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if solver.registered:  # a user's function need not pickle
                 status, x, y = finished_by(deadline, lambda: solver.adapter(conic, options))
-            elif seconds < _BRIEF and (solver.punctual or deadline == math.inf) and not solver.fragile:
+            elif brief and (solver.punctual or deadline == math.inf) and not solver.fragile:
                 status, x, y = _until(stop, solver.adapter, solver.module, solver.time_option, conic, options)
             else:
                 bare = Conic(conic.A, conic.b, conic.c, conic.cones)

@@ -8,6 +8,8 @@ from typing import Any
 import scipy.sparse as sp
 
 from lmi.conic.form import Conic
+from lmi.sizes import Size
+from lmi.solvers.costs import scs_setup_seconds
 from lmi.solvers.presolve import Reply
 
 WORTH = "worth_seconds"  # this option asks for a trial, and says how long another solver would take
@@ -29,6 +31,8 @@ def run_scs(conic: Conic, options: Mapping[str, Any]) -> Reply:
     data = {"A": sp.csc_matrix(conic.A), "b": conic.b, "c": conic.c}
     settings = {"verbose": False, **options}
     worth = settings.pop(WORTH, 0.0)
+    if limit := settings.get("time_limit_secs"):  # its clock starts only after its factorization
+        settings["time_limit_secs"] = max(limit - scs_setup_seconds(Size.of_conic(conic)), limit / 2)
 
     def solver(**changes: Any) -> Any:
         return scs.SCS(data, cones, **settings | changes)

@@ -134,3 +134,13 @@ def _running(process):
         return process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def test_a_time_limit_cuts_no_import_short(tmp_path, monkeypatch):
+    (tmp_path / "slow_to_import.py").write_text(
+        "import time\nfor _ in range(30): time.sleep(0.01)\ndone = True"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    assert lmi.solve(Slow(declaring=lambda: __import__("slow_to_import")), time_limit=0.1).status == "timeout"
+    first = sys.modules["slow_to_import"]
+    assert __import__("slow_to_import") is first and first.done
