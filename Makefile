@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOWEST ?= .venv/lowest
 TESTS ?= -n 2
 
-.PHONY: demo test test-lowest lint format hooks bench
+.PHONY: demo test test-lowest lint format hooks bench bench-solvers
 .PRECIOUS: .venv/.%
 
 demo: .venv/.grids
@@ -35,6 +35,9 @@ hooks: .venv/.test
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/scale.py
+
+bench-solvers: .venv/.bench
+	for part in bank scale overhead; do OMP_NUM_THREADS=1 $(BIN)/python benchmarks/solver_$$part.py || exit; done
 
 # One stamp for each installed extra.
 .venv/.%: pyproject.toml
