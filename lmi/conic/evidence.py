@@ -70,9 +70,10 @@ def examine(
     dual_residual = float(np.max(residual / np.maximum(sizes + np.abs(conic.c), _VANISHING)))
     value, bound = float(conic.c @ x), -float(conic.b @ y)
     # A large multiplier makes even the rounding of the slack worth something.
-    doubt, debt = float(residual @ np.abs(x)), _EPSILON * float(np.abs(y) @ row_terms)
-    if violation:
-        debt += float(np.abs(y) @ np.abs(cones.moved_inside(slack, dual=False) - slack))
+    doubt = float(residual @ np.abs(x))
+    debt = noise = _EPSILON * float(np.abs(y) @ row_terms)
+    if violation:  # counted twice, since y is only near the multiplier that prices it
+        debt += 2 * float(np.abs(y) @ np.abs(cones.moved_inside(slack, dual=False) - slack))
     error = abs(value - bound) + doubt + debt
     size = abs(value + float(offset))
     # However loose the gap, the dual point must be one: its residual may not stand in for a part of the bound.
@@ -96,7 +97,7 @@ def examine(
     alone = float(residual.sum() * max(np.abs(x).max(), 1.0))
     if passed:
         # The residual acts on the optimal x, which may be far larger, so the limit takes what room the gap leaves.
-        lower = min(bound, value) - doubt - debt - rounding
+        lower = min(bound, value) - doubt - noise - rounding
         lower -= min(max(tolerance * size - (upper - lower), 0.0) / 2, _FURTHER * doubt)
     elif dual_residual <= FEASIBILITY and alone <= _SLIGHT * abs(bound):
         lower = bound - 10 * alone - rounding

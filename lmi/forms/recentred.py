@@ -15,8 +15,9 @@ from lmi.conic.cones import Cones, congruent, packed, unpacked
 from lmi.conic.form import Conic
 
 _LARGE = 10  # a smaller multiplier needs no congruence
-_MAGNIFIED = 10.0
+_MAGNIFIED = 10.0  # the size that the present slack gets, where a solver starts at one
 _LEAST_SLACK = 1e-2  # of the terms: magnifying a smaller slack would magnify the dual residual as much
+_LARGEST = 1e14  # a congruence for a larger multiplier would leave only rounding
 _DEPENDENT = 1e-14  # of the first pivot: a column with a smaller one moves no slack
 
 
@@ -34,7 +35,7 @@ def fitted_roots(conic: Conic, x: np.ndarray, y: np.ndarray) -> Roots:
         if kind == "psd":
             sizes, directions = np.linalg.eigh(unpacked(y[rows], side))
             least = _MAGNIFIED / np.clip(np.abs(slack[rows]).max(), _LEAST_SLACK, _MAGNIFIED)
-            root = directions * np.sqrt(np.maximum(sizes, least)) @ directions.T
+            root = directions * np.sqrt(np.clip(sizes, least, _LARGEST)) @ directions.T
             roots.append(root if sizes[-1] > _LARGE else None)
     return roots
 

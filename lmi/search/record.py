@@ -112,6 +112,8 @@ class Record:
             conic, strict, run.x, run.y, self.compiled.offset / unit, self.tolerance
         )
         self.feasible |= found.feasible and found.satisfied
+        if self.feasible and self.status == "infeasible":  # a point outweighs a certificate
+            self.status = "unverified"
         self.lower, self.upper = max(self.lower, found.lower * unit), min(self.upper, found.upper * unit)
         if self.lower + self.compiled.offset > 0 or self.upper + self.compiled.offset < 0:
             found = _not_zero(found)

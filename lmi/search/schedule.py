@@ -15,7 +15,7 @@ from lmi.search.trials import NO_FORM, Trials
 from lmi.search.ways import TRIVIAL, Request, Way, all_ways, trivial_way
 from lmi.solvers.running import Run
 
-# No attempt starts that would end after this many seconds, or this many solves of the whole problem if that is more.
+# No attempt starts that would end after this many seconds, or this many solves of the declared form if that is more.
 _PATIENCE = 1.4
 _PATIENCE_SOLVES = 20
 _SHORT_PATIENCE = 0.3  # seconds, with half the solves, when two solvers have run and none has come close
@@ -71,7 +71,7 @@ class _Schedule:
         self.record, self.request, self.compiled = record, request, record.compiled
         self.started = time.perf_counter()
         self.queue: list[_Turn] = []
-        self.whole_seconds: float | None = None  # of the first solve that left nothing out
+        self.declared_seconds: float | None = None  # of the first solve in the declared form
 
     def run(self) -> None:
         record, request = self.record, self.request
@@ -95,18 +95,18 @@ class _Schedule:
         self.queue += [_Turn(way, self._attempts(way), way.seconds) for way in ways]
 
     def _worthwhile(self, turn: _Turn) -> bool:
-        """The whole problem is always tried once, and so is a registered solver."""
+        """The declared form is always tried once, and so is a registered solver."""
         record, way = self.record, turn.way
-        if not turn.taken and (self.whole_seconds is None or (way.solver.registered and not way.plan)):
+        if not turn.taken and (self.declared_seconds is None or (way.solver.registered and not way.plan)):
             return True
-        if self.whole_seconds is None:
+        if self.declared_seconds is None:
             return record.idle < _MOST_IDLE
         close = record.best is not None and record.best.rank[-1] < _CLOSE
         tried = {attempt.solver for attempt in record.attempts} - {"direct"}
         second_opinion = len(tried) == 1 and way.name not in tried
-        patience = max(_PATIENCE, _PATIENCE_SOLVES * self.whole_seconds)
+        patience = max(_PATIENCE, _PATIENCE_SOLVES * self.declared_seconds)
         if not (close or second_opinion):
-            patience = max(_SHORT_PATIENCE, _PATIENCE_SOLVES / 2 * self.whole_seconds)
+            patience = max(_SHORT_PATIENCE, _PATIENCE_SOLVES / 2 * self.declared_seconds)
         return record.idle < _MOST_IDLE and time.perf_counter() - self.started + turn.seconds < patience
 
     def _take(self, turn: _Turn) -> bool:
@@ -118,8 +118,8 @@ class _Schedule:
         attempt = record.attempts[-1]
         turn.seconds, turn.taken = max(way.seconds, attempt.seconds), turn.taken + 1
         turn.idle += bool(record.idle)
-        if self.whole_seconds is None and not (way.relaxed or way.glance):
-            self.whole_seconds, record.idle = turn.seconds, 0
+        if self.declared_seconds is None and record.latest and not (way.plan or way.glance):
+            self.declared_seconds, record.idle = turn.seconds, 0
         if record.settled:
             if self.request.retry:
                 self._polish(trials)

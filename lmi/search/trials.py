@@ -20,9 +20,9 @@ from lmi.solvers.running import Run, run_solver
 
 # Solvers end just outside the cone, so they are aimed just inside. All are in the scaled units.
 _INSET = 1e-9
-_GLANCE_INSET = 1e-8
+_GLANCE_INSET = 1e-8  # SCS ends further out
 _STRICT_INSET = 3e-8
-_FITTED_STRICT_INSET = 3e-9
+_FITTED_STRICT_INSET = 3e-9  # a recentred solve is more accurate, and its multiplier makes a margin costly
 _SLACK_PRICE = 1e-5  # a reward for slack this small moves the point inside and hardly moves the objective
 _SHRINK = 1e-6  # solvers give up on answers of about 1e9 times the data
 _COSTLY = 0.3  # seconds: a longer solve is not repeated
@@ -104,9 +104,8 @@ class Trials:
             else:
                 inner = self._optimize(factor * (outside + self._inset), "repair").x
             inside = self._depth(inner)
-            if (
-                inside > 0 and not record.best.evidence.satisfied
-            ):  # too far in to be optimal, so go part of the way
+            # If it went too far in to be optimal, go part of the way.
+            if inside > 0 and not record.best.evidence.satisfied:
                 x = x + min(1.0, 1.1 * outside / (outside + inside)) * (inner - x)
                 self._add("blend", Run("solved", x, y), time.perf_counter())
             if record.attempts[-1].claimed in ("infeasible", "timeout"):

@@ -17,6 +17,9 @@ from lmi.solvers.memory import fits, too_large
 TRIVIAL = 0.03  # seconds: a solve this short is not worth a search for a better form
 _WORTH_A_GLANCE = 0.4  # seconds: before a longer run, SCS is asked whether the problem suits it
 _FORM_BYTES = 100  # per nonzero of a reformulated problem, while it is built
+_DENSE_DUAL = (
+    3  # Clarabel factors a whole cone in any form, and its answer to a dense dual mostly needs a retry
+)
 _SMALLER = 0.7  # a form must leave at most this share of the unknowns
 
 
@@ -102,7 +105,12 @@ def all_ways(compiled: Compiled, request: Request) -> list[Way]:
         for solver in able:
             for settings, seen in _views(solver, size):
                 if fits(solver.memory(seen)):
-                    ways.append(Way(solver, settings, setup + solver.seconds(seen), seen, finding, plan))
+                    doubt = (
+                        _DENSE_DUAL if plan and solver.chordal_setting and seen.sides != size.cliques else 1
+                    )
+                    ways.append(
+                        Way(solver, settings, setup + doubt * solver.seconds(seen), seen, finding, plan)
+                    )
     if not ways:
         raise too_large(declared, {solver.name: solver.memory(declared) for solver in able})
     if request.retry and not request.solver:
@@ -131,18 +139,17 @@ def _views(solver: Solver, size: Size) -> list[tuple[tuple[str, ...], Size]]:
 
 def _glances(ways: list[Way]) -> list[Way]:
     """SCS ends in a few hundred iterations on some problems and never on others, and only a run tells which."""
-    glances = []
-    for relaxed in (True, False):
-        pool = [way for way in ways if (relaxed or not way.relaxed) and not way.solver.registered]
-        quick = [
-            replace(
-                way, seconds=way.seconds - way.solver.seconds(way.size) + costs.scs_quick_seconds(way.size)
-            )
-            for way in pool
-            if way.solver.first_order and way.relaxed == relaxed
-        ]
-        rival = min((way.seconds for way in pool), default=0.0)
-        first = min(quick, key=lambda way: way.seconds, default=None)
-        if first and rival > max(_WORTH_A_GLANCE, 1.5 * first.seconds):
-            glances.append(replace(first, glance=rival))
+    glances: list[Way] = []
+    quick = [
+        replace(way, seconds=way.seconds - way.solver.seconds(way.size) + costs.scs_quick_seconds(way.size))
+        for way in ways
+        if way.solver.first_order
+    ]
+    for way in sorted(quick, key=lambda way: way.seconds):
+        rivals = (
+            other for other in ways if (way.relaxed or not other.relaxed) and not other.solver.registered
+        )
+        rival = min(other.seconds for other in rivals)
+        if rival > max(_WORTH_A_GLANCE, (4 if glances else 1.5) * way.seconds):
+            glances.append(replace(way, glance=rival))
     return glances
