@@ -97,12 +97,7 @@ class Record:
         outcome, detail = (
             (run.claimed, run.failure) if run.failure else self._recheck(frame, way, run, recentred)
         )
-        if self.status in ("unverified", "timeout") and outcome in (
-            "solved",
-            "infeasible",
-            "unbounded",
-            "timeout",
-        ):
+        if not self.settled and outcome in ("solved", "infeasible", "unbounded", "timeout"):
             self.status = outcome
         self.attempts.append(Attempt(way.name, settings, run.claimed, outcome, seconds, detail))
 
@@ -118,7 +113,8 @@ class Record:
         if self.lower + self.compiled.offset > 0 or self.upper + self.compiled.offset < 0:
             found = _not_zero(found)
             if self.looks_zero:
-                self.status, self.best = "unverified", None
+                self.best = None
+                self.status = "unverified" if self.status == "solved" else self.status
         point = Point(frame, way, run.y, found, recentred)
         is_point = found.passed or run.claimed not in ("infeasible", "unbounded")
         if is_point and (self.best is None or point.rank < self.best.rank):

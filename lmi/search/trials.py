@@ -10,7 +10,7 @@ from lmi.conic import scaling
 from lmi.conic.evidence import OPTIMALITY
 from lmi.conic.form import Conic
 from lmi.conic.mending import mended_point, mending_seconds
-from lmi.deadlines import OutOfTime, finished_by
+from lmi.deadlines import OutOfTime, finished_by, seconds_left
 from lmi.forms.dual import MIRRORED, DualForm
 from lmi.forms.recentred import Recentred, Roots, fitted_centre, fitted_roots
 from lmi.forms.squares import Balanced
@@ -251,6 +251,8 @@ class Trials:
 
     def _add(self, purpose: str, run: Run, started: float, recentred: bool = False) -> None:
         way = self.way
+        if not self.record.settled and seconds_left(self.request.deadline) < 0:
+            self.record.status = "timeout"  # a late answer still gives its point and its limits
         words = (
             "brief" if way.glance else self.setting,
             way.plan.name if way.plan else "",
