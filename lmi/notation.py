@@ -80,6 +80,10 @@ class Notation:
             rows = arguments if kind == "Vstack" else [node]
             cells = [row.args if type(row).__name__ == "Hstack" else [row] for row in rows]
             return Formula(self.grid([[self(cell) for cell in row] for row in cells]))
+        if factors := _traced_product(node):
+            return Formula(
+                f"{self.words('tr')}({self.times.join(self.formula(f).within(_PRODUCT) for f in factors)})"
+            )
         if kind == "conj" and type(arguments[0]).__name__ == "transpose":
             return Formula(self.formula(arguments[0].args[0]).within(_ATOM) + self.adjoint, _PRODUCT)
         return self._operation(kind, node, [*map(self.formula, arguments)])
@@ -114,9 +118,10 @@ class Notation:
         if kind in ("index", "special_index"):
             key = node.get_data()[-1]
             return Formula(self.entry(first.within(_ATOM), ", ".join(map(_index, _as_tuple(key)))), _PRODUCT)
-        if kind in _NORMS or kind.startswith("Pnorm"):
+        if (kind in _NORMS or kind.startswith("Pnorm")) and getattr(node, "axis", None) is None:
             return Formula(self.norm(first.text, _NORMS.get(kind) or f"{float(node.p):g}"), _PRODUCT)
         listed = [part.text for part in parts] + ([self(node.p)] if kind.startswith("Power") else [])
+        listed += [f"{float(node.p):g}"] if kind.startswith("Pnorm") else []
         listed += [str(node.k)] if hasattr(node, "k") and node.k else []
         listed += [self.words(f"axis={node.axis}")] if getattr(node, "axis", None) is not None else []
         return Formula(
@@ -180,7 +185,7 @@ class LatexNotation(Notation):
         return "\\" * (len(found[1]) > 1) + found[1] + (f"_{{{found[2]}}}" if found[2] else "")
 
     def words(self, text: str) -> str:
-        return {"⊗": r"\otimes", "∘": r"\circ", "∞": r"\infty"}.get(
+        return {"⊗": r"\otimes", "∘": r"\circ", "∞": r"\infty", "lambda_max": r"\lambda_{\max}"}.get(
             text, rf"\mathrm{{{text.translate(_ESCAPES)}}}"
         )
 
@@ -196,6 +201,14 @@ class LatexNotation(Notation):
 
     def grid(self, rows: Sequence[Sequence[str]]) -> str:
         return r"\begin{bmatrix} " + r" \\ ".join(" & ".join(row) for row in rows) + r" \end{bmatrix}"
+
+
+def _traced_product(node: Any) -> tuple[Any, Any] | None:
+    """CVXPY writes tr(AB) as the sum of A ∘ Bᵀ."""
+    if type(node).__name__ != "Sum" or node.axis is not None or type(node.args[0]).__name__ != "multiply":
+        return None
+    left, right = node.args[0].args
+    return (left, right.args[0]) if type(right).__name__ == "transpose" else None
 
 
 def _largest(value: Any) -> float:

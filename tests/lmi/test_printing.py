@@ -47,6 +47,7 @@ def test_data_without_names_are_numbered_and_signs_are_kept():
         "over        x (2), P (2 × 2)",
         "with data   M1 (2 × 2)",
     ]
+    assert "minimize   tr(M1 P)" in repr(lmi.minimize(cp.trace(A @ P)))
     assert "malformed" in repr(lmi.feasible(wrong=True))
 
 
