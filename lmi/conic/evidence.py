@@ -16,6 +16,7 @@ _STRICT_GAP = 1e-5  # how near an unattained infimum of zero strict inequalities
 _ALONE = 1e-10  # the violation of its equalities with which a point limits the optimum without a dual point
 _ROOM = 1e3  # and how many times that its margin in the cones must be, to leave room for meeting them
 _FURTHER = 100  # how many times larger than x the optimal point is allowed for
+_CLEAR = 1e-14  # and the least such margin: an infeasible problem may have points that miss by less
 _SLIGHT = 1e-4  # of the bound: the most that a dual residual may be worth, for that bound to count
 _EPSILON = float(np.finfo(float).eps)
 
@@ -90,9 +91,7 @@ def examine(
     # Far from the optimum, x and y do not say what each other's residuals cost, so those must be far smaller.
     lower, upper = -np.inf, np.inf
     room = depths[cones.zero :].min(initial=1.0)
-    if passed or (
-        feasible and violation <= _ALONE and room >= _ROOM * max(violation, _EPSILON * bool(cones.zero))
-    ):
+    if passed or (feasible and violation <= _ALONE and room >= max(_ROOM * violation, _CLEAR)):
         upper = value + debt + ROUNDING * (abs(offset) + float(np.abs(conic.c) @ np.abs(x)))
     alone = float(residual.sum() * max(np.abs(x).max(), 1.0))
     if passed:
