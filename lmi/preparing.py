@@ -1,0 +1,30 @@
+"""From whatever `solve` takes to a conic form, unless that could be neither built nor solved in memory."""
+
+from lmi import sweeps
+from lmi.compiling import Compilation
+from lmi.conic.compiled import Compiled
+from lmi.problem import Solvable, declaration_of
+from lmi.sdpa import SdpaProblem
+from lmi.sizes import Size
+from lmi.solvers.catalogue import Solver
+from lmi.solvers.memory import require_memory
+from lmi.symmetry import always_symmetric, require_symmetry
+
+
+def compile_problem(problem: Solvable, named: Solver | None = None, reformulate: bool = True) -> Compiled:
+    if isinstance(problem, SdpaProblem):
+        require_memory(problem.size, named, reformulate)
+        return problem.compiled()
+    declared = declaration_of(problem)
+    key = sweeps.fingerprint(declared) if declared.parameters else None
+    if sweep := sweeps.recall(key):
+        if not sweep.symmetric:
+            require_symmetry(declared)
+        return sweep.compilation.compiled(declared)
+    size = Size.of_declaration(declared)
+    require_memory(size, named, reformulate, compiling=True)
+    require_symmetry(declared)
+    compilation = Compilation(declared, size.nonzeros)
+    if compilation.reusable:
+        sweeps.keep(key, sweeps.Sweep(compilation, always_symmetric(declared)))
+    return compilation.compiled(declared)
