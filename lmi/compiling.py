@@ -24,16 +24,17 @@ _LARGE, _LARGE_BLOCK = 3e5, 2e4  # nonzeros in all, and in each constraint
 class Compilation:
     """One run of CVXPY's compiler. If it is `reusable`, it serves every value of the parameters."""
 
-    def __init__(self, declared: Declaration, nonzeros: float) -> None:
+    def __init__(self, declared: Declaration, nonzeros: float, equated: dict[int, Any]) -> None:
         import cvxpy as cp
 
-        self._declared = declared
+        self._declared, self.equated = declared, set(equated)
+        symmetries = [cp.upper_tri(matrix) == cp.upper_tri(matrix.T) for matrix in equated.values()]
         parts = {name: _real_parts(c) for name, c in declared.constraints.items() if c.size}
         # CVXPY compiles nothing without a variable and a constraint.
         filler = [] if declared.variables and parts else [cp.Variable() >= -1]
         self._problem = cp.Problem(
             cp.Minimize(marked_symmetric(declared.objective if declared.sense > 0 else -declared.objective)),
-            [*(part for own in parts.values() for part in own), *filler],
+            [*(part for own in parts.values() for part in own), *symmetries, *filler],
         )
         self.reusable = bool(declared.parameters) and self._problem.is_dpp()
         with warnings.catch_warnings():

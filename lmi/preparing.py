@@ -17,14 +17,12 @@ def compile_problem(problem: Solvable, named: Solver | None = None, reformulate:
         return problem.compiled()
     declared = declaration_of(problem)
     key = sweeps.fingerprint(declared) if declared.parameters else None
-    if sweep := sweeps.recall(key):
-        if not sweep.symmetric:
-            require_symmetry(declared)
+    sweep = sweeps.recall(key)
+    if sweep and (sweep.symmetric or require_symmetry(declared).keys() == sweep.compilation.equated):
         return sweep.compilation.compiled(declared)
     size = Size.of_declaration(declared)
     require_memory(size, named, reformulate, compiling=True)
-    require_symmetry(declared)
-    compilation = Compilation(declared, size.nonzeros)
+    compilation = Compilation(declared, size.nonzeros, require_symmetry(declared))
     if compilation.reusable:
         sweeps.keep(key, sweeps.Sweep(compilation, always_symmetric(declared)))
     return compilation.compiled(declared)

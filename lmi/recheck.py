@@ -26,9 +26,13 @@ def check(problem: Solvable, values: Mapping[Any, Any]) -> dict[str, float]:
 
 
 def margins_at(declared: Declaration, values: Mapping[Any, Any]) -> dict[str, float]:
-    require_symmetry(declared)
-    margins = {}
+    equated, margins = require_symmetry(declared).values(), {}
     with declared.at(values):
+        if equated:
+            margins["(symmetry)"] = -max(
+                float(np.linalg.norm(dense((matrix - matrix.T).value))) / (term_size(matrix) or 1.0)
+                for matrix in equated
+            )
         for name, constraint in declared.constraints.items():
             if not constraint.size:
                 margins[name] = 0.0

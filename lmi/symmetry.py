@@ -19,31 +19,52 @@ _ARGUMENTS = (
 _EQUATED = ("lambda_max", "lambda_sum_largest", "MatrixFrac")
 
 
-def require_symmetry(declared: Declaration) -> None:
-    """An affine matrix is symmetric, or Hermitian, if it is so at zero and at one random point."""
-    matrices = [(what, matrix) for what, matrix in _matrices(declared) if matrix.size > 1]
+def require_symmetry(declared: Declaration) -> dict[int, Expression]:
+    """Returns, by their place, the arguments of functions that must still be equated with their transposes.
+
+    Those would be symmetric if their square variables were, which is how CVXPY reads lambda_max(X) for a plain X.
+    """
+    matrices = [entry for entry in _matrices(declared) if entry[1].size > 1]
     point = _random_values(declared.variables.values(), seed=0)
+    skews = _skews([matrix for _, matrix, _ in matrices], point)
+    loose = {place: matrices[place][1] for place, skew in enumerate(skews) if skew is not None}
+    if not loose:
+        return loose
+    square = {v: x + x.T for v, x in point.items() if v.shape == v.shape[:1] * 2 and not v.is_complex()}
+    for place, remaining in zip(loose, _skews([*loose.values()], point | square), strict=True):
+        what, matrix, of_function = matrices[place]
+        if remaining is not None or not of_function or matrix.is_complex():
+            raise _refusal(what, skews[place], matrix.is_complex())
+    return loose
+
+
+def _skews(matrices: list[Expression], point: dict[Any, np.ndarray]) -> list[Any]:
+    """None for each affine matrix that is symmetric, or Hermitian, at zero and at this random point."""
+    if not matrices:
+        return []
     with substituted({variable: 0 * value for variable, value in point.items()}):
-        constants = [dense(matrix.value) for _, matrix in matrices]
+        constants = [dense(matrix.value) for matrix in matrices]
     with substituted(point):
-        for (what, matrix), constant in zip(matrices, constants, strict=True):
-            whole = dense(matrix.value)
-            for part, noise in ((constant, 0.0), (whole - constant, np.abs(constant).max())):
-                skew = np.abs(part - part.T.conj())
-                if skew.max() <= _SYMMETRIC * np.abs(part).max():
-                    continue
-                if skew.max() > _SUM_ROUNDING * max(noise, 0.0 if part is constant else term_size(matrix)):
-                    raise _refusal(what, skew, np.iscomplexobj(whole))
+        return [*map(_skew, matrices, constants)]
+
+
+def _skew(matrix: Expression, constant: np.ndarray) -> np.ndarray | None:
+    for part, noise in ((constant, 0.0), (dense(matrix.value) - constant, np.abs(constant).max())):
+        skew = np.abs(part - part.T.conj())
+        if skew.max() <= _SYMMETRIC * np.abs(part).max():
+            continue
+        if skew.max() > _SUM_ROUNDING * max(noise, 0.0 if part is constant else term_size(matrix)):
+            return skew
+    return None
 
 
 def always_symmetric(declared: Declaration) -> bool:
     """Whether the matrices are symmetric whatever values the parameters take, given that they are affine in them."""
     try:
         with substituted(_random_values(declared.parameters.values(), seed=1)):
-            require_symmetry(declared)
+            return not require_symmetry(declared)
     except ValueError:
         return False
-    return True
 
 
 def marked_symmetric(node: Any) -> Any:
@@ -63,15 +84,15 @@ def marked_symmetric(node: Any) -> Any:
     return node.copy(arguments)
 
 
-def _matrices(declared: Declaration) -> Iterator[tuple[str, Expression]]:
-    # The innermost come first, since evaluating a function of an unsymmetric matrix raises CVXPY's own error.
+def _matrices(declared: Declaration) -> Iterator[tuple[str, Expression, bool]]:
+    """Each with its description, and whether it is a function's argument. The innermost come first."""
     for where, body in declared.bodies():
         for node in reversed([*nodes(body)]):
             for position in _ARGUMENTS.get(kind := type(node).__name__, ()):
-                yield f"in {where}, the matrix given to {kind}", node.args[position]
+                yield f"in {where}, the matrix given to {kind}", node.args[position], True
     for name, constraint in declared.constraints.items():
         if constraint.matrix is not None:
-            yield f"constraint {name!r}", constraint.matrix
+            yield f"constraint {name!r}", constraint.matrix, False
 
 
 def _random_values(leaves: Iterable[Any], seed: int) -> dict[Any, np.ndarray]:

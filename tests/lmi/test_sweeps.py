@@ -74,3 +74,17 @@ def test_a_complex_parameter_and_a_parameter_in_bounds(compilations):
         z.value = np.array([[value]])
         assert lmi.solve(program)[t] == pytest.approx(max(abs(value), floor.value), rel=1e-6)
     assert len(compilations) == 1
+
+
+@pytest.mark.parametrize("function", [cp.lambda_min, cp.log_det])
+def test_a_plain_variable_under_a_function_is_held_symmetric(compilations, function):
+    X, corner = cp.Variable((2, 2), name="X"), cp.Parameter()
+    program = lmi.maximize(function(X), unit=cp.diag(X) == 1, corner=X[0, 1] == corner)
+    for corner.value in (0.5, 0.25):
+        solution, held = lmi.solve(program), np.array([[1, corner.value], [corner.value, 1]])
+        assert solution[X] == pytest.approx(held, abs=1e-6)
+        expected = 1 - corner.value if function is cp.lambda_min else np.log(1 - corner.value**2)
+        assert solution.objective == pytest.approx(expected, rel=1e-5)
+    assert len(compilations) == 1 and lmi.check(program, {X: np.triu(held)})["(symmetry)"] < -0.1
+    with pytest.raises(ValueError, match="not symmetric"):
+        lmi.solve(lmi.maximize(function(A @ X), unit=cp.diag(X) == 1))
