@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor
 from typing import Any
 
 from reduction.errors import InputError
@@ -21,7 +21,8 @@ def compare(
 ) -> list[dict[str, Any]]:
     """One row for each size and method, with a `status` of "ok", "not applicable" or "failed".
 
-    `settings` go to `reduce`, and the runs to any `concurrent.futures` executor.
+    `settings` go to `reduce`, and the runs to any `concurrent.futures` executor. If that breaks, the rows that it
+    did not finish have failed and are marked `lost`.
     """
     for name in methods or ():
         find_method(name)
@@ -53,4 +54,5 @@ def _row(
 
 def _failure(method: str, nodes: int, error: BaseException) -> dict[str, Any]:
     status = "not applicable" if isinstance(error, InputError) else "failed"
-    return {"method": method, "reduced_nodes": nodes, "status": status, "notes": [str(error) or repr(error)]}
+    row = {"method": method, "reduced_nodes": nodes, "status": status, "notes": [str(error) or repr(error)]}
+    return row | {"lost": True} if isinstance(error, BrokenExecutor) else row

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from concurrent.futures import BrokenExecutor, Executor, Future
 
 import numpy as np
 import pytest
@@ -135,8 +136,26 @@ def test_help_imports_no_numerics():
 
 
 def test_a_closed_pipe_costs_no_file(tmp_path):
-    line = "reduce ten-node --nodes 3 --out r.mat --cells c.csv".split()
+    line = ["reduce", "ten-node", "--nodes", "3", "--out", "r.mat", "--cells", "c.csv"]
     command = [sys.executable, "-u", "-c", "from reduction.cli import main; main()", *line]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as run:
         run.stdout.close()
     assert {path.name for path in tmp_path.iterdir()} == {"r.mat", "c.csv"}
+
+
+def test_compare_says_when_its_workers_are_lost(netred, monkeypatch):
+    class OneRun(Executor):
+        used = False
+
+        def submit(self, function, *arguments):
+            future = Future()
+            if self.used:
+                future.set_exception(BrokenExecutor("the scheduler went away"))
+            else:
+                future.set_result(function(*arguments))
+            self.used = True
+            return future
+
+    monkeypatch.setattr("reduction.cli.executors.open_executor", lambda *_: OneRun())
+    code, out, err = netred("compare ten-node --nodes 5 --methods kmeans,auto")
+    assert code == 1 and "kmeans" in out and "1 of 2 runs were lost" in err

@@ -71,6 +71,11 @@ def command(
         )
         others = (f"{r['method']}, {r['status']}: {r['notes'][0]}" for r in rows if r["status"] != "ok")
         print(text_table(lines), "", *unmeasured, *dict.fromkeys(others), sep="\n")
+    if lost := [row for row in rows if row.get("lost")]:
+        raise RuntimeError(
+            f"{len(lost)} of {len(rows)} runs were lost: {lost[0]['notes'][0]}. Run the command again; "
+            "--methods and --nodes can limit it to the failed rows"
+        )
     if not done:
         raise typer.Exit(1 if any(row["status"] == "failed" for row in rows) else 2)
 

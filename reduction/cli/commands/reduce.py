@@ -1,5 +1,6 @@
 import json
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -119,7 +120,8 @@ def command(
         if report is not None:
             from reduction.views.report import write_report
 
-            write_report(report, result, shlex.join(["netred", *sys.argv[1:]]))
+            quoted = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+            write_report(report, result, quoted(["netred", *sys.argv[1:]]))
     finally:
         if as_json:
             common.print_json(result.report())
