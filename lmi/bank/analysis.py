@@ -1,4 +1,4 @@
-"""Stability, norms and passivity (Boyd, El Ghaoui, Feron and Balakrishnan, 1994)."""
+"""Stability, norms and passivity."""
 
 from functools import partial
 

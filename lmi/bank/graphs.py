@@ -49,7 +49,7 @@ def _path_laplacian(weights: cp.Variable) -> cp.Expression:
 
 
 def fastest_mixing(nodes: int) -> Program:
-    """On a path the best modulus is cos(π/n) (Boyd, Diaconis, Sun and Xiao, 2006)."""
+    """On a path the best modulus is cos(π/n), as the paper "Fastest Mixing Markov Chain on a Path" proves."""
     w, s = cp.Variable(nodes - 1, nonneg=True, name="w"), cp.Variable(name="s")
     deviation = np.eye(nodes) - _path_laplacian(w) - 1 / nodes
     sides = [psd(s * np.eye(nodes) + sign * deviation) for sign in (1, -1)]
@@ -57,7 +57,7 @@ def fastest_mixing(nodes: int) -> Program:
 
 
 def best_connectivity(nodes: int) -> Program:
-    """A path whose weights sum to one reaches 12/(n³ − n) (Fiedler, 1990)."""
+    """A path whose weights sum to one reaches 12/(n³ − n)."""
     w = cp.Variable(nodes - 1, nonneg=True, name="w")
     gap = cp.lambda_min(restrict(_path_laplacian(w), orthogonal_to=np.ones(nodes)))
     return maximize(gap, budget=cp.sum(w) == 1)

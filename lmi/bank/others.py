@@ -108,7 +108,7 @@ def weakly_infeasible() -> Program:
 
 
 def duality_gap() -> Program:
-    """The optimum is 0, and that of the dual −1 (Vandenberghe and Boyd, 1996)."""
+    """The optimum is 0, and that of the dual −1."""
     x, y = cp.Variable(name="x"), cp.Variable(name="y")
     return minimize(x, face=psd(blocks([[0, x, 0], [y, 0], [x + 1]])))
 

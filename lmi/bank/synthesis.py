@@ -74,7 +74,7 @@ def symmetric_plant(states: int) -> plants.Plant:
 
 
 def hinf_of_symmetric(A: Array, B: Array, C: Array) -> float:
-    """In closed form for a symmetric, stable A (Lidström and Rantzer, 2016)."""
+    """In closed form for a symmetric, stable A."""
     return np.linalg.eigvalsh(A @ A + B @ B.T)[0] ** -0.5
 
 

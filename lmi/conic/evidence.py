@@ -106,7 +106,7 @@ def examine(
 
 
 def dimacs_errors(conic: Conic, x: np.ndarray, y: np.ndarray) -> tuple[float, ...]:
-    """The six measures of the 7th DIMACS challenge (Mittelmann, 2003), whose X is our y and whose Z is our slack.
+    """The six measures of the 7th DIMACS challenge, whose X is our y and whose Z is our slack.
 
     The slack is computed from x, so the third is the residual of the equalities alone.
     """
