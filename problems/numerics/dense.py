@@ -9,6 +9,8 @@ import scipy.sparse as sp
 EPS = float(np.finfo(float).eps)
 ZERO_POLE = 1e4 * EPS  # of |A|: what a Schur form leaves of a semisimple eigenvalue at 0
 CANCELLING = 1e-7  # a sum this much smaller than its terms has lost half its digits
+# Two lasting motions that agree at these multiples of their rate are equal, but by coincidence.
+PROBING_POINTS = np.array([0.37 + 0.11j, 0.83 + 1.9j])
 TINY = 1e-300  # stands in for a zero that is divided by, or whose logarithm is taken
 
 Matrix: TypeAlias = np.ndarray | sp.sparray | sp.spmatrix

@@ -52,8 +52,8 @@ class Context:
     def out_of_time(self) -> bool:
         return self.time_left == _LEAST_TIME
 
-    def tuning_progress(self, step: int, squared_error: float) -> None:
-        self.progress(f"weights, round {step}: error {max(squared_error, 0) ** 0.5:.4g}")
+    def tuning_progress(self, step: int, squared_error: float, stage: str = "weights") -> None:
+        self.progress(f"{stage}, round {step}: error {max(squared_error, 0) ** 0.5:.4g}")
 
 
 def _has_routes(problem: lmi.Problem | lmi.Program) -> bool:

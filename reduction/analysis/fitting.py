@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -161,9 +161,7 @@ class Fit:
                 start.accuracy**2,
                 context.seed,
                 context.time_left,
-                lambda step, cost: context.progress(
-                    f"fitting, round {step}: error {max(cost, 0) ** 0.5:.4g}"
-                ),
+                partial(context.tuning_progress, stage="fitting"),
             )
             solution = context.solve(problem, route="descent")
             ratio, F = solution["ratio"], solution["inputs"]

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 import lmi
 from problems.gramians import Gramian
 from problems.numerics.cancellation import norm_without_squaring
-from problems.numerics.dense import CANCELLING, norm2, scaled_split
+from problems.numerics.dense import CANCELLING, PROBING_POINTS, norm2, scaled_split
 from problems.numerics.peak_gain import peak_gain
 from reduction.analysis.choice import linear
 from reduction.analysis.context import Context
@@ -56,9 +56,7 @@ def _plain_norm(system: SystemLike, name: NormName, consensus: bool) -> float:
         raise NotApplicable(
             f"the norm is infinite: the system has an unstable pole, with real part {growth:.3g}"
         )
-    for s in (np.abs(rest).max(initial=0.0) + ON_THE_AXIS * size or 1.0) * np.array(
-        [0.37 + 0.11j, 0.83 + 1.9j]
-    ):
+    for s in (np.abs(rest).max(initial=0.0) + ON_THE_AXIS * size or 1.0) * PROBING_POINTS:
         modes = np.linalg.inv(s * np.eye(len(rest)) - rest)
         terms = norm2(abs(C) @ abs(V0) @ abs(modes) @ abs(W0).T @ abs(B))
         terms += _LEAST_TERMS * norm2(C) * norm2(V0) * norm2(modes) * norm2(W0) * norm2(B)

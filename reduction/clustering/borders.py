@@ -40,16 +40,11 @@ def with_better_borders(
         best = rng.permutation(best)[: max(1, len(best) >> failures)]
         moved = cells.copy()
         moved[node[best]] = target[best]
-        whole = np.bincount(moved, minlength=len(ward.masses)).all()
-        if (
-            whole
-            and (
-                found := scatter(
-                    points, weights, moved := constraints.enforced(points, weights, renumbered(moved))
-                )
-            )
-            < least
-        ):
+        found = np.inf
+        if np.bincount(moved, minlength=len(ward.masses)).all():
+            moved = constraints.enforced(points, weights, renumbered(moved))
+            found = scatter(points, weights, moved)
+        if found < least:
             cells, least, failures = moved, found, 0
         elif (failures := failures + 1) > _MOST_FAILURES:
             break

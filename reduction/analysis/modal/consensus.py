@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from problems.numerics.blocks import Blocks
-from problems.numerics.dense import split_stable
+from problems.numerics.dense import PROBING_POINTS, split_stable
 from problems.numerics.graph import consensus_basis
 from reduction.analysis.modal.system import Term
 from reduction.networks.agent import ON_THE_AXIS, Agent
@@ -25,7 +25,7 @@ def consensus_cancels(full: Network, reduced: Network | None = None) -> bool:
     rng = np.random.default_rng(0)
     probe = rng.standard_normal((full.F.shape[1], 2))
     speed = max(np.abs(network.agent.A).max() for network in networks) or 1.0
-    for s in speed * np.array([0.37 + 0.11j, 0.83 + 1.9j, 0.013 + 0.007j]):
+    for s in speed * np.r_[PROBING_POINTS, 0.013 + 0.007j]:
         difference, size = np.zeros(1), 0.0
         for sign, network in zip((1, -1), networks, strict=False):
             f, h = consensus_ports(network)

@@ -12,7 +12,15 @@ import lmi
 from problems.gramians import Gramian
 from problems.low_rank_gramian import LowRankGramian
 from problems.numerics.adi import expand, realization
-from problems.numerics.dense import EPS, dense, norm_bound, split_stable, square_root, stability_margin
+from problems.numerics.dense import (
+    EPS,
+    PROBING_POINTS,
+    dense,
+    norm_bound,
+    split_stable,
+    square_root,
+    stability_margin,
+)
 from problems.numerics.sylvester import dual_schur_sylvester, schur_sylvester
 from reduction.analysis.context import Progress, Solve
 from reduction.analysis.statespace.system import TOO_SLOW, System, Undamped
@@ -136,7 +144,7 @@ class Dynamics:
             max(np.abs(self.undamped.rates).max(initial=0.0), _SLOWEST_PROBE * abs(self.system.A).max())
             or 1.0
         )
-        return speed * np.array([0.37 + 0.11j, 0.83 + 1.9j])
+        return speed * PROBING_POINTS
 
     def drift_apart(self) -> np.ndarray:
         """For each pair of nodes, whether the inputs give their outputs different lasting motions."""

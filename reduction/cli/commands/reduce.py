@@ -62,6 +62,7 @@ def command(
     from reduction.files.atomic import check_writable
     from reduction.files.loading import load_partition
     from reduction.files.writing import MODELS, TABLES, checked_suffix
+    from reduction.networks.partition import Cells
     from reduction.pipeline import reduce
 
     named = {
@@ -88,13 +89,9 @@ def command(
         )
         if zones:
             options["zones"] = columns[zones]
-        given = (
-            None
-            if partition is None
-            else columns[partition]
-            if own_column
-            else load_partition(partition, network)
-        )
+        given: Cells | None = None
+        if partition is not None:
+            given = columns[partition] if own_column else load_partition(partition, network)
         result = reduce(
             network,
             nodes,
