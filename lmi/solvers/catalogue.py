@@ -114,7 +114,11 @@ CVXPY_STATUSES = {"optimal": "solved", "optimal_inaccurate": "inaccurate"} | {
 # Each solver aims some digits past the recheck, since its own residuals are measured in other units.
 _CLARABEL = _tolerances(1e-10, "tol_gap_abs tol_gap_rel tol_feas") | {"tol_infeas_rel": 1e-12}
 _WHOLE = _CLARABEL | {"chordal_decomposition_enable": False}
-_SCS = _tolerances(1e-9, "eps_abs eps_rel") | {"eps_infeas": 1e-11, "max_iters": 20_000}
+_SCS = _tolerances(1e-9, "eps_abs eps_rel") | {
+    "eps_infeas": 1e-11,
+    "max_iters": 20_000,
+    "acceleration_interval": 2,  # halves the iterations on easy problems, and solves as many of the bank
+}
 _SDPA = _tolerances(1e-9, "epsilonStar epsilonDash") | {
     "lowerBound": -1e12,
     "upperBound": 1e12,
