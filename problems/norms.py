@@ -86,11 +86,14 @@ class BoundedReal(lmi.Problem):
         for slack in _SLACKS:
             gamma = norm * (1 + slack)
             balanced, _, _, scale, _ = scipy.linalg.lapack.dgebal(hamiltonian(A, B, C, D, gamma), scale=1)
-            _, U, stable = scipy.linalg.schur(balanced, sort="lhp")
+            try:
+                _, U, stable = scipy.linalg.schur(balanced, sort="lhp")
+                U = scale[:, None] * U
+                K = np.linalg.solve(U[:n, :n].T, U[n:, :n].T)
+            except np.linalg.LinAlgError:  # eigenvalues too near the axis to be sorted
+                continue
             if stable != n:
                 continue
-            U = scale[:, None] * U
-            K = np.linalg.solve(U[:n, :n].T, U[n:, :n].T)
             K = (K + K.T) / 2
             margins = self._margins(K, gamma)
             if min(margins.values()) >= -_ACCEPTED:

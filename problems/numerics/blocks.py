@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from problems.numerics.dense import stability_margin
+from problems.numerics.dense import EPS, stability_margin
 
 Matrices = tuple[np.ndarray, np.ndarray, np.ndarray]
 INTEGRATOR: Matrices = (np.zeros((1, 1)), np.ones((1, 1)), np.ones((1, 1)))
@@ -42,8 +42,16 @@ class Blocks:
     @cached_property
     def decaying(self) -> np.ndarray:
         """Which blocks are Hurwitz."""
-        size = np.abs(self.A).max(axis=(1, 2), initial=0.0)
-        return self.poles.real.max(axis=1) < -size * stability_margin(np.eye(self.order))
+        return self.poles.real.max(axis=1) < -self._margins
+
+    @property
+    def _margins(self) -> np.ndarray:
+        return np.abs(self.A).max(axis=(1, 2), initial=0.0) * stability_margin(np.eye(self.order))
+
+    def hastened(self) -> "Blocks":
+        """With each block that is not clearly Hurwitz shifted until it is."""
+        shifts = np.where(self.decaying, 0.0, self.poles.real.max(axis=1) + 2 * self._margins)
+        return Blocks(self.A - shifts[:, None, None] * np.eye(self.order), self.B, self.C)
 
     @cached_property
     def _schur(self) -> tuple[np.ndarray, np.ndarray]:
@@ -52,6 +60,52 @@ class Blocks:
         for k, block in enumerate(self.A):
             T[k], U[k] = scipy.linalg.schur(block, output="complex", check_finite=False)
         return T, U
+
+    @cached_property
+    def reach(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Upper limits for each block, with R = (sI − A)⁻¹: on ‖R‖∞, and on ‖RB‖ and ‖CR‖ in H2.
+
+        With AᵀX + XA + I = 0 they are 2‖X‖ and the root of tr BᵀXB, and likewise for C.
+        """
+        if self.order == 1:
+            times = -1 / self.A[:, 0, 0]
+            return times, abs(self.B).max() * np.sqrt(times / 2), abs(self.C).max() * np.sqrt(times / 2)
+        found, identity = np.empty((3, len(self))), np.eye(self.order, dtype=complex)
+        for k, (T, U) in enumerate(zip(*self._schur, strict=True)):
+            X, Y = (scipy.linalg.lapack.ztrsyl(T, T, -identity, *sides)[0] for sides in ("CN", "NC"))
+            B, C = U.conj().T @ self.B, self.C @ U
+            found[:, k] = 2 * np.linalg.norm(X), abs(np.vdot(B, X @ B)) ** 0.5, abs(np.vdot(C, C @ Y)) ** 0.5
+        return found[0], found[1], found[2]
+
+    def rounding(self, gain_error: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """What each block's response may be off by, in H2 and in H∞, when its feedback gain is off by `gain_error`.
+
+        A change E of A changes it by CR·E·RB, and ‖CR‖∞² ≤ 2‖R‖∞‖CR‖² by the Lyapunov equation.
+        """
+        resolvent, driven, seen = self.reach
+        own = 2 * EPS * np.linalg.norm(self.A, axis=(1, 2))
+        h2, peak = self.norms
+        share = own * resolvent + gain_error * peak
+        series = np.where(share < 0.5, 1 / (1 - np.minimum(share, 0.5)), np.inf)
+        by_states = own * np.sqrt(2 * resolvent) * seen * driven
+        return (
+            series * (by_states + gain_error * peak * h2),
+            series * (by_states * np.sqrt(2 * resolvent) + gain_error * peak**2),
+        )
+
+    @cached_property
+    def norms(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each block's H2 norm, and an upper limit on its H∞ norm: twice the sum of its Hankel values."""
+        if self.order == 1:
+            gain, rates = float(np.abs(self.C @ self.B).max()), -self.A[:, 0, 0]
+            return gain / np.sqrt(2 * rates), gain / rates
+        found = np.empty((2, len(self)))
+        for k, (T, U) in enumerate(zip(*self._schur, strict=True)):
+            B, C = U.conj().T @ self.B, self.C @ U
+            P = scipy.linalg.lapack.ztrsyl(T, T, -B @ B.conj().T, "N", "C")[0]
+            Q = scipy.linalg.lapack.ztrsyl(T, T, -C.conj().T @ C, "C", "N")[0]
+            found[:, k] = abs(np.vdot(C, C @ P)) ** 0.5, 2 * (self.order * abs(np.vdot(P, Q))) ** 0.5
+        return found[0], found[1]
 
     def dual(self) -> "Blocks":
         return Blocks(self.A.transpose(0, 2, 1), self.C.T, self.B.T)

@@ -28,7 +28,7 @@ def norm2(matrix: np.ndarray) -> float:
 
 def norm_bound(matrix: Matrix) -> float:
     """An upper bound on the spectral norm of a sparse matrix; exact for a scaled selection of rows."""
-    size = abs(matrix)
+    size = abs(sp.csr_array(matrix) if sp.issparse(matrix) else matrix)  # one row of COO would give a scalar
     return float(np.sqrt((size.T @ (size @ np.ones(size.shape[1]))).max(initial=0.0)))
 
 
@@ -69,7 +69,13 @@ def stability_margin(A: np.ndarray) -> float:
 def split_stable(A: np.ndarray, margin: float | None = None) -> StableSplit:
     """Separate the eigenvalues left of −margin from the others."""
     edge = stability_margin(A) if margin is None else margin
-    T, U, k = scipy.linalg.schur(A, sort=lambda real, imaginary: real < -edge)
+    T, U = scipy.linalg.schur(A)
+    # Chosen once, before they are moved: moving may take an eigenvalue that is near the edge across it.
+    stable = T.diagonal() < -edge
+    if not stable[: (k := int(stable.sum()))].all():
+        T, U, *_, failed = scipy.linalg.lapack.dtrsen(stable, T, U, job="N")
+        if failed:
+            raise ArithmeticError("a decaying and a lasting mode are too close to be told apart")
     coupling = np.zeros((k, len(A) - k))
     if coupling.size:
         coupling = scipy.linalg.solve_sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:])

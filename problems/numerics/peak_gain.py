@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from problems.numerics.dense import norm2
+from problems.numerics.dense import EPS, TINY, norm2
 
 Gain = Callable[[float], float]
 TOLERANCE = 1e-8  # the relative accuracy of the norm: a crossing is a double eigenvalue, with half the digits
@@ -42,6 +42,16 @@ def raise_to_norm(
             return max(peak, higher)
         peak = higher
     return peak
+
+
+def level_set_doubt(peak: float, size: float, ports: float, sensitivity: float) -> float:
+    """How far above `peak` a gain may lie that the Hamiltonian's rounding hides.
+
+    `size` is ‖A‖, `ports` is ‖B‖‖C‖, and `sensitivity` limits ‖C(sI − A)⁻¹‖∞‖(sI − A)⁻¹B‖∞. The Hamiltonian is
+    off by ε(size + ports/level), so a level far below the system's own parts is blind.
+    """
+    blind = EPS * ports * sensitivity
+    return float(TOLERANCE * peak + EPS * size * sensitivity + min(blind / (peak or TINY), np.sqrt(blind)))
 
 
 def peak_gain(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray | None = None) -> float:

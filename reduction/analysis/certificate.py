@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
 
 from reduction.errors import CheckFailed
 
@@ -11,15 +13,31 @@ BOUND_ALLOWANCE, FLOOR_ALLOWANCE = 1e-7, 1e-8
 HANKEL_ROUNDING = 1e-7  # of the largest value: they come from square roots of Gramians
 RANK_ROUNDING = 1e-14  # singular values of Ĥ below this share of the largest add nothing to its range
 
+NormName: TypeAlias = Literal["h2", "hinf"]
+
+
+class Norm(NamedTuple):
+    """The truth is within `accuracy` of the value, unless `doubt` says why that is only an estimate."""
+
+    value: float
+    doubt: str | None = None
+    accuracy: float = 0.0
+
+
+class _Figures:
+    def __post_init__(self) -> None:
+        """NumPy's floats would print with their type."""
+        vars(self).update({name: float(x) for name, x in vars(self).items() if isinstance(x, np.floating)})
+
 
 @dataclass(frozen=True)
-class H2Figures:
+class H2Figures(_Figures):
     """Absolute H2 figures, None where one does not apply.
 
     `norm` is that of the full model's non-consensus part. `floor` holds for any weights with these outputs,
     `best_possible` for every clustering of this size, and `order_floor` for every linear model with as many
-    states. `error` is within `accuracy` of the true error, unless it
-    is an estimate, with the standard error `spread`.
+    states. The true error is within `accuracy` of `error`. For an `estimate` that is likely but not certain, and
+    one from a sketch has the standard error `spread`.
     """
 
     norm: float | None = None
@@ -35,13 +53,18 @@ class H2Figures:
 
 
 @dataclass(frozen=True)
-class HinfFigures:
-    """Absolute H∞ figures, None where one does not apply. `floor` holds for every model of this order."""
+class HinfFigures(_Figures):
+    """Absolute H∞ figures, None where one does not apply.
+
+    `floor` holds for every model of this order. The true error is within `accuracy` of `error`; an `estimate` has
+    no accuracy.
+    """
 
     error: float | None = None
     floor: float | None = None
     bound: float | None = None
     estimate: bool = False
+    accuracy: float | None = None
 
 
 @dataclass(frozen=True)
@@ -61,24 +84,15 @@ class Certificate:
         for name, figures in (("H2", self.h2), ("H∞", self.hinf)):
             if figures.error is None:
                 continue
-            slack = BOUND_ALLOWANCE * figures.error
+            slack = BOUND_ALLOWANCE * figures.error + (figures.accuracy or 0.0)
             if figures.floor is not None and figures.floor > figures.error + slack:
                 raise CheckFailed(f"the {name} floor {figures.floor:g} exceeds the error {figures.error:g}")
             if figures is self.h2 and (self.h2.best_possible or 0.0) > figures.error + slack:
                 raise CheckFailed(f"the floor over all partitions exceeds the error {figures.error:g}")
-            if figures is self.h2 and (self.h2.order_floor or 0.0) > figures.error + slack + (
-                self.h2.accuracy or 0.0
-            ):
+            if figures is self.h2 and (self.h2.order_floor or 0.0) > figures.error + slack:
                 raise CheckFailed(f"the floor of the order exceeds the error {figures.error:g}")
             if figures.bound is not None and figures.bound < figures.error - slack:
                 raise CheckFailed(f"the {name} bound {figures.bound:g} is below the error {figures.error:g}")
-
-
-def sketch_note(probes: int, spread: float) -> str:
-    return (
-        f"The H2 error, floor and bound are estimates from {probes} random probes of the inputs; the error's "
-        f"standard error is {spread:.2g}. A sketch gives no H∞ figures. Name few inputs for certified ones."
-    )
 
 
 def h2_figures(norm: float, error: float, outside: float, accuracy: float) -> H2Figures:
@@ -91,4 +105,5 @@ def infinite(reason: str, norm: H2Figures, synchronizes: bool) -> Certificate:
     return Certificate(norm, HinfFigures(), synchronizes, (f"Both errors are infinite: {reason}.",))
 
 
+EXCEEDS_THE_NORM = "The error exceeds the norm: ask for more nodes, or name fewer inputs."
 PEAK_NOTE = "The H∞ error is an estimate, the highest local peak: the system is too large for level sets."

@@ -4,41 +4,49 @@ from abc import abstractmethod
 from bisect import insort
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from problems.clustering_relaxation import ClusteringRelaxation
-from reduction.analysis.base import Analysis
-from reduction.analysis.certificate import BOUND_ALLOWANCE, Certificate
+from reduction.analysis import precise
+from reduction.analysis.base import Analysis, require_same_ports
+from reduction.analysis.certificate import (
+    BOUND_ALLOWANCE,
+    EXCEEDS_THE_NORM,
+    Certificate,
+    H2Figures,
+    HinfFigures,
+    Norm,
+    NormName,
+)
+from reduction.analysis.context import Context
 from reduction.analysis.fitting import Lift, Start
 from reduction.analysis.outcome import Outcome
 from reduction.analysis.responses import Responses
 from reduction.clustering.constraints import Constraints, Labels
-from reduction.errors import InputError, NotApplicable
+from reduction.errors import CheckFailed, InputError, NotApplicable
 from reduction.networks.agent import Agent
+from reduction.networks.foreign import require_linear
 from reduction.networks.model import LinearModel, Model
 from reduction.networks.partition import Cells, renumbered
 
 L = TypeVar("L", bound=LinearModel, covariant=True)
-NormName: TypeAlias = Literal["h2", "hinf"]
 
 MOST_CELLS = 1000
 MOST_RELAXED_NODES = 600
 MOST_MOVED_NODES = 24  # up to here, single-node moves on the true error are affordable
 _TIE = 1e-9  # errors closer than this share of the norm rank as equal
 _ENERGY_ROUNDING = 1e-12  # of the total: what rounding may add to a tail of squared singular values
-
+_SOUND = 1e-6  # of the norm: with more rounding, the data of a bound's inequality are not worth solving for
 
 SKETCHED = "it comes from a random sketch of the inputs"
 TOO_LARGE_FOR_LEVEL_SETS = "the system is too large for level sets"
-
-
-class Norm(NamedTuple):
-    """`doubt` says why the value is only an estimate."""
-
-    value: float
-    doubt: str | None = None
+_UNRESOLVED = (
+    "the model is too ill-conditioned for its rounding errors to be bounded, and high precision serves at most "
+    f"{precise.MOST_STATES} states"
+)
 
 
 class Points(NamedTuple):
@@ -69,14 +77,26 @@ class LinearAnalysis(Analysis[L]):
 
     slowness: ClassVar[int] = 1  # of comparing partitions, relative to the modal engine
 
+    def __init__(self, model: L, context: Context) -> None:
+        super().__init__(model, context)
+        self._measured: WeakKeyDictionary[Model, tuple[Certificate, Certificate | None]] = WeakKeyDictionary()
+
     @property
     @abstractmethod
     def norm(self) -> float:
         """The H2 norm of the non-consensus part, which relative errors divide by."""
 
     @abstractmethod
-    def system_norm(self, name: NormName, consensus: bool) -> Norm:
-        """Of the whole network, or without `consensus` of the rest."""
+    def _rough_norm(self, name: NormName, consensus: bool) -> Norm:
+        """In floating point, as `_rough_certificate` is."""
+
+    @abstractmethod
+    def _rough_certificate(self, reduced: Model) -> Certificate:
+        """In floating point. An accuracy is infinite where rounding has no limit; CheckFailed means no figure at all."""
+
+    @abstractmethod
+    def _lasting_poles(self, model: LinearModel) -> np.ndarray:
+        """Those that the class gives the full or a reduced model, whatever rounding makes of them."""
 
     @abstractmethod
     def synchronizes(self) -> bool: ...
@@ -128,7 +148,7 @@ class LinearAnalysis(Analysis[L]):
         """How far the network excites each direction of its shared agent, given as `agent` in the states Tx."""
 
     @abstractmethod
-    def _projection_bound(self, cells: np.ndarray, found: Certificate) -> float | None:
+    def _projection_bound(self, cells: np.ndarray) -> float | None:
         """An inequality's H2 bound of the projection, which tuned weights only undercut."""
 
     @abstractmethod
@@ -146,6 +166,52 @@ class LinearAnalysis(Analysis[L]):
     @abstractmethod
     def judged_error(self, reduced: Model) -> float:
         """The H2 error, as the certificate will find it."""
+
+    @property
+    def is_small(self) -> bool:
+        """Whether high precision can serve the model."""
+        return len(self.model.node_of_state) <= precise.MOST_STATES
+
+    @cached_property
+    def _precise(self) -> precise.PreciseModel:
+        return precise.PreciseModel(self.model, self._lasting_poles(self.model))
+
+    def system_norm(self, name: NormName, consensus: bool) -> Norm:
+        """Of the whole network, or without `consensus` of the rest."""
+        try:
+            found = self._rough_norm(name, consensus)
+        except CheckFailed:
+            if not self.is_small:
+                raise
+            return self._precise.norm(name, consensus)
+        if precise.is_needed(len(self.model.node_of_state), found.value, found.accuracy):
+            return self._precise.norm(name, consensus)
+        return found._replace(doubt=_UNRESOLVED) if found.accuracy == np.inf else found
+
+    def measure(self, outcome: Outcome) -> Certificate:
+        if (reduced := outcome.network) not in self._measured:
+            require_same_ports(self.model, reduced)
+            found, rough = self._resolved(require_linear(reduced))
+            if (found.h2.relative_error or 0.0) > 1 + BOUND_ALLOWANCE:
+                found = replace(found, notes=(*found.notes, EXCEEDS_THE_NORM))
+            self._measured[reduced] = found, rough
+        return self._measured[reduced][0]
+
+    def _resolved(self, reduced: LinearModel) -> tuple[Certificate, Certificate | None]:
+        """The best figures that the size allows, and those of floating point."""
+        states = max(len(model.node_of_state) for model in (self.model, reduced))
+        try:
+            rough = self._rough_certificate(reduced)
+        except CheckFailed:
+            if states > precise.MOST_STATES:
+                raise
+            rough = None
+        if rough and not precise.is_worthwhile(states, rough):
+            return _labelled(rough), rough
+        self.context.progress("high precision")
+        return self._precise.certificate(
+            precise.PreciseModel(reduced, self._lasting_poles(reduced)), rough
+        ), rough
 
     def _survey_bounds(self, outcome: Outcome, cells: np.ndarray) -> dict[str, float]:
         self.context.notes.append("The survey's γ bounds need an undirected first-order network.")
@@ -234,30 +300,37 @@ class LinearAnalysis(Analysis[L]):
     def certificate(self, outcome: Outcome, clustered: bool, costly: bool) -> Certificate:
         best, details = self._costly_figures(outcome) if costly else (None, {})
         self.context.progress("certificate")
-        found = self.measure(outcome)
+        found, rough = self.measure(outcome), self._measured[outcome.network][1]
         h2, hinf, notes = replace(found.h2, best_possible=best), found.hinf, list(found.notes)
+        rounding = np.inf if rough is None or rough.h2.accuracy is None else rough.h2.accuracy
+        sound = not h2.estimate and rounding <= max(h2.accuracy or 0.0, _SOUND * (h2.norm or 0.0))
         if h2.error is not None and h2.accuracy is not None:
             bound = outcome.h2_bound
             if (
                 bound is None
+                and sound
                 and clustered
                 and not outcome.fitted
                 and outcome.partition
                 and outcome.network.agent == self.model.agent
             ):
-                bound = self._projection_bound(outcome.partition.assignment, found)
+                bound = self._projection_bound(outcome.partition.assignment)
+                bound = None if bound is None else bound + rounding
             if bound is None:
                 bound = h2.error * (1 + BOUND_ALLOWANCE) + h2.accuracy
                 notes.append(
                     "No inequality gives an H2 bound here; the bound is the computed error plus its accuracy."
                 )
-            h2, hinf = replace(h2, bound=bound), replace(hinf, bound=outcome.hinf_bound)
+            h2 = replace(h2, bound=bound)
         if outcome.hinf_bound is None and (outcome.no_hinf_bound or h2.error is not None):
             notes.append(outcome.no_hinf_bound or "This method gives no H∞ bound.")
+        elif outcome.hinf_bound is not None and h2.error is not None:
+            hinf = replace(hinf, bound=outcome.hinf_bound + _hinf_rounding(rough))
+            if hinf.bound == np.inf:
+                hinf = replace(hinf, bound=None)
+                notes.append("The method's H∞ bound is left out: its rounding has no limit on this model.")
         if h2.error is not None and h2.relative_error is None:
             notes.append("No relative error: the non-consensus part is zero within accuracy.")
-        if (h2.relative_error or 0.0) > 1 + BOUND_ALLOWANCE:
-            notes.append("The error exceeds the norm: ask for more nodes, or name fewer inputs.")
         return Certificate(h2, hinf, found.synchronizes, tuple(notes), details)
 
     def _costly_figures(self, outcome: Outcome) -> tuple[float | None, dict[str, float]]:
@@ -289,6 +362,24 @@ class LinearAnalysis(Analysis[L]):
                 f"measured, at most {MOST_RELAXED_NODES} nodes, and a class other than the positive one."
             )
         return max(0.0, float(np.sqrt(max(square, 0.0))) - accuracy)
+
+
+def _hinf_rounding(rough: Certificate | None) -> float:
+    """An a priori bound holds for the method's exact model, which the rounded one may miss by this much."""
+    return np.inf if rough is None or rough.h2.accuracy == np.inf else rough.hinf.accuracy or 0.0
+
+
+def _labelled(rough: Certificate) -> Certificate:
+    """A figure whose rounding has no limit is an estimate, and supports no floor."""
+    h2, hinf = rough.h2, rough.hinf
+    if h2.accuracy != np.inf and hinf.accuracy != np.inf:
+        return rough
+    which = "H∞ error is an estimate"
+    if h2.accuracy == np.inf:
+        relative = h2.error / h2.norm if h2.error is not None and h2.norm else None
+        h2, which = H2Figures(h2.norm, h2.error, relative, estimate=True), "errors are estimates"
+    notes = (*rough.notes, f"The {which}, and may be far off: {_UNRESOLVED}.")
+    return replace(rough, h2=h2, hinf=HinfFigures(hinf.error, estimate=True), notes=notes)
 
 
 def require_dissimilarity_route(route: str) -> None:

@@ -10,9 +10,10 @@ from problems.gramians import Gramian
 from problems.numerics.cancellation import norm_without_squaring
 from problems.numerics.dense import CANCELLING, PROBING_POINTS, norm2, scaled_split
 from problems.numerics.peak_gain import peak_gain
+from reduction.analysis.certificate import NormName
 from reduction.analysis.choice import linear
 from reduction.analysis.context import Context
-from reduction.analysis.linear import NormName, visible_consensus
+from reduction.analysis.linear import visible_consensus
 from reduction.errors import CheckFailed, NotApplicable
 from reduction.networks.agent import ON_THE_AXIS
 from reduction.networks.foreign import SystemLike, dense_system, require_linear
@@ -20,6 +21,7 @@ from reduction.networks.model import Model
 
 _HIDDEN = 1e-9  # of the ports' sizes: what rounding leaves of a motion that they do not drive or do not see
 _LEAST_TERMS = 1e-4  # of the same: the terms' least size, where inputs or outputs all but miss the motion
+_THREE_DIGITS = 1e-3
 
 
 def h2_norm(network: SystemLike, consensus: bool = True) -> float:
@@ -39,7 +41,11 @@ def _norm(system: SystemLike, name: NormName, consensus: bool) -> float:
     if not isinstance(system, Model):
         return _plain_norm(system, name, consensus)
     with threadpool_limits(1, "blas"):
-        value, doubt = linear(require_linear(system, "a norm"), Context()).system_norm(name, consensus)
+        value, doubt, accuracy = linear(require_linear(system, "a norm"), Context()).system_norm(
+            name, consensus
+        )
+    if accuracy > _THREE_DIGITS * value > 0 and not doubt:
+        doubt = f"it is computed only to within {accuracy:.2g}"
     if doubt:
         warnings.warn(f"the {'H2' if name == 'h2' else 'H∞'} norm is an estimate: {doubt}", stacklevel=3)
     return float(value)

@@ -1,5 +1,6 @@
 """Nonlinear networks, known by their steady states and judged by simulation."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,8 +9,10 @@ import scipy.sparse as sp
 from problems.numerics.graph import Edges, consensus_basis
 from problems.numerics.shifted import choose_solver, grounded_solver
 from reduction.analysis.base import OwnMeasure, require_class, require_same_ports
+from reduction.analysis.certificate import EXCEEDS_THE_NORM, Certificate
 from reduction.analysis.context import Context
 from reduction.analysis.outcome import Outcome
+from reduction.clustering.constraints import of_cells
 from reduction.errors import CheckFailed, NotApplicable, WrongClass, require_positive
 from reduction.networks.model import Model
 from reduction.networks.nonlinear import KuramotoNetwork, NonlinearNetwork
@@ -20,6 +23,7 @@ _ROUGH_TOLERANCE = 1e-6  # of the simulation that only finds the steady state
 _AT_REST = 1e-4  # going on for as long again would move the state by less than this share
 _STATE_ROUNDING = 1e-14  # of the state: no slower motion can be told from rest
 _NEWTON_STEP = 1e-8  # a step of this share ends the iteration
+_SAME_FREQUENCY = 1e-12  # a smaller share is the rounding of a mean
 _NO_PUSH = 1e-12  # of F: such an input only turns all oscillators together
 
 
@@ -60,6 +64,11 @@ class Simulation(OwnMeasure[NonlinearNetwork]):
         strain = np.abs(grounded_solver(model.L, model.components)(push) @ Edges.of(model.L).incidence())
         return 0.5 / strain.max() if np.abs(push).max() > _NO_PUSH * abs(model.F).max() else 1.0
 
+    def measure(self, outcome: Outcome) -> Certificate:
+        found = super().measure(outcome)
+        exceeds = found.details["simulated_relative_error"] > 1
+        return replace(found, notes=(*found.notes, EXCEEDS_THE_NORM)) if exceeds else found
+
     def figures(self, outcome: Outcome) -> dict[str, Any]:
         """Both models' outputs after a step that the clustering has not seen."""
         from scipy.integrate import solve_ivp
@@ -70,6 +79,7 @@ class Simulation(OwnMeasure[NonlinearNetwork]):
         direction = np.random.default_rng(0).uniform(-1, 1, full.F.shape[1])
         direction /= np.abs(direction).max()
         u = 0.7 * self.amplitude(direction) * direction
+        (full, turning), (reduced, their_turning) = map(_in_turning_frame, (full, reduced))
         horizon, steady = _settle(full, u)
         times, paths = np.linspace(0, horizon, 201), []
         for model in (full, reduced):
@@ -85,10 +95,10 @@ class Simulation(OwnMeasure[NonlinearNetwork]):
             if not path.success:
                 raise CheckFailed(f"the simulation failed: {path.message}")
             paths.append(path.y)
-        error, size = (
-            full.H @ paths[0] - reduced.H @ paths[1],
-            np.linalg.norm(full.H @ _relative(full, paths[0])),
-        )
+        drift = full.H @ turning - reduced.H @ their_turning
+        drift[np.abs(drift) <= _SAME_FREQUENCY * (abs(full.H) @ np.abs(turning))] = 0
+        error = full.H @ paths[0] - reduced.H @ paths[1] + np.outer(drift, times)
+        size = np.linalg.norm(full.H @ _relative(full, paths[0]))
         return {
             "simulated_error": float(np.abs(error).max()),
             "simulated_relative_error": float(np.linalg.norm(error) / size) if size else np.nan,
@@ -97,7 +107,19 @@ class Simulation(OwnMeasure[NonlinearNetwork]):
         }
 
 
+def _in_turning_frame(model: NonlinearNetwork) -> tuple[NonlinearNetwork, np.ndarray]:
+    """Oscillators without their common frequency, in whose growing phase the differences would drown; and that."""
+    if not isinstance(model, KuramotoNetwork):
+        return model, np.zeros(model.nodes)
+    # Less one node's first, so that equal frequencies leave exactly nothing.
+    own = _relative(
+        model, model.frequencies - of_cells(model.frequencies, model.components)[model.components]
+    )
+    return KuramotoNetwork(model.graph, own), model.frequencies - own
+
+
 def steady_state(model: NonlinearNetwork, u: np.ndarray) -> np.ndarray:
+    model = _in_turning_frame(model)[0]
     if isinstance(model, KuramotoNetwork):
         # Well inside the locked range, Newton's method with the Laplacian for its Jacobian converges.
         solve, x = grounded_solver(model.L, model.components), np.zeros(model.nodes)

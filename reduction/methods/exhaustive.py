@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import stirling2
 
+from reduction.analysis.certificate import NormName
 from reduction.analysis.choice import linear
-from reduction.analysis.linear import NormName
 from reduction.clustering.constraints import Labels
 from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome

@@ -133,13 +133,6 @@ def test_directed_agents_whose_consensus_drifts_rings_or_decays(A):
         reduce(model.replace(agent=Agent(agent.A, agent.B, -agent.C)), 5)
 
 
-def test_a_mode_too_slow_to_resolve_gives_no_figure():
-    # The controller's slow modes decay some 10¹⁴ times slower than the fastest; dropping them would understate the error.
-    graph = Network(1e-8 * laplacian(weights(np.random.default_rng(0))), np.eye(12)[:, 0])
-    with pytest.raises(CheckFailed, match=r"too slowly|ill-conditioned"):
-        reduce(m.PowerNetwork(graph, 1.0, 0.01, (graph.L, 1.0)), 4)
-
-
 def test_the_estimated_peak_agrees_with_level_sets(monkeypatch):
     model = linear_model("controlled", 0).with_ports("all", "all")
     exact = reduce(model, 4)

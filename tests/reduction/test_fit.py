@@ -13,7 +13,7 @@ from problems import OutputBlend, PortFit, ReadOut
 from problems.numerics import cancellation, port_descent
 from problems.numerics.order_floor import weighted_floor
 from reduction import Network, NotApplicable, load, reduce, verify
-from reduction.analysis import fitting
+from reduction.analysis import fitting, precise
 from reduction.analysis.statespace import dynamics
 from reduction.methods.job import Job
 from reduction.networks.examples import lattice
@@ -223,6 +223,7 @@ def test_an_error_of_1e_8_keeps_its_digits(route, monkeypatch):
     )
     if route == "rotated":
         monkeypatch.setattr(cancellation, "_ENTRIES_AT_ONCE", 1000)
+    monkeypatch.setattr(precise, "MOST_STATES", 0)
     norm = reduction.h2_norm(model)
     if route == "adi":
         monkeypatch.setattr(dynamics, "_ALWAYS_DENSE_STATES", 0)

@@ -23,6 +23,7 @@ from reduction import (
     reduce,
     verify,
 )
+from reduction.analysis import precise
 from reduction.analysis.statespace import dynamics, first_order, streamed_error
 from reduction.analysis.statespace.systems import system_of
 from reduction.views import plots
@@ -34,6 +35,7 @@ SPARSE_KINDS = [kind for kind in KINDS if kind != "agents"]
 def sparse(model, *arguments, iterative=False, aim=None, most_dense=None, **options):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(dynamics, "_ALWAYS_DENSE_STATES", 0)
+        patch.setattr(precise, "MOST_STATES", 0)
         patch.setattr(dynamics, "_DENSE_FOR_MANY_INPUTS", 0)
         if iterative:
             patch.setattr(resolvent, "choose_solver", lambda pattern: "multigrid")
@@ -111,11 +113,9 @@ def test_many_inputs_give_a_labelled_estimate(kind):
     model = linear_model(kind, 0, n=60).with_ports("all", "all")
     result = sparse(model, 8)
     assert result.h2.estimate and result.hinf.error is None and "random probes" in result.notes[0]
-    assert (
-        abs(result.h2.error - verify(model, result.network).h2.error)
-        <= 4 * result.h2.spread
-        < result.h2.error
-    )
+    truth = verify(model, result.network).h2.error
+    assert abs(result.h2.error - truth) <= 4 * result.h2.spread < result.h2.error
+    assert result.h2.floor <= truth <= result.h2.bound and abs(result.h2.error - truth) <= result.h2.accuracy
 
 
 @pytest.mark.parametrize("kind", ["weak", "grounded", "controlled", "heterogeneous"])

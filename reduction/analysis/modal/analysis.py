@@ -13,8 +13,7 @@ from scipy.spatial.distance import pdist, squareform
 from problems.numerics.blocks import Blocks
 from problems.numerics.graph import Edges, indicator
 from problems.numerics.weighted_error import EdgeDynamics
-from reduction.analysis.base import require_same_ports
-from reduction.analysis.certificate import Certificate
+from reduction.analysis.certificate import Certificate, Norm, NormName
 from reduction.analysis.context import Context
 from reduction.analysis.fitting import Lift, Start, plain_lift
 from reduction.analysis.linear import (
@@ -23,15 +22,13 @@ from reduction.analysis.linear import (
     SKETCHED,
     TOO_LARGE_FOR_LEVEL_SETS,
     LinearAnalysis,
-    Norm,
-    NormName,
     Plan,
     Points,
     require_dissimilarity_route,
     visible_consensus,
 )
 from reduction.analysis.modal import errors, stability
-from reduction.analysis.modal.consensus import consensus_cancels
+from reduction.analysis.modal.consensus import agent_parts, consensus_cancels
 from reduction.analysis.modal.errors import Divergent, require_undirected
 from reduction.analysis.modal.floors import decaying_part
 from reduction.analysis.modal.modes import Modes, find_modes, require_synchronization
@@ -45,7 +42,7 @@ from reduction.analysis.responses import SKETCH_HAS_NO_RESPONSE, Responses
 from reduction.clustering.kmeans import leading
 from reduction.errors import CheckFailed, NotApplicable, TooFewCells, WrongClass
 from reduction.networks.agent import Agent
-from reduction.networks.model import Model
+from reduction.networks.model import LinearModel, Model
 from reduction.networks.network import Network
 
 _ROUNDS, _TRIAL_ROUNDS, _ROUNDS_AFTER_TRIAL = 20, 1, 8
@@ -135,12 +132,16 @@ class ModalAnalysis(LinearAnalysis[Network]):
     def norm(self) -> float:
         return self.modes.norm
 
-    def system_norm(self, name: NormName, consensus: bool) -> Norm:
+    def _rough_norm(self, name: NormName, consensus: bool) -> Norm:
         if consensus and not consensus_cancels(self.model):
             raise visible_consensus()
         system = decaying_part(self.modes) if consensus else self.modes.system
         value, confirmed = (system.h2_norm(), True) if name == "h2" else system.hinf_norm()
-        return Norm(value, self._sketched or (None if confirmed else TOO_LARGE_FOR_LEVEL_SETS))
+        modes, doubt = self.modes, self._sketched or (None if confirmed else TOO_LARGE_FOR_LEVEL_SETS)
+        if name == "h2" or doubt:
+            return Norm(value, doubt, 0.0 if doubt else modes.state_accuracy * modes.output_scale)
+        rounding = modes.rounding[1] * modes.output_scale + system.peak_doubt(value)
+        return Norm(value, None, errors.missed_peak(modes) + rounding)
 
     @property
     def _sketched(self) -> str | None:
@@ -309,19 +310,25 @@ class ModalAnalysis(LinearAnalysis[Network]):
         parts = (scipy.linalg.solve_continuous_lyapunov(A, -agent.B @ agent.B.T) for A in blocks.A)
         return sum((part * share for part, share in zip(parts, excitations, strict=True)), np.zeros(T.shape))
 
-    def measure(self, outcome: Outcome) -> Certificate:
-        require_same_ports(self.model, outcome.network)
+    def _rough_certificate(self, reduced: Model) -> Certificate:
         if "modes" in vars(self) and self._sketched:
             del self.modes  # its memory is needed for the judge
-        found = errors.measure(self._judge, require_undirected(outcome.network))
+        found = errors.measure(self._judge, require_undirected(reduced))
         while found.h2.error is not None and self._sharpened(found.h2.error):
-            found = errors.measure(self._judge, require_undirected(outcome.network))
+            found = errors.measure(self._judge, require_undirected(reduced))
+        return found
+
+    def _lasting_poles(self, model: LinearModel) -> np.ndarray:
+        return np.tile(agent_parts(model.agent)[1].poles.ravel(), model.component_count)
+
+    def measure(self, outcome: Outcome) -> Certificate:
+        found = super().measure(outcome)
         if self.least_size == 1:
             return found
         note = f"Each of the {self.least_size} components synchronizes to its own consensus."
         return replace(found, notes=(*found.notes, note))
 
-    def _projection_bound(self, cells: np.ndarray, found: Certificate) -> float | None:
+    def _projection_bound(self, cells: np.ndarray) -> float | None:
         return errors.projection_bound(self._judge, cells, self.context.solve)
 
     def _output_energies(self) -> tuple[np.ndarray, float] | None:

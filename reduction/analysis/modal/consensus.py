@@ -4,7 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from problems.numerics.blocks import Blocks
-from problems.numerics.dense import PROBING_POINTS, split_stable
+from problems.numerics.cancellation import joint_outputs
+from problems.numerics.dense import EPS, PROBING_POINTS, norm_bound, split_stable
 from problems.numerics.graph import consensus_basis
 from reduction.analysis.modal.system import Term
 from reduction.networks.agent import ON_THE_AXIS, Agent
@@ -46,6 +47,24 @@ def consensus_matches(full: Network, reduced: Network) -> bool:
     if full.agent.is_integrator:
         return consensus_cancels(full, reduced)
     return consensus_cancels(full.replace(agent=None), reduced.replace(agent=None))
+
+
+def consensus_rounding(full: Network, reduced: Network) -> tuple[float, float]:
+    """What the error may miss of a consensus that the agents damp, in H2 and in H∞.
+
+    Matched parts are left out of it, though they cancel only up to the rounding of the masses and the ports.
+    """
+    parts = [agent_parts(network.agent)[0] for network in (full, reduced)]
+    if not any(part.order for part in parts):
+        return 0.0, 0.0
+    (f, h), (g, c) = map(consensus_ports, (full, reduced))
+    sizes = [norm_bound(x) * float(np.linalg.norm(y.data)) for x, y in ((h, f), (c, g))]
+    if consensus_matches(full, reduced):
+        left = joint_outputs(h, np.eye(h.shape[1]), -c, exact=True)
+        shared = np.linalg.norm(left[0] @ f + left[1] @ g) + EPS * np.sqrt(full.nodes) * sum(sizes)
+        return shared * parts[0].norms[0].item(), shared * parts[0].norms[1].item()
+    moved = [size * np.ravel(part.rounding()) for size, part in zip(sizes, parts, strict=True) if part.order]
+    return tuple(np.sum(moved, axis=0))
 
 
 def damped_consensus(agent: Agent, f: np.ndarray, h: np.ndarray) -> Term:

@@ -19,18 +19,19 @@ from reduction.analysis.certificate import (
     HinfFigures,
     h2_figures,
     infinite,
-    sketch_note,
 )
 from reduction.analysis.context import Solve
 from reduction.analysis.modal.consensus import (
     consensus_cancels,
     consensus_matches,
     consensus_ports,
+    consensus_rounding,
     damped_consensus,
 )
 from reduction.analysis.modal.floors import order_floor
 from reduction.analysis.modal.modes import DENSE_LIMIT, Modes
 from reduction.analysis.modal.system import ModalSystem, Term
+from reduction.analysis.sketch import sketched
 from reduction.errors import NotApplicable
 from reduction.networks.model import Model
 from reduction.networks.network import Network
@@ -100,33 +101,32 @@ def measure(modes: Modes, reduced: Network) -> Certificate:
     """The errors and floors. Bounds depend on the method, and are added by it."""
     systems = error_system(modes, reduced)
     if isinstance(systems, Divergent):
-        return infinite(
-            systems.reason,
-            H2Figures(modes.norm, order_floor=order_floor(modes, reduced)),
-            systems.synchronizes,
+        norm = H2Figures(modes.norm, order_floor=order_floor(modes, reduced))
+        return infinite(systems.reason, norm, systems.synchronizes)
+    (system, outside), small = systems, Modes.exact(reduced)
+    accuracy, peak_accuracy = (
+        own * modes.output_scale + theirs * small.output_scale + level
+        for own, theirs, level in zip(
+            (modes.state_accuracy, modes.rounding[1]),
+            small.rounding,
+            consensus_rounding(modes.network, reduced),
+            strict=True,
         )
-    system, outside = systems
-    error, accuracy = system.h2_norm(), modes.state_accuracy * modes.output_scale
-    h2, notes = h2_figures(modes.norm, error, outside.h2_norm(), accuracy), []
+    )
+    h2, notes = h2_figures(modes.norm, system.h2_norm(), outside.h2_norm(), accuracy), []
     h2 = replace(h2, order_floor=order_floor(modes, reduced))
     if modes.probes is not None:
         count = modes.probes.shape[1]
-        squares = [
-            count * ModalSystem(*(replace(t, f=t.f[:, [j]]) for t in system.terms)).h2_norm() ** 2
-            for j in range(count)
-        ]
-        spread = float(np.std(squares, ddof=1) / np.sqrt(count) / (2 * error or 1.0))
-        notes.append(sketch_note(count, spread))
-        return Certificate(replace(h2, spread=spread, estimate=True), HinfFigures(), True, tuple(notes))
+        return sketched(h2, _squares_by_input(system, count), _squares_by_input(outside, count), True)
 
     peak, confirmed = system.hinf_norm()
+    missed = missed_peak(modes) if confirmed or modes.system.states <= MOST_HANKEL_STATES else np.inf
     if not confirmed:
         notes.append(PEAK_NOTE)
     hankel = None
     if modes.system.states <= MOST_HANKEL_STATES:
         values, order = modes.system.hankel_values(), system.states - modes.system.states
-        missed = 0.0 if modes.residual is None else modes.seen_through(modes.residual).hinf_norm()[0]
-        slack = missed * modes.output_scale + HANKEL_ROUNDING * values.max(initial=0.0)
+        slack = missed + peak_accuracy + HANKEL_ROUNDING * values.max(initial=0.0)
         hankel = (
             max(0.0, float(values[order] - slack))
             if order < len(values) and h2.relative_error is not None
@@ -134,7 +134,27 @@ def measure(modes: Modes, reduced: Network) -> Certificate:
         )
     else:
         notes.append(f"No H∞ floor: Hankel values are computed for at most {MOST_HANKEL_STATES} states.")
-    return Certificate(h2, HinfFigures(peak, hankel, estimate=not confirmed), True, tuple(notes))
+    hinf = HinfFigures(peak, hankel, estimate=not confirmed)
+    if confirmed:
+        hinf = replace(hinf, accuracy=missed + peak_accuracy + system.peak_doubt(peak))
+    return Certificate(h2, hinf, True, tuple(notes))
+
+
+def missed_peak(modes: Modes) -> float:
+    """A limit on the H∞ norm of what a Krylov space misses of the outputs."""
+    if modes.residual is None:
+        return 0.0
+    missed = modes.seen_through(modes.residual)
+    peak, confirmed = missed.hinf_norm()
+    # No gain exceeds twice the sum of the Hankel values.
+    limit = peak + missed.peak_doubt(peak) if confirmed else 2 * missed.hankel_values().sum()
+    return float(limit) * modes.output_scale
+
+
+def _squares_by_input(system: ModalSystem, count: int) -> np.ndarray:
+    return np.array(
+        [ModalSystem(*(replace(t, f=t.f[:, [j]]) for t in system.terms)).h2_norm() ** 2 for j in range(count)]
+    )
 
 
 def within_cell_energy(modes: Modes, cells: np.ndarray) -> float:
@@ -159,4 +179,4 @@ def projection_bound(modes: Modes, cells: np.ndarray, solve: Solve) -> float | N
         if not solution.solved:
             return None
         gain = problem.gain(solution)
-    return gain * within_cell_energy(modes, cells) + modes.state_accuracy * modes.output_scale
+    return gain * within_cell_energy(modes, cells)

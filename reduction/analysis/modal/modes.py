@@ -10,16 +10,17 @@ import lmi
 from problems.network_gramian import NetworkGramian
 from problems.numerics.blocks import Blocks
 from problems.numerics.cancellation import joint_outputs
-from problems.numerics.dense import EPS, Matrix, dense, norm_bound, square_root
+from problems.numerics.dense import EPS, TINY, Matrix, dense, norm_bound, square_root
 from problems.numerics.graph import Edges, spectrum
 from problems.numerics.weighted_error import WeightedError
 from reduction.analysis.context import Progress, Solve
+from reduction.analysis.lasting import synchronizes_on_any_graph
 from reduction.analysis.modal.system import ModalSystem, Term
 from reduction.errors import CheckFailed, NotApplicable, Unsettled
 from reduction.networks.network import Network
 
 DENSE_LIMIT = 3000
-_ALWAYS_DENSE_STATES = 500
+_ALWAYS_DENSE_STATES, _ALWAYS_DENSE_NODES = 500, 200
 _FEW_PORTS = 12
 # Relative H2 accuracies of the Krylov route. A sketch's spread is larger than its aim, and small networks can afford more.
 _AIM_OF_SKETCH, _AIM_IF_SMALL, _AIM = 3e-3, 1e-7, 4e-5
@@ -51,7 +52,16 @@ class Modes:
 
     @cached_property
     def blocks(self) -> Blocks:
+        """Modes too slow to resolve get the least rate that is. They serve the search, and `rounding` is infinite."""
+        return self._own_blocks.hastened() if self._hastened else self._own_blocks
+
+    @cached_property
+    def _own_blocks(self) -> Blocks:
         return Blocks.coupled(self.network.agent.matrices, self.eigenvalues)
+
+    @cached_property
+    def _hastened(self) -> bool:
+        return not self._own_blocks.decaying.all() and synchronizes_on_any_graph(self.network.agent)
 
     @cached_property
     def kernel(self) -> np.ndarray:
@@ -85,14 +95,27 @@ class Modes:
     @cached_property
     def state_accuracy(self) -> float:
         """A bound on the M-weighted H2 distance between these modes' state and the network's."""
-        energies, F = self.kernel.diagonal(), self.network.F
-        rounding = _MODAL_ROUNDING * np.sqrt(self.input_gram.diagonal() @ energies)
-        rounding += _CONSENSUS_LEAK * np.sqrt(
-            (F**2).sum(axis=1) @ (1 / self.network.masses) * energies.max(initial=0.0)
+        return self.rounding[0] + (
+            0.0 if self.residual is None else self.seen_through(self.residual).h2_norm()
         )
-        return float(
-            rounding + (0.0 if self.residual is None else self.seen_through(self.residual).h2_norm())
+
+    @cached_property
+    def rounding(self) -> tuple[float, float]:
+        """What rounding alone may do to the M-weighted state, in H2 and in H∞."""
+        if self._hastened:
+            return np.inf, np.inf
+        F, drive = self.network.F, np.linalg.norm(self.f, axis=1)
+        leak = _CONSENSUS_LEAK * np.sqrt((F**2).sum(axis=1) @ (1 / self.network.masses))
+        # An eigenvalue is off by a share of the largest among which it was computed.
+        off = np.minimum(10 * EPS * self.eigenvalues.max(initial=0.0), _MODAL_ROUNDING * self.eigenvalues)
+        h2, hinf = (
+            float(
+                np.linalg.norm((_MODAL_ROUNDING * norms + moved) * (drive + TINY))
+                + leak * norms.max(initial=0.0)
+            )
+            for norms, moved in zip(self.blocks.norms, self.blocks.rounding(off), strict=True)
         )
+        return h2, hinf
 
     @cached_property
     def output_scale(self) -> float:
@@ -147,7 +170,9 @@ def find_modes(
     """The modes of an undirected network, by the route that suits its size. `aim` sharpens the sparse one."""
     n, p = network.F.shape
     few = p <= _FEW_PORTS
-    large = n > DENSE_LIMIT or (few and n * network.agent.order > _ALWAYS_DENSE_STATES and n > 200)
+    large = n > DENSE_LIMIT or (
+        few and n * network.agent.order > _ALWAYS_DENSE_STATES and n > _ALWAYS_DENSE_NODES
+    )
     if large and not network.agent.is_passive:
         if n > DENSE_LIMIT:
             raise NotApplicable(
@@ -171,6 +196,9 @@ def find_modes(
     )
     solution = solve(problem, route="krylov" if large else "modal")
     if not solution.solved:
-        raise CheckFailed(f"the network's Gramian failed its recheck: {dict(solution.margins)}")
+        raise CheckFailed(
+            f"the network's {'Krylov space' if large else 'eigenvectors'} failed the recheck: its weights over its "
+            "masses span too wide a range. Merge the nodes of its stiffest edges, or drop its weakest"
+        )
     V = solution["basis"]
     return Modes(network, solution["eigenvalues"], V, (F.T @ V).T, solution.candidate.get("residual"), probes)

@@ -3,6 +3,7 @@
 from problems.numerics import dense
 from problems.numerics.blocks import Blocks
 from problems.numerics.graph import spectrum
+from reduction.analysis.lasting import synchronizes_on_any_graph
 from reduction.analysis.modal.modes import DENSE_LIMIT
 from reduction.errors import NotApplicable
 from reduction.networks.network import Network
@@ -10,16 +11,14 @@ from reduction.networks.network import Network
 
 def synchronizes(network: Network) -> bool:
     """Whether the nodes of each component converge to one another: A − λBC is Hurwitz for every λ > 0."""
-    if network.agent.is_integrator:
+    if synchronizes_on_any_graph(network.agent):
         return True
     if network.nodes <= DENSE_LIMIT:
         gains = spectrum(network.L, network.masses)[0]
-    elif network.agent.is_passive:
-        # A passive agent is stabilised by every positive gain or by none.
-        gains = (network.L.diagonal() / network.masses).mean(keepdims=True)
-    else:
+        return bool(Blocks.coupled(network.agent.matrices, gains).decaying.all())
+    if not network.agent.is_passive:
         raise NotApplicable(f"past {DENSE_LIMIT} nodes the synchronization test needs a passive agent")
-    return bool(Blocks.coupled(network.agent.matrices, gains).decaying.all())
+    return False
 
 
 def is_semistable(network: Network) -> bool:

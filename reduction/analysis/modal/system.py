@@ -8,11 +8,12 @@ import numpy as np
 import scipy.linalg
 
 from problems.numerics.blocks import Blocks
-from problems.numerics.dense import CANCELLING, EPS, fewer_rows, norm2, square_root
-from problems.numerics.peak_gain import raise_to_norm, search_peak
+from problems.numerics.dense import CANCELLING, EPS, fewer_rows, norm2, norm_bound, square_root
+from problems.numerics.peak_gain import level_set_doubt, raise_to_norm, search_peak
 
 MOST_BALANCED_STATES = 2500
 _MOST_HAMILTONIAN_STATES = 700
+_ALWAYS_WHOLE = 200  # states; a larger system with few ports is truncated for its level sets
 _IDLE_STATE = 1e-9  # a state with a smaller Hankel value moves no crossing of the level
 _EXHAUSTED = 1e-13  # Lanczos has found an invariant subspace
 _SETTLED = 1e-11  # the value is then far more accurate than the level sets need
@@ -131,7 +132,7 @@ class ModalSystem:
         if self.states > (MOST_BALANCED_STATES if width <= 20 else _MOST_HAMILTONIAN_STATES):
             return peak, False
         A, B, C = small.state_space()
-        if self.states > 200 and width <= 20:
+        if self.states > _ALWAYS_WHOLE and width <= 20:
             # The truncated model only proposes frequencies; the gains are those of the whole one.
             X, Y, (U, hankel, Vt) = small._balancing
             order = int(np.sum(hankel > max(_IDLE_STATE * peak, EPS * hankel.max(initial=0.0))))
@@ -140,6 +141,21 @@ class ModalSystem:
         if len(A) > _MOST_HAMILTONIAN_STATES:
             return peak, False
         return raise_to_norm(small.gain, peak, A, B, C, np.zeros((len(C), B.shape[1]))), True
+
+    def peak_doubt(self, peak: float) -> float:
+        """How far above a confirmed `peak` the norm may lie."""
+        if not self.terms:
+            return 0.0
+        seen = driven = size = outputs = inputs = 0.0
+        for term in self.terms:
+            (resolvent, by_inputs, by_outputs), blocks = term.blocks.reach, term.blocks
+            h, f = np.linalg.norm(term.h, axis=0), np.linalg.norm(term.f, axis=1)
+            seen = np.hypot(seen, np.linalg.norm(h * by_outputs * np.sqrt(2 * resolvent)))
+            driven = np.hypot(driven, np.linalg.norm(f * by_inputs * np.sqrt(2 * resolvent)))
+            outputs = np.hypot(outputs, norm_bound(term.h) * norm2(blocks.C))
+            inputs = np.hypot(inputs, norm_bound(term.f) * norm2(blocks.B))
+            size = max(size, np.abs(blocks.A).max())
+        return level_set_doubt(peak, size, outputs * inputs, seen * driven)
 
     def hankel_values(self) -> np.ndarray:
         return self._balancing[2][1] if self.terms else np.zeros(0)

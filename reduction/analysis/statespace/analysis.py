@@ -12,17 +12,15 @@ from scipy.spatial.distance import pdist, squareform
 
 from problems.numerics.dense import fewer_rows, norm_bound
 from problems.numerics.pattern_error import PatternDynamics
-from reduction.analysis.base import require_same_ports
-from reduction.analysis.certificate import BOUND_ALLOWANCE, FLOOR_ALLOWANCE, Certificate
+from reduction.analysis.certificate import BOUND_ALLOWANCE, FLOOR_ALLOWANCE, Certificate, Norm, NormName
 from reduction.analysis.context import Context
 from reduction.analysis.fitting import Lift, Start
+from reduction.analysis.lasting import SAME_MOTION, probing_points
 from reduction.analysis.linear import (
     MOST_CELLS,
     MOST_MOVED_NODES,
     SKETCHED,
     LinearAnalysis,
-    Norm,
-    NormName,
     Plan,
     Points,
     require_dissimilarity_route,
@@ -39,6 +37,7 @@ from reduction.analysis.statespace.dynamics import (
     require_route,
 )
 from reduction.analysis.statespace.responses import StateSpaceResponses
+from reduction.analysis.statespace.rounding import doubt_of_squares
 from reduction.analysis.statespace.screening import Screen
 from reduction.analysis.statespace.system import System
 from reduction.analysis.statespace.systems import system_of
@@ -56,6 +55,7 @@ _FAITHFUL = 0.1  # a stand-in that misses less than this share of the error can 
 _RESOLVED = (
     1e-5  # of the norm: the Gramian gives a smaller error as a difference of squares, with too few digits
 )
+_FAR_APART = 30.0
 _DISSIMILARITY_AIM = 1e-6  # relative H2 accuracy of the points, when their distances are the result
 
 
@@ -71,7 +71,6 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
         self._projections: dict[bytes, LinearModel] = {}
         self._screens: dict[NormName, Screen] = {}
         self._errors: WeakKeyDictionary[Model, float] = WeakKeyDictionary()
-        self._certificates: WeakKeyDictionary[Model, Certificate] = WeakKeyDictionary()
 
     @classmethod
     def of(cls, model: Model, context: Context) -> Self:
@@ -138,7 +137,7 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
     def norm(self) -> float:
         return self.dynamics.norm
 
-    def system_norm(self, name: NormName, consensus: bool) -> Norm:
+    def _rough_norm(self, name: NormName, consensus: bool) -> Norm:
         return errors.norm_of(self.dynamics if consensus else self._without_consensus, name, consensus)
 
     def synchronizes(self) -> bool:
@@ -187,7 +186,7 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
         if route != "modal":
             return _points(self._by_route(route), on)
         if on not in self._points:
-            self._points[on] = _points(self.dynamics, on)
+            self._points[on] = _with_ringing(_points(self.dynamics, on), self.dynamics)
         return self._points[on] if cells is None else self._leading(self._points[on], cells)
 
     def _leading(self, points: np.ndarray, cells: int) -> np.ndarray:
@@ -282,9 +281,18 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
             (isinstance(self._judge, DenseDynamics) and rough > _RESOLVED)
             or rough > max(enough, _RESOLVED)
             or rough == np.inf
-        ):
+        ) and not self._is_shaky(rough * self.norm):
             return rough
-        return self.measure(outcome).h2.relative_error or 0.0
+        h2 = self.measure(outcome).h2
+        return np.inf if h2.error is None else h2.relative_error or 0.0
+
+    def _is_shaky(self, error: float) -> bool:
+        """Whether rounding may have spoilt this figure of the search, which high precision could mend."""
+        full = self.dynamics
+        if not (self.is_small and isinstance(full, DenseDynamics)):
+            return False
+        doubt = doubt_of_squares(full.size, [(full.P, full.Q)])
+        return full.in_doubt or max(full.rounding.h2, np.sqrt(doubt)) > _FAITHFUL * error
 
     def tuned(self, outcome: Outcome) -> Outcome:
         if self.context.weights == "projection":
@@ -295,7 +303,9 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
             and (tuned := tune(self.context, self.dynamics, outcome, 1.0)) is not outcome
         ):
             # Weights fitted to a rough stand-in may suit it alone.
-            faithful = self.dynamics.roughness <= _FAITHFUL * self.cost(tuned)
+            faithful = self.dynamics.roughness <= _FAITHFUL * self.cost(tuned) and not self._is_shaky(
+                self.cost(tuned)
+            )
             best = min(outcome, tuned, key=self.cost if faithful else self.relative_error)
         return replace(best, tuned=True)
 
@@ -306,11 +316,10 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
 
     def judged_error(self, reduced: Model) -> float:
         rough = self.error(reduced)
-        if rough == np.inf or (
-            self.dynamics.roughness <= _FAITHFUL * rough and rough > _RESOLVED * self.norm
-        ):
+        resolved = self.dynamics.roughness <= _FAITHFUL * rough and rough > _RESOLVED * self.norm
+        if rough == np.inf or (resolved and not self._is_shaky(rough)):
             return rough
-        return self.measure(Outcome(reduced)).h2.error or 0.0
+        return np.inf if (error := self.measure(Outcome(reduced)).h2.error) is None else error
 
     def fit_start(self, reduced: Model) -> Start:
         full, small, (n, m) = (
@@ -348,17 +357,22 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
         )
         return np.einsum("n,nak,nbk->ab", self.weights, states, states, optimize=True)
 
-    def measure(self, outcome: Outcome) -> Certificate:
-        if (reduced := outcome.network) not in self._certificates:
-            require_same_ports(self.model, reduced)
-            self._certificates[reduced] = errors.measure(self._judge, DenseDynamics(system_of(reduced)))
-        return self._certificates[reduced]
+    def _rough_certificate(self, reduced: Model) -> Certificate:
+        return errors.measure(self._judge, DenseDynamics(system_of(reduced)))
 
-    def _projection_bound(self, cells: np.ndarray, found: Certificate) -> float | None:
-        if found.h2.estimate or (bases := self.system.bases(cells)) is None:
+    def _lasting_poles(self, model: LinearModel) -> np.ndarray:
+        system = system_of(model)
+        if system.obstacle:
+            return np.linalg.eigvals(DenseDynamics(system).undamped.rates)
+        # Merging may leave a stable positive network a leak that looks like rounding.
+        stable = system.first_order and not len(self.system.undamped().rates)
+        return np.zeros(0) if stable else np.linalg.eigvals(system.undamped().rates)
+
+    def _projection_bound(self, cells: np.ndarray) -> float | None:
+        if (bases := self.system.bases(cells)) is None:
             return None
         bound = errors.projection_bound(self._judge, *bases, self.context.solve)
-        return None if bound is None else bound * (1 + BOUND_ALLOWANCE) + (found.h2.accuracy or 0.0)
+        return None if bound is None else bound * (1 + BOUND_ALLOWANCE)
 
     @property
     def _has_velocities(self) -> bool:
@@ -375,8 +389,28 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
         outputs = (system.H @ system.C @ full.state_factor).reshape(self.model.H.shape[0], -1)
         energies = np.linalg.svd(fewer_rows(outputs), compute_uv=False) ** 2
         if isinstance(full, DenseDynamics):
-            return energies, (full.drift + BOUND_ALLOWANCE) * np.sqrt(full.squared_norm)
+            return energies, full.rounding.h2 + np.sqrt(doubt_of_squares(full.size, [(full.P, full.Q)]))
         return energies, full.state_accuracy * norm_bound(system.H)
+
+
+def _with_ringing(points: np.ndarray, dynamics: Dynamics) -> np.ndarray:
+    """Nodes that the inputs set ringing differently are infinitely far apart, and here merely very far."""
+    if not (isinstance(dynamics, DenseDynamics) and dynamics.unexplained and dynamics.further_modes):
+        return points
+    system, own = dynamics.system, slice(-dynamics.further_modes, None)
+    rates, V, W = dynamics.undamped
+    pushes = W[:, own].T @ system.B @ system.F
+    motions = [
+        system.C @ V[:, own] @ np.linalg.solve(s * np.eye(len(pushes)) - rates[own, own], pushes)
+        for s in probing_points(rates, dynamics.size)
+    ]
+    ringing = fewer_rows(np.hstack(motions).view(float).reshape(len(points), -1).T).T
+    terms = (
+        norm_bound(V[:, own]) * norm_bound(W[:, own]) * norm_bound(system.B @ system.F) / np.abs(rates).max()
+    )
+    if (size := np.linalg.norm(ringing)) <= SAME_MOTION * terms:
+        return points
+    return np.hstack([ringing * (_FAR_APART * (np.linalg.norm(points) or 1.0) / size), points])
 
 
 def _points(dynamics: Dynamics, on: str) -> np.ndarray:

@@ -14,8 +14,8 @@ from problems.low_rank_gramian import LowRankGramian
 from problems.numerics.adi import expand, realization
 from problems.numerics.dense import (
     EPS,
-    PROBING_POINTS,
     dense,
+    norm2,
     norm_bound,
     split_stable,
     square_root,
@@ -23,21 +23,18 @@ from problems.numerics.dense import (
 )
 from problems.numerics.sylvester import dual_schur_sylvester, schur_sylvester
 from reduction.analysis.context import Progress, Solve
-from reduction.analysis.statespace.system import TOO_SLOW, System, Undamped
-from reduction.errors import CheckFailed, NotApplicable, Unsettled
+from reduction.analysis.lasting import SAME_MOTION, UNSEEN_MOTION, probing_points
+from reduction.analysis.statespace.rounding import Perturbation, Rounding, rounding
+from reduction.analysis.statespace.system import System, Undamped
+from reduction.errors import NotApplicable, Unsettled
 from reduction.networks.model import LinearModel
 
 MOST_DENSE_STATES, MOST_STATES = 4000, 500_000
 _ALWAYS_DENSE_STATES, _DENSE_FOR_MANY_INPUTS, _FEW_INPUTS, _MOST_INPUTS = 1000, 3000, 12, 24
 _MOST_COLUMNS, _MOST_FACTOR_ENTRIES = 1500, 100_000_000
 _IDLE_DIRECTION = 1e-14  # of the points' Gram matrix, whose smaller eigenvalues are rounding
-_SLOWEST_PROBE = 1e-6  # of |A|: lasting motions are compared at this rate, or at their own if that is higher
-_SAME_MOTION = 1e-7  # of the terms: null vectors are exact only to their condition number times the precision
-# Of the ports' sizes: the terms' least size, where inputs or outputs all but miss the motion.
-_UNSEEN_MOTION = 1e-6
 _UNSEEN = 1e-8  # a mode that moves the nodes' outputs by a smaller share is hidden
 _GROWING = 1e-7  # of |A|: rounding may move a double pole on the axis this far to the right
-_BACKWARD_ERROR = 1e-15  # of |A|, of the Schur form
 _INPUT_ROUNDING = 1e-14  # an input along the lasting modes leaves this share of itself
 # Relative H2 accuracy of the stand-in, which only chooses cells and weights.
 _AIM, _AIM_OF_SKETCH = 1e-3, 1e-2
@@ -139,12 +136,7 @@ class Dynamics:
 
     @property
     def _probing_points(self) -> np.ndarray:
-        """Two points of the complex plane at which equal values mean equal lasting motions, but by coincidence."""
-        speed = (
-            max(np.abs(self.undamped.rates).max(initial=0.0), _SLOWEST_PROBE * abs(self.system.A).max())
-            or 1.0
-        )
-        return speed * PROBING_POINTS
+        return probing_points(self.undamped.rates, abs(self.system.A).max())
 
     def drift_apart(self) -> np.ndarray:
         """For each pair of nodes, whether the inputs give their outputs different lasting motions."""
@@ -157,8 +149,8 @@ class Dynamics:
             terms = (abs(system.C) @ (abs(V) @ (abs(modes) @ (abs(W).T @ abs(pushes))))).reshape(
                 len(apart), -1
             )
-            sizes = np.linalg.norm(terms, axis=1) + _UNSEEN_MOTION * np.linalg.norm(terms, axis=1).max()
-            apart |= squareform(pdist(motions.view(float))) > _SAME_MOTION * np.maximum.outer(sizes, sizes)
+            sizes = np.linalg.norm(terms, axis=1) + UNSEEN_MOTION * np.linalg.norm(terms, axis=1).max()
+            apart |= squareform(pdist(motions.view(float))) > SAME_MOTION * np.maximum.outer(sizes, sizes)
         return apart
 
     @property
@@ -180,8 +172,8 @@ class Dynamics:
                 responses.append(C @ (V @ (modes @ (W.T @ (B @ probe)))))
                 # Rounding is relative to the terms, and not to their sum.
                 size += np.linalg.norm(abs(C) @ (abs(V) @ (abs(modes) @ (abs(W).T @ (abs(B) @ abs(probe))))))
-                size += _UNSEEN_MOTION * abs(C).max() * np.linalg.norm(modes) * np.linalg.norm(B @ probe)
-            if np.linalg.norm(responses[0] - responses[1]) > _SAME_MOTION * size:
+                size += UNSEEN_MOTION * abs(C).max() * np.linalg.norm(modes) * np.linalg.norm(B @ probe)
+            if np.linalg.norm(responses[0] - responses[1]) > SAME_MOTION * size:
                 return False
         return True
 
@@ -225,32 +217,76 @@ class DenseDynamics(Dynamics):
         )
         V = np.linalg.qr(dense(known.W) * scale[:, None], "complete")[0][:, len(known.rates) :]
         V, W = V * scale[:, None], known.transposed.without(V / scale[:, None])
-        self.size = float(abs(A * scale / scale[:, None]).max())
-        split = split_stable(W.T @ (A @ V), margin=100 * EPS * np.sqrt(n) * self.size)
-        self.T, self.basis, self.node_inputs = split.stable, V @ split.V, split.W.T @ (W.T @ system.B)
-        self._check_further_modes(split.rest, V @ split.V0)
+        self._scale, self.size = scale[:, None], float(abs(A * scale / scale[:, None]).max())
+        decaying, margin = W.T @ (A @ V), 100 * EPS * np.sqrt(n) * self.size
+        split = split_stable(decaying, margin)
+        self.unexplained = len(split.rest) > 0 and self._are_seen(V @ split.V0)
+        self.hastened = len(split.rest) > 0 and not self._further_modes_last(split.rest)
+        if self.hastened:
+            split = split_stable(decaying, -np.inf)
+        # Modes too slow to resolve get the least rate that is. They serve the search for cells, and no figure.
+        excess = np.maximum(split.stable.diagonal() + 2 * stability_margin(split.stable) + margin, 0.0)
+        self.T = split.stable - np.diag(excess) if self.hastened else split.stable
+        self.basis, self._dual = V @ split.V, W @ split.W
+        self.node_inputs, self.further_modes = self._dual.T @ system.B, len(split.rest)
         self.undamped = Undamped(
             block_diag(known.rates, split.rest),
             np.hstack([dense(known.V), V @ split.V0]),
             np.hstack([dense(known.W), W @ split.W0]),
         )
 
-    def _check_further_modes(self, rates: np.ndarray, V: np.ndarray) -> None:
-        """Modes that seem to last, beyond those that the structure gives."""
-        if not len(rates):
-            return
-        system = self.system
-        seen = np.linalg.norm(system.C @ V) > _UNSEEN * abs(system.C).max() * np.linalg.norm(V)
-        system.check_further_modes(rates, bool(seen), self.size)
-        if rates.diagonal().max() > _GROWING * self.size:
+    def _are_seen(self, modes: np.ndarray) -> bool:
+        C = self.system.C
+        return bool(np.linalg.norm(C @ modes) > _UNSEEN * abs(C).max() * np.linalg.norm(modes))
+
+    def _further_modes_last(self, rates: np.ndarray) -> bool:
+        """Judge modes that seem to last, beyond those that the structure gives."""
+        last = self.system.further_modes_last(rates, self.unexplained, self.size)
+        if last and rates.diagonal().max() > _GROWING * self.size:
             raise Unsettled(
                 f"the network is unstable: it has a pole with real part {rates.diagonal().max():.3g}"
             )
+        return last
 
     @property
-    def drift(self) -> float:
-        """The Schur form is that of a matrix near A, which moves the slowest decay rate by this share."""
-        return float(_BACKWARD_ERROR * self.size / np.abs(self.T.diagonal()).min(initial=np.inf))
+    def in_doubt(self) -> bool:
+        """Whether some mode that moves the outputs may last, or may decay too slowly to tell."""
+        return self.hastened or (self.unexplained and not self.system.obstacle)
+
+    @cached_property
+    def _slowness(self) -> np.ndarray:
+        return dual_schur_sylvester(self.T, self.T, np.eye(len(self.T)))
+
+    @cached_property
+    def _perturbation(self) -> Perturbation:
+        system, scale, (rates, V0, W0) = self.system, self._scale, self.undamped
+        own = system.rounding * norm_bound(system.A * scale.T / scale)
+        E, W = own + norm_bound((system.A @ self.basis - self.basis @ self.T) / scale), self._dual * scale
+        # The columns of W are orthonormal but for a term of the lasting modes' rank.
+        dual = max(norm2(W.T @ np.linalg.qr(W0 * scale)[0]), 1.0) * 2**0.5 if len(rates) else 1.0
+        drive = W0.T @ system.B @ system.F
+        leak = norm_bound(system.H @ system.C @ V0) * norm_bound(W0 * scale)
+        feed = float(np.linalg.norm(np.linalg.qr(V0 / scale, mode="r") @ drive))
+        if system.exact_undamped and not self.further_modes:
+            return Perturbation(dual * E, 0.0, 0.0)
+        wrong = norm_bound((system.A @ V0 - V0 @ rates) / scale) * float(np.linalg.norm(drive))
+        return Perturbation(dual * E, leak * E, dual * (own * feed + wrong))
+
+    @cached_property
+    def rounding(self) -> Rounding:
+        if self.in_doubt:
+            return Rounding(np.inf, np.inf, np.inf)
+        # Each output's row is rounded too, however little of the states it sees.
+        system, (_, V0, W0), scale = self.system, self.undamped, self._scale
+        C, B, unit = abs(system.H @ system.C), abs(system.B @ system.F), EPS * np.sqrt(system.states)
+        outputs = norm_bound(C * scale.T) + norm_bound(C @ abs(V0)) * norm_bound(W0 * scale)
+        inputs = norm_bound(self._dual * scale) * float(np.linalg.norm((B / scale).data))
+        return rounding(self._perturbation, unit * outputs, unit * inputs, self._slowness, self.P, self.Q)
+
+    @cached_property
+    def state_accuracy(self) -> float:
+        """Of a first-order model's states."""
+        return rounding(self._perturbation, 0.0, 0.0, self._slowness, self.P, self._slowness).h2
 
     @cached_property
     def f(self) -> np.ndarray:
@@ -258,14 +294,10 @@ class DenseDynamics(Dynamics):
 
     @cached_property
     def P(self) -> np.ndarray:
-        if not len(self.T):
-            return self.T
-        if self.T.diagonal().max() >= -stability_margin(self.T):
-            raise CheckFailed(TOO_SLOW)
-        solution = self._solve(Gramian(self.T, self.f), route="lyapunov")
-        if not solution.solved:
-            raise CheckFailed(f"the network's Gramian failed its recheck: {dict(solution.margins)}")
-        return solution["P"]
+        """Should it fail its recheck, `rounding` says what it is still worth."""
+        if not len(self.T) or self.T.diagonal().max() >= -stability_margin(self.T):
+            return schur_sylvester(self.T, self.T, self.f @ self.f.T)
+        return self._solve(Gramian(self.T, self.f), route="lyapunov").candidate["P"]
 
     @cached_property
     def factor(self) -> np.ndarray:

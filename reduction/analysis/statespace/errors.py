@@ -11,8 +11,8 @@ from problems.numerics.blocks import Matrices
 from problems.numerics.cancellation import norm_without_squaring
 from problems.numerics.dense import (
     CANCELLING,
+    EPS,
     TINY,
-    Matrix,
     dense,
     fewer_rows,
     norm2,
@@ -20,7 +20,7 @@ from problems.numerics.dense import (
     split_stable,
     square_root,
 )
-from problems.numerics.peak_gain import peak_gain, search_peak
+from problems.numerics.peak_gain import level_set_doubt, peak_gain, search_peak
 from problems.numerics.sylvester import dual_schur_sylvester
 from reduction.analysis.certificate import (
     PEAK_NOTE,
@@ -28,41 +28,46 @@ from reduction.analysis.certificate import (
     Certificate,
     H2Figures,
     HinfFigures,
+    Norm,
+    NormName,
     h2_figures,
     infinite,
-    sketch_note,
 )
 from reduction.analysis.context import Solve
-from reduction.analysis.linear import SKETCHED, TOO_LARGE_FOR_LEVEL_SETS, Norm, NormName, visible_consensus
+from reduction.analysis.lasting import DIFFERENT_MOTIONS, nodes_agree
+from reduction.analysis.linear import SKETCHED, TOO_LARGE_FOR_LEVEL_SETS, visible_consensus
+from reduction.analysis.sketch import sketched
 from reduction.analysis.statespace.dynamics import MOST_DENSE_STATES, DenseDynamics, Dynamics, LowRankDynamics
 from reduction.analysis.statespace.first_order import Positive
 from reduction.analysis.statespace.floors import dense_order_floor, free_states
+from reduction.analysis.statespace.rounding import doubt_of_squares
 from reduction.analysis.statespace.streamed_error import StreamedError
-from reduction.clustering.constraints import of_cells
 from reduction.errors import CheckFailed
-from reduction.networks.model import LinearModel
 from reduction.networks.positive import PositiveNetwork
 
 _MOST_LEVEL_SET_STATES, _FEW_PORTS, _MOST_SOLVED_ENTRIES = 350, 24, 50_000
-_AGREED = 1e-6  # of the largest output: eigenvectors of a repeated pole are no more exact
 _GAIN_TOLERANCE = 1e-2  # of the singular vector; the value is then right to about its square
 _NEARLY_CONSTANT = 1e-4  # of the slowest pole: stands in for frequency 0, where the equations may be singular
 _HANKEL_ROUNDING = 1e-10  # of the largest squared value, from the two Lyapunov solves
 _PRODUCT_ROUNDING = 1e-14  # of ‖P‖‖Q‖, from their product
-_SQUARED_LEAK = 1e-26  # inputs along the lasting modes leak this share into the slowest one by rounding alone
-_GRAMIAN_ROUNDING = 1e-16  # of the states' energy, which any output may pick up
-_SUM_ROUNDING = 1e-13  # of the squared norms, whose difference is the squared error
-_STATE_ROUNDING = 1e-11  # of the states: what the bases of the decaying modes may be off by
-_FOUR_DIGITS = 1e-4  # the most doubt, of those squares, with which an error is reported
-_MOST_DRIFT = 1e-3  # the same for the share by which the slowest decay rate may be off
+_FOUR_DIGITS = 1e-4  # of the squared norms: the most by which the two Gramians may disagree on an estimate
+_UNSQUARED = (
+    1e-6  # of the squared error: with more doubt it is computed without squaring, if that is affordable
+)
+_MOST_UNSQUARED_OPERATIONS = 2e9
+_ILL_CONDITIONED = (
+    "the model is too ill-conditioned for floating point, and too large for high precision: its slowest mode "
+    "decays some 1e12 times more slowly than its fastest. Merge the nodes of its stiffest edges, or drop its weakest"
+)
 
 
 def measure(full: DenseDynamics | LowRankDynamics, small: DenseDynamics) -> Certificate:
     """The errors and floors."""
     agree = nodes_agree(small.system.model, small.system.C @ small.undamped.V)
     if not full.undamped_part_equals(small):
+        in_doubt = small.in_doubt or (isinstance(full, DenseDynamics) and full.in_doubt)
         norm = H2Figures(full.norm, estimate=isinstance(full, LowRankDynamics))
-        return infinite("the two models' undamped motions differ", norm, agree)
+        return infinite(DIFFERENT_MOTIONS, replace(norm, accuracy=np.inf) if in_doubt else norm, agree)
     return replace(_between_decaying_parts(full, small), synchronizes=agree)
 
 
@@ -80,22 +85,16 @@ def norm_of(full: DenseDynamics | LowRankDynamics, name: NormName, consensus: bo
         doubt = (
             SKETCHED if h2.spread is not None else "no storage function bounds what the iteration leaves out"
         )
-        return Norm(h2.error or 0.0, doubt if h2.estimate else None)
+        return Norm(h2.error or 0.0, doubt if h2.estimate else None, h2.accuracy or 0.0)
     few_ports = min(system.F.shape[1], system.H.shape[0]) <= _FEW_PORTS
     if isinstance(full, DenseDynamics) and few_ports and len(full.T) <= 2 * _MOST_LEVEL_SET_STATES:
         _dense_h2(full, nothing)  # refuses a model that is too ill-conditioned
-        return Norm(level_set_peak(full, nothing))
+        peak = level_set_peak(full, nothing)
+        return Norm(peak, accuracy=_peak_accuracy(full, nothing, peak))
     hinf = _between_decaying_parts(full, nothing).hinf
     if hinf.error is None:
         return Norm(_estimated_peak(full, nothing), TOO_LARGE_FOR_LEVEL_SETS)
-    return Norm(hinf.error, TOO_LARGE_FOR_LEVEL_SETS if hinf.estimate else None)
-
-
-def nodes_agree(model: LinearModel, motions: Matrix) -> bool:
-    """Whether the nodes of each component agree in all these outputs, a column for each motion."""
-    first = of_cells(np.arange(model.nodes), model.components)[model.components]
-    motions, rows = sp.csr_array(motions), (first[:, None] * model.ports + np.arange(model.ports)).ravel()
-    return not motions.nnz or bool(abs(motions - motions[rows]).max() <= _AGREED * abs(motions).max())
+    return Norm(hinf.error, TOO_LARGE_FOR_LEVEL_SETS if hinf.estimate else None, hinf.accuracy or 0.0)
 
 
 def largest_gain(response: LinearOperator, states: int) -> float:
@@ -130,13 +129,26 @@ def _between_decaying_parts(
     exact = len(full.T) + len(small.T) <= _MOST_LEVEL_SET_STATES or not len(full.T)
     squares, hankel = full.squared_hankel_values, 0.0
     if len(small.T) < len(squares):
-        slack = (_HANKEL_ROUNDING + full.drift) * squares[0]
+        slack = (
+            _HANKEL_ROUNDING * squares[0]
+            + 4 * EPS * full.size * full.rounding.sensitivity * abs(squares[0]) ** 0.5
+        )
         slack += _PRODUCT_ROUNDING * np.linalg.norm(full.P) * np.linalg.norm(full.Q)
-        hankel = float(np.sqrt(max(squares[len(small.T)] - slack, 0.0)))
-    hinf = HinfFigures(
-        (level_set_peak if exact else _estimated_peak)(full, small), hankel, estimate=not exact
-    )
-    return Certificate(h2, hinf, None, () if exact else (PEAK_NOTE,))
+        hankel = max(0.0, float(np.sqrt(max(squares[len(small.T)] - slack, 0.0))) - full.rounding.hinf)
+    if not exact:
+        return Certificate(
+            h2, HinfFigures(_estimated_peak(full, small), hankel, estimate=True), None, (PEAK_NOTE,)
+        )
+    peak = level_set_peak(full, small)
+    return Certificate(h2, HinfFigures(peak, hankel, accuracy=_peak_accuracy(full, small, peak)), None)
+
+
+def _peak_accuracy(full: DenseDynamics, small: DenseDynamics, peak: float) -> float:
+    parts, (_, B, C) = (full, small), _error_system(full, small)
+    if (own := sum(part.rounding.hinf for part in parts)) == np.inf:
+        return own
+    sensitivity = 2 * sum(part.rounding.sensitivity for part in parts)
+    return own + level_set_doubt(peak, max(full.size, small.size), norm2(B) * norm2(C), sensitivity)
 
 
 def _estimated_peak(full: Dynamics, small: Dynamics) -> float:
@@ -174,55 +186,45 @@ def projection_bound(full: Dynamics, V: sp.csr_array, W: sp.csr_array, solve: So
 
 
 def _dense_h2(full: DenseDynamics, small: DenseDynamics) -> H2Figures:
-    """The error from both Gramians, which must agree."""
-    system, norm = full.system, full.norm
-    squared = full.squared_error(small)
-    own = [float(np.sum(part.f.T @ part.Q * part.f.T)) for part in (full, small)]
-    outputs = full.cross_outputs(small.system).T @ (small.system.C @ small.basis)
-    dual = sum(own) - 2 * np.sum(full.f.T @ dual_schur_sylvester(full.T, small.T, outputs) * small.f.T)
-    terms = abs(own[0]) + abs(own[1])
-    slowest = min(np.abs(part.T.diagonal()).min(initial=np.inf) for part in (full, small))
-    leak = _SQUARED_LEAK * np.sum((system.B @ system.F).data ** 2) / slowest
-    noise = norm_bound(system.H @ system.C) ** 2 * (_GRAMIAN_ROUNDING * np.sum(full.state_factor**2) + leak)
-    drift = full.drift + small.drift
-    doubt = 10 * abs(squared - dual) + _SUM_ROUNDING * terms + noise
-    # Outputs that see next to nothing of the states have no four digits to give.
-    if doubt > _FOUR_DIGITS * terms + 1e3 * noise or drift > _MOST_DRIFT:
-        raise CheckFailed("the model is too ill-conditioned for its H2 error to be computed to four digits")
-    error = float(np.sqrt(max(squared, 0.0)))
-    accuracy = float(min(np.sqrt(doubt), doubt / (error or TINY)) + drift * np.sqrt(full.squared_norm))
-    if squared < CANCELLING * terms:
-        error, accuracy = _small_error(full, small, norm_bound(system.H @ system.C) * np.sqrt(leak))
+    system, parts = full.system, (full, small)
+    if full.hastened or small.hastened:
+        raise CheckFailed(_ILL_CONDITIONED)
+    squared, terms = full.squared_error(small), full.squared_norm + small.squared_norm
+    accuracy, size = sum(part.rounding.h2 for part in parts), max(full.size, small.size)
+    if accuracy == np.inf and abs(squared - _dual_squared_error(full, small)) > _FOUR_DIGITS * terms:
+        raise CheckFailed(_ILL_CONDITIONED)
+    # The outputs' Gram matrices are rounded too, by the size of their terms.
+    seen = [norm_bound(part.system.H @ part.system.C) * np.linalg.norm(part.state_factor) for part in parts]
+    doubt = doubt_of_squares(size, [(part.P, part.Q) for part in parts]) + 4 * EPS * sum(seen) ** 2
+    affordable = len(full.T) ** 3 * min(full.f.shape) <= _MOST_UNSQUARED_OPERATIONS
+    if squared < CANCELLING * terms or (affordable and doubt > _UNSQUARED * squared):
+        # Its triangular solves perturb T once more, by no more than the Schur form did.
+        error, accuracy = norm_without_squaring(*_error_system(full, small)), 2 * accuracy
+    else:
+        error = float(np.sqrt(squared))
+        accuracy += min(np.sqrt(doubt), doubt / (error or TINY))
     U, sizes, _ = np.linalg.svd(small.system.H.toarray(), full_matrices=False)
-    U, seen = U[:, sizes > RANK_ROUNDING * sizes.max(initial=0.0)], system.H @ system.C @ full.state_factor
-    return h2_figures(norm, error, float(np.linalg.norm(seen - U @ (U.T @ seen))), accuracy)
+    U, outputs = U[:, sizes > RANK_ROUNDING * sizes.max(initial=0.0)], system.H @ system.C @ full.state_factor
+    outside = np.sum((outputs - U @ (U.T @ outputs)) ** 2) - doubt
+    return h2_figures(full.norm, error, float(np.sqrt(max(outside, 0.0))), float(accuracy))
 
 
-def _small_error(full: DenseDynamics, small: DenseDynamics, leak: float) -> tuple[float, float]:
-    """The error without a difference of squares, and its accuracy. The dual system, in reverse order, checks it."""
-    T, B, C = _error_system(full, small)
-    error, dual = (
-        norm_without_squaring(T, B, C),
-        norm_without_squaring(T.T[::-1, ::-1], C.T[::-1], B.T[:, ::-1]),
-    )
-    doubt = 10 * abs(error - dual) + leak
-    for part in (full, small):
-        seen = norm_bound(part.system.H @ part.system.C) * np.linalg.norm(part.state_factor)
-        doubt += float(seen) * (_STATE_ROUNDING + 10 * part.drift)
-    return error, float(doubt)
+def _dual_squared_error(full: DenseDynamics, small: DenseDynamics) -> float:
+    own = sum(float(np.sum(part.f.T @ part.Q * part.f.T)) for part in (full, small))
+    outputs = full.cross_outputs(small.system).T @ (small.system.C @ small.basis)
+    return own - 2 * float(np.sum(full.f.T @ dual_schur_sylvester(full.T, small.T, outputs) * small.f.T))
 
 
 def _low_rank_certificate(
     full: LowRankDynamics, small: DenseDynamics, found: StreamedError, with_peak: bool
 ) -> Certificate:
     h2 = replace(
-        h2_figures(found.norm, found.error, found.floor, found.accuracy),
+        h2_figures(found.norm, found.error, float(np.sqrt(found.outside_squares.sum())), found.accuracy),
         estimate=not found.certified,
         order_floor=found.order_floor,
     )
     if full.probes is not None:
-        note = sketch_note(full.probes.shape[1], found.spread)
-        return Certificate(replace(h2, spread=found.spread), HinfFigures(), None, (note,))
+        return sketched(h2, found.squares, found.outside_squares, None)
     if not with_peak:
         return Certificate(h2, HinfFigures(), None)
     notes = [

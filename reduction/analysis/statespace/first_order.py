@@ -13,6 +13,7 @@ from problems.numerics.metzler import NoLimit, NullSpace, null_spaces
 from problems.numerics.perron import solve_positive
 from reduction.analysis.context import Solve
 from reduction.analysis.fitting import Lift
+from reduction.analysis.lasting import synchronizes_on_any_graph
 from reduction.analysis.statespace.first_order_decay import positive_bound
 from reduction.analysis.statespace.system import Bound, Freedom, System, Undamped
 from reduction.clustering.constraints import of_cells
@@ -137,8 +138,12 @@ class SharedAgent(Consensus):
         )
         return Undamped(np.kron(np.eye(right.count), own.rates), V, W)
 
-    def check_further_modes(self, rates: np.ndarray, seen: bool, size: float) -> None:
-        raise Unsettled("the network does not synchronize with this agent; change it or scale the weights")
+    def further_modes_last(self, rates: np.ndarray, seen: bool, size: float) -> bool:
+        if synchronizes_on_any_graph(self.model.agent):
+            return False
+        raise Unsettled(
+            "the network does not synchronize with this agent, or too slowly to tell; change it or scale the weights"
+        )
 
     def disagreement(self, states: np.ndarray) -> np.ndarray:
         agent = self.model.agent

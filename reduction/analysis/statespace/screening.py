@@ -8,16 +8,16 @@ import numpy as np
 import scipy.linalg
 
 from problems.numerics.blocks import Matrices
-from problems.numerics.dense import fewer_rows
-from reduction.analysis.linear import NormName
+from problems.numerics.dense import EPS, fewer_rows
+from reduction.analysis.certificate import NormName
 from reduction.analysis.statespace.dynamics import DenseDynamics
 
 _MOST_POINTS, _ENTRIES_AT_ONCE = 100, 2_000_000
 # A point is taken if this share of its function's energy lies outside the span of the others.
 _NEW_ENOUGH = 3e-3
 _CLEARANCE = 1e-2  # relative distance from the lasting poles, which cancel in the error only up to rounding
-# The allowance: this share of the norm, and this many times the model's drift.
-_ROUNDING, _AMPLIFIED = 1e-8, 1e4
+# The allowance: this share of the norm, and this many times the share by which rounding moves the slowest pole.
+_ROUNDING, _AMPLIFIED = 1e-8, 5e4
 
 
 class Screen:
@@ -32,7 +32,8 @@ class Screen:
         pencils = (system.pencil(s if s.imag else s.real) for s in points)
         self._pencils: list[Matrices] = [(K, B @ F, H @ C) for K, B, C in filter(None, pencils)]
         self._responses = [C @ np.linalg.solve(K, B) for K, B, C in self._pencils]
-        self._slack, self._whitening = size * (_ROUNDING + _AMPLIFIED * full.drift), None
+        drift = EPS * full.size / np.abs(full.T.diagonal()).min(initial=np.inf)
+        self._slack, self._whitening = size * (_ROUNDING + _AMPLIFIED * drift), None
         if name == "h2" and self._pencils:
             factor = np.linalg.cholesky(1 / (points[:, None] + points.conj()))
             self._whitening = np.real_if_close(

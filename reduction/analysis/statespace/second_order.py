@@ -17,7 +17,7 @@ _MASSLESS = 1e-6  # of the largest inertia: stands in for none, and only lowers 
 
 
 class SecondOrder(System[SecondOrderNetwork]):
-    has_velocities = copies_cells = True
+    has_velocities = copies_cells = exact_undamped = True
     group_trait = "component"
 
     @cached_property
@@ -48,10 +48,18 @@ class SecondOrder(System[SecondOrderNetwork]):
     def all_undamped_known(self) -> bool:
         return not self.obstacle and self.model.damps_every_motion
 
-    def check_further_modes(self, rates: np.ndarray, seen: bool, size: float) -> None:
+    @property
+    def rounding(self) -> float:
+        """Dampers between nodes without inertia are inverted."""
+        return super().rounding * float(
+            np.max(self.model.damping.diagonal() * self.B.diagonal(), initial=1.0)
+        )
+
+    def further_modes_last(self, rates: np.ndarray, seen: bool, size: float) -> bool:
         """Masses without dampers may ring for ever."""
         if self.model.damps_every_motion or np.abs(np.linalg.eigvals(rates)).min() < _LEAST_FREQUENCY * size:
-            super().check_further_modes(rates, seen, size)
+            return bool(self.obstacle)
+        return True
 
     def freedom(self) -> Freedom:
         return Freedom.of_edges(self.model.nodes)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from problems.numerics import dense
+from reduction.analysis.lasting import nodes_agree
 from reduction.analysis.statespace.dynamics import MOST_DENSE_STATES, DenseDynamics
-from reduction.analysis.statespace.errors import nodes_agree
 from reduction.analysis.statespace.systems import system_of
 from reduction.errors import NotApplicable, Unsettled
 from reduction.networks.model import LinearModel

@@ -28,7 +28,7 @@ _SKETCHED_OUTPUTS, _PEAKS, _MOST_KEPT_ENTRIES = 200, 4, 30_000_000
 class StreamedError:
     """`error` is within `accuracy` of the true H2 error if `certified`, and likely so if `settled`.
 
-    `floor` is the error's part outside the range of Ĥ. `order_floor` holds for every model with `order`
+    `squares` has each input's share of the squared error, and `outside_squares` that of its part outside the range of Ĥ. `order_floor` holds for every model with `order`
     decaying states; it comes from the outputs' first terms, whose Gramian is below the whole one.
     """
 
@@ -38,8 +38,9 @@ class StreamedError:
         self._scale, self._small = norm_bound(system.H), small
         self._remainder = small.node_inputs @ full.probed(reduced)
         self._squares, self._shifts = np.zeros(full.start.shape[1]), list[complex]()
+        self.outside_squares = np.zeros(full.start.shape[1])
         self._sketches: list[np.ndarray] = []
-        self.norm = self.floor = self.accuracy = 0.0
+        self.norm = self.accuracy = 0.0
         self.certified, self.settled = full.decay.bound is not None, True
         outside, sketch, solve = _outside_range(reduced.H), _sketch(H.shape[0]), _schur_solver(small.T)
         aim = _AIM_OF_ESTIMATE if full.probes is None else _AIM_OF_SKETCH
@@ -59,7 +60,7 @@ class StreamedError:
                 difference = seen - reduced.H @ (outputs @ their_term)
                 self._squares += np.einsum("ij,ij->j", difference, difference)
                 self.norm = float(np.hypot(self.norm, np.linalg.norm(seen)))
-                self.floor = float(np.hypot(self.floor, np.linalg.norm(outside(difference))))
+                self.outside_squares += np.sum(outside(difference) ** 2, axis=0)
                 self._sketches += [sketch @ difference] if full.probes is None else []
             full.progress(f"certificate, step {len(self._shifts)}")
             # Once the solves' own errors rule out a proof, further steps cannot bring one.
@@ -76,14 +77,12 @@ class StreamedError:
             self.order_floor = max(0.0, order_floor.tail(factor.T @ factor, order) - self.accuracy)
 
     @property
-    def error(self) -> float:
-        return float(np.sqrt(self._squares.sum() + self._their_tails().sum()))
+    def squares(self) -> np.ndarray:
+        return self._squares + self._their_tails()
 
     @property
-    def spread(self) -> float:
-        """The standard error, when the inputs are random probes."""
-        squares = self._squares + self._their_tails()
-        return float(np.std(squares, ddof=1) * np.sqrt(len(squares)) / (2 * self.error or 1.0))
+    def error(self) -> float:
+        return float(np.sqrt(self.squares.sum()))
 
     def peak_frequencies(self) -> np.ndarray:
         """Where the error of the terms, seen through a few random sums of outputs, has its highest peaks."""
@@ -106,7 +105,7 @@ class StreamedError:
         return np.array([frequencies[np.argmax(gains(frequencies))] for frequencies in nearby])
 
     def _judge(self, step: Step) -> None:
-        rounding = _ROUNDING * self._scale * step.norm + self._small.drift * self.norm
+        rounding = _ROUNDING * self._scale * step.norm + self._small.rounding.h2
         self.accuracy = self._doubt(step.tail) + step.defect * self._scale + rounding
         self.certified = self.certified and self.accuracy <= 2 * self._share(_WORST, step)
         if not self.certified:

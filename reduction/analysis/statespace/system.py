@@ -10,20 +10,17 @@ import scipy.sparse as sp
 
 from problems.numerics.adi import Decay
 from problems.numerics.blocks import Matrices
-from problems.numerics.dense import Matrix
+from problems.numerics.dense import EPS, Matrix
 from problems.numerics.graph import indicator
 from problems.numerics.resolvent import Resolvent
 from reduction.analysis.context import Solve
 from reduction.analysis.fitting import Lift, plain_lift
-from reduction.errors import CheckFailed
 from reduction.networks.model import LinearModel
 
 L = TypeVar("L", bound=LinearModel, covariant=True)
 
 # Takes decaying start states, as columns, to a limit on the H2 norm of all the nodes' outputs.
 Bound: TypeAlias = Callable[[np.ndarray], float]
-
-TOO_SLOW = "a mode decays too slowly to tell from a lasting one; the weights span too wide a range"
 
 
 class Undamped(NamedTuple):
@@ -67,6 +64,7 @@ class System(ABC, Generic[L]):
     first_order: ClassVar[bool] = False  # A has a state for each node, and no negative entry off its diagonal
     has_velocities: ClassVar[bool] = False
     copies_cells: ClassVar[bool] = False  # a projection gives each node its cell's value, unscaled
+    exact_undamped: ClassVar[bool] = False  # `undamped` comes from formulas, and not from solves
     group_trait: ClassVar[str] = "steady state"
 
     def __init__(self, model: L) -> None:
@@ -78,6 +76,11 @@ class System(ABC, Generic[L]):
     @property
     def states(self) -> int:
         return self.A.shape[0]
+
+    @property
+    def rounding(self) -> float:
+        """The share by which forming A may have moved its entries."""
+        return 2 * EPS
 
     @cached_property
     def resolvent(self) -> Resolvent:
@@ -144,10 +147,9 @@ class System(ABC, Generic[L]):
         """Those that the structure gives: none if there is an `obstacle`."""
         return Undamped(np.zeros((0, 0)), np.zeros((self.states, 0)), np.zeros((self.states, 0)))
 
-    def check_further_modes(self, rates: np.ndarray, seen: bool, size: float) -> None:
-        """Judge modes that seem to last, beyond those of the structure. `seen` tells whether they move an output."""
-        if seen and not self.obstacle:
-            raise CheckFailed(TOO_SLOW)
+    def further_modes_last(self, rates: np.ndarray, seen: bool, size: float) -> bool:
+        """Whether modes that seem to last, beyond those of the structure, really do. `seen` ones move an output."""
+        return not seen or bool(self.obstacle)
 
     def disagreement(self, states: np.ndarray) -> np.ndarray:
         """Decaying states, less any consensus that decays too."""
