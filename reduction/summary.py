@@ -23,13 +23,10 @@ def figures(report: Mapping[str, Any]) -> str:
     lines = [text_table(rows), ""] if any(set(row[1:4]) != {"-"} for row in rows[1:]) else []
     if h2["relative_error"] is not None:
         lines.append(f"Relative H2 error: {h2['relative_error']:.6g} (of the norm {h2['norm']:.6g})")
-    if (
-        h2["accuracy"]
-        and h2["error"]
-        and h2["accuracy"] > _PRINTED_DIGITS * h2["error"]
-        and not h2["estimate"]
-    ):
-        lines.append(f"The H2 error is computed to within {h2['accuracy']:.2g}.")
+    for name, norm in (("H2", h2), ("H∞", report["hinf"])):
+        if norm["error"] and (norm.get("accuracy") or 0.0) > _PRINTED_DIGITS * norm["error"]:
+            how = "likely within" if norm["estimate"] else "computed to within"
+            lines.append(f"The {name} error is {how} {norm['accuracy']:.2g}.")
     if h2.get("order_floor") and h2["error"]:
         lines.append(
             f"No linear model of this order has an H2 error below {h2['order_floor']:.6g}; "

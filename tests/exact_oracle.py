@@ -1,6 +1,6 @@
 """True errors from each class's equations, by rational transfer functions and certified roots of polynomials.
 
-It shares no step with the product, which works with matrices and their eigenvectors.
+The product works instead with matrices and their eigenvectors.
 """
 
 from functools import reduce
@@ -80,24 +80,6 @@ def h2(terms):
     return float(abs(sum(pairs, acb(0)).real.mid()).sqrt())
 
 
-def stationary_frequencies(terms):
-    """Those of the Frobenius norm, which is the gain if there is one input or one output."""
-
-    def squared(polynomial):
-        mirrored = acb_poly([c * (-1) ** k for k, c in enumerate(polynomial.coeffs())])
-        even = (polynomial * mirrored).coeffs()[::2]
-        return fmpq_poly([c.real.mid().fmpq() * (-1) ** k for k, c in enumerate(even)])
-
-    poles = [pole for pole, _ in terms]
-    others = [acb_poly.from_roots(poles[:k] + poles[k + 1 :]) for k in range(len(poles))]
-    entries = zip(*(row for _, row in terms), strict=True)
-    top = sum(squared(sum(r * other for r, other in zip(entry, others, strict=True))) for entry in entries)
-    bottom = squared(acb_poly.from_roots(poles))
-    with ctx.workprec(150):
-        roots = (top.derivative() * bottom - top * bottom.derivative()).complex_roots()
-    return [root.real.mid().sqrt().mid() for root, _ in roots if root.imag == 0 and root.real > 0]
-
-
 def peak(terms, shape):
     residues = acb_mat([row for _, row in terms])
 
@@ -105,18 +87,16 @@ def peak(terms, shape):
         response = acb_mat([[1 / (acb(0, frequency) - pole) for pole, _ in terms]]) * residues
         return np.linalg.norm(np.array([complex(x) for x in response.entries()]).reshape(shape), 2)
 
-    if min(shape) == 1 and len(terms) <= 14:
-        return max(map(gain, [arb(0), *stationary_frequencies(terms)]))
-    sizes, best = np.abs([complex(pole) for pole, _ in terms]), gain(arb(0))
+    best = gain(arb(0))
+    sizes = np.abs([complex(pole) for pole, _ in terms])
     grids = [(arb(0), np.exp(np.arange(np.log(sizes.min()) - 4, np.log(sizes.max()) + 2, 0.15)))]
     grids += [
         (p.imag, -float(p.real) * np.sinh(np.linspace(-4, 4, 33))) for p, _ in terms if p.imag > -p.real
     ]
     for centre, grid in grids:
         gains = np.array([gain(centre + t) for t in grid])
-        for k in np.flatnonzero(
-            gains[1:-1] > np.maximum(gains[:-2], gains[2:]).clip(0.9 * max(best, *gains))
-        ):
+        best = max(best, *gains)
+        for k in np.flatnonzero(gains[1:-1] > np.maximum(gains[:-2], gains[2:]).clip(0.9 * best)):
             found = minimize_scalar(
                 lambda t, c=centre, g=grid[k : k + 3]: -gain(c + g[0] + t * (g[2] - g[0])),
                 bounds=(0, 1),

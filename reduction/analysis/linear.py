@@ -39,7 +39,7 @@ MOST_RELAXED_NODES = 600
 MOST_MOVED_NODES = 24  # up to here, single-node moves on the true error are affordable
 _TIE = 1e-9  # errors closer than this share of the norm rank as equal
 _ENERGY_ROUNDING = 1e-12  # of the total: what rounding may add to a tail of squared singular values
-_SOUND = 1e-6  # of the norm: with more rounding, the data of a bound's inequality are not worth solving for
+_SOUND = 1e-2  # of the norm: with a worse accuracy in floating point, the data of a bound's inequality are not worth solving for
 
 SKETCHED = "it comes from a random sketch of the inputs"
 TOO_LARGE_FOR_LEVEL_SETS = "the system is too large for level sets"
@@ -303,7 +303,7 @@ class LinearAnalysis(Analysis[L]):
         found, rough = self.measure(outcome), self._measured[outcome.network][1]
         h2, hinf, notes = replace(found.h2, best_possible=best), found.hinf, list(found.notes)
         rounding = np.inf if rough is None or rough.h2.accuracy is None else rough.h2.accuracy
-        sound = not h2.estimate and rounding <= max(h2.accuracy or 0.0, _SOUND * (h2.norm or 0.0))
+        sound = not h2.estimate and rounding <= _SOUND * (h2.norm or np.inf)
         if h2.error is not None and h2.accuracy is not None:
             bound = outcome.h2_bound
             if (

@@ -12,7 +12,7 @@ import reduction as m
 from problems.coupling_weights import CouplingWeights
 from problems.numerics import resolvent
 from problems.numerics.sylvester import schur_sylvester
-from reduction import Agent, CheckFailed, InputError, Network, load, reduce, verify
+from reduction import Agent, InputError, Network, load, reduce, verify
 from reduction.analysis import simulation
 from reduction.analysis.statespace import errors as certificate
 from reduction.analysis.statespace import tuning

@@ -12,6 +12,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from problems.numerics.blocks import Blocks
 from problems.numerics.graph import Edges, indicator
+from problems.numerics.sylvester import schur_sylvester
 from problems.numerics.weighted_error import EdgeDynamics
 from reduction.analysis.certificate import Certificate, Norm, NormName
 from reduction.analysis.context import Context
@@ -303,12 +304,12 @@ class ModalAnalysis(LinearAnalysis[Network]):
         return plain_lift(cells, self.model.masses)
 
     def agent_gramian(self, agent: Agent, T: np.ndarray) -> np.ndarray:
-        blocks, excitations = (
-            Blocks.coupled(agent.matrices, self.modes.eigenvalues),
-            self.modes.input_gram.diagonal(),
-        )
-        parts = (scipy.linalg.solve_continuous_lyapunov(A, -agent.B @ agent.B.T) for A in blocks.A)
-        return sum((part * share for part, share in zip(parts, excitations, strict=True)), np.zeros(T.shape))
+        blocks = Blocks.coupled(agent.matrices, self.modes.eigenvalues).hastened()
+        gramian = np.zeros(T.shape)
+        for A, share in zip(blocks.A, self.modes.input_gram.diagonal(), strict=True):
+            S, U = scipy.linalg.schur(A)
+            gramian += share * U @ schur_sylvester(S, S, U.T @ agent.B @ agent.B.T @ U) @ U.T
+        return gramian
 
     def _rough_certificate(self, reduced: Model) -> Certificate:
         if "modes" in vars(self) and self._sketched:

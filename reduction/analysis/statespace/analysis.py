@@ -37,7 +37,6 @@ from reduction.analysis.statespace.dynamics import (
     require_route,
 )
 from reduction.analysis.statespace.responses import StateSpaceResponses
-from reduction.analysis.statespace.rounding import doubt_of_squares
 from reduction.analysis.statespace.screening import Screen
 from reduction.analysis.statespace.system import System
 from reduction.analysis.statespace.systems import system_of
@@ -291,8 +290,7 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
         full = self.dynamics
         if not (self.is_small and isinstance(full, DenseDynamics)):
             return False
-        doubt = doubt_of_squares(full.size, [(full.P, full.Q)])
-        return full.in_doubt or max(full.rounding.h2, np.sqrt(doubt)) > _FAITHFUL * error
+        return full.in_doubt or max(full.rounding.h2, np.sqrt(full.doubt_of_square)) > _FAITHFUL * error
 
     def tuned(self, outcome: Outcome) -> Outcome:
         if self.context.weights == "projection":
@@ -389,7 +387,7 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
         outputs = (system.H @ system.C @ full.state_factor).reshape(self.model.H.shape[0], -1)
         energies = np.linalg.svd(fewer_rows(outputs), compute_uv=False) ** 2
         if isinstance(full, DenseDynamics):
-            return energies, full.rounding.h2 + np.sqrt(doubt_of_squares(full.size, [(full.P, full.Q)]))
+            return energies, full.rounding.h2 + np.sqrt(full.doubt_of_square)
         return energies, full.state_accuracy * norm_bound(system.H)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg import block_diag, matrix_balance
 from scipy.sparse.linalg import LinearOperator
 from scipy.spatial.distance import pdist, squareform
@@ -15,7 +16,6 @@ from problems.numerics.adi import expand, realization
 from problems.numerics.dense import (
     EPS,
     dense,
-    norm2,
     norm_bound,
     split_stable,
     square_root,
@@ -24,7 +24,7 @@ from problems.numerics.dense import (
 from problems.numerics.sylvester import dual_schur_sylvester, schur_sylvester
 from reduction.analysis.context import Progress, Solve
 from reduction.analysis.lasting import SAME_MOTION, UNSEEN_MOTION, probing_points
-from reduction.analysis.statespace.rounding import Perturbation, Rounding, rounding
+from reduction.analysis.statespace.rounding import Gains, Perturbation, Rounding, doubt_of_trace
 from reduction.analysis.statespace.system import System, Undamped
 from reduction.errors import NotApplicable, Unsettled
 from reduction.networks.model import LinearModel
@@ -254,39 +254,45 @@ class DenseDynamics(Dynamics):
         return self.hastened or (self.unexplained and not self.system.obstacle)
 
     @cached_property
-    def _slowness(self) -> np.ndarray:
-        return dual_schur_sylvester(self.T, self.T, np.eye(len(self.T)))
+    def _gains(self) -> Gains:
+        return Gains(self.T)
 
-    @cached_property
-    def _perturbation(self) -> Perturbation:
+    def _perturbation(self, C: sp.csr_array) -> Perturbation:
+        """For the outputs C. It is measured in the balanced states, where the basis is orthonormal."""
         system, scale, (rates, V0, W0) = self.system, self._scale, self.undamped
-        own = system.rounding * norm_bound(system.A * scale.T / scale)
-        E, W = own + norm_bound((system.A @ self.basis - self.basis @ self.T) / scale), self._dual * scale
-        # The columns of W are orthonormal but for a term of the lasting modes' rank.
-        dual = max(norm2(W.T @ np.linalg.qr(W0 * scale)[0]), 1.0) * 2**0.5 if len(rates) else 1.0
-        drive = W0.T @ system.B @ system.F
-        leak = norm_bound(system.H @ system.C @ V0) * norm_bound(W0 * scale)
-        feed = float(np.linalg.norm(np.linalg.qr(V0 / scale, mode="r") @ drive))
+        A, B, C = system.A * scale.T / scale, system.B @ system.F / scale, C * scale.T
+        A, B, C = map(sp.csr_array, (A, B, C))
+        V, W, V0, W0 = self.basis / scale, self._dual * scale, V0 / scale, W0 * scale
+        residual, drive, unit = A @ V - V @ self.T, W0.T @ B, EPS * np.sqrt(system.states)
+        # The rounding of A is a share of each entry, and so is that of the residual. Wᵀ is Vᵀ(I − V0·W0ᵀ).
+        crossing, oblique = system.rounding * norm_bound(abs(W0).T @ abs(A)), norm_bound(V0) * norm_bound(W0)
+        within = norm_bound(W.T @ residual) + system.rounding * norm_bound(A) + norm_bound(V0) * crossing
+        outputs = unit * (norm_bound(C) + norm_bound(abs(C) @ abs(V0)) * norm_bound(W0))
+        inputs = unit * (1 + oblique) * float(np.linalg.norm(B.data))
         if system.exact_undamped and not self.further_modes:
-            return Perturbation(dual * E, 0.0, 0.0)
-        wrong = norm_bound((system.A @ V0 - V0 @ rates) / scale) * float(np.linalg.norm(drive))
-        return Perturbation(dual * E, leak * E, dual * (own * feed + wrong))
+            return Perturbation(within, 0.0, 0.0, outputs, inputs)
+        into = norm_bound(C @ V0) * (norm_bound(W0.T @ residual) + crossing)
+        pushed = norm_bound(W.T @ (A @ V0 - V0 @ rates)) + (1 + oblique) * system.rounding * norm_bound(
+            abs(A) @ abs(V0)
+        )
+        return Perturbation(within, into, pushed * float(np.linalg.norm(drive)), outputs, inputs)
 
     @cached_property
     def rounding(self) -> Rounding:
         if self.in_doubt:
-            return Rounding(np.inf, np.inf, np.inf)
-        # Each output's row is rounded too, however little of the states it sees.
-        system, (_, V0, W0), scale = self.system, self.undamped, self._scale
-        C, B, unit = abs(system.H @ system.C), abs(system.B @ system.F), EPS * np.sqrt(system.states)
-        outputs = norm_bound(C * scale.T) + norm_bound(C @ abs(V0)) * norm_bound(W0 * scale)
-        inputs = norm_bound(self._dual * scale) * float(np.linalg.norm((B / scale).data))
-        return rounding(self._perturbation, unit * outputs, unit * inputs, self._slowness, self.P, self.Q)
+            return Rounding()
+        return self._gains.rounding(self._perturbation(self.system.H @ self.system.C), self.P, self.Q)
+
+    @cached_property
+    def doubt_of_square(self) -> float:
+        """What the Gramian's own solve adds to that, in the squared norm and in any part of it."""
+        seen = norm_bound(self.system.H @ self.system.C) * np.linalg.norm(self.state_factor)
+        return doubt_of_trace(self.T, self.T, self.P, self.Q) + 4 * EPS * float(seen) ** 2
 
     @cached_property
     def state_accuracy(self) -> float:
         """Of a first-order model's states."""
-        return rounding(self._perturbation, 0.0, 0.0, self._slowness, self.P, self._slowness).h2
+        return self._gains.rounding(self._perturbation(self.system.C), self.P, self._gains.X).h2
 
     @cached_property
     def f(self) -> np.ndarray:

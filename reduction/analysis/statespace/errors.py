@@ -21,7 +21,7 @@ from problems.numerics.dense import (
     square_root,
 )
 from problems.numerics.peak_gain import level_set_doubt, peak_gain, search_peak
-from problems.numerics.sylvester import dual_schur_sylvester
+from problems.numerics.sylvester import dual_schur_sylvester, schur_sylvester
 from reduction.analysis.certificate import (
     PEAK_NOTE,
     RANK_ROUNDING,
@@ -40,7 +40,7 @@ from reduction.analysis.sketch import sketched
 from reduction.analysis.statespace.dynamics import MOST_DENSE_STATES, DenseDynamics, Dynamics, LowRankDynamics
 from reduction.analysis.statespace.first_order import Positive
 from reduction.analysis.statespace.floors import dense_order_floor, free_states
-from reduction.analysis.statespace.rounding import doubt_of_squares
+from reduction.analysis.statespace.rounding import doubt_of_trace
 from reduction.analysis.statespace.streamed_error import StreamedError
 from reduction.errors import CheckFailed
 from reduction.networks.positive import PositiveNetwork
@@ -125,7 +125,7 @@ def _between_decaying_parts(
     h2 = _dense_h2(full, small)
     if not with_peak:
         return Certificate(h2, HinfFigures(), None)
-    h2 = replace(h2, order_floor=max(0.0, dense_order_floor(full, small) - (h2.accuracy or 0.0)))
+    h2 = replace(h2, order_floor=max(0.0, dense_order_floor(full, small) - full.rounding.h2))
     exact = len(full.T) + len(small.T) <= _MOST_LEVEL_SET_STATES or not len(full.T)
     squares, hankel = full.squared_hankel_values, 0.0
     if len(small.T) < len(squares):
@@ -190,12 +190,16 @@ def _dense_h2(full: DenseDynamics, small: DenseDynamics) -> H2Figures:
     if full.hastened or small.hastened:
         raise CheckFailed(_ILL_CONDITIONED)
     squared, terms = full.squared_error(small), full.squared_norm + small.squared_norm
-    accuracy, size = sum(part.rounding.h2 for part in parts), max(full.size, small.size)
-    if accuracy == np.inf and abs(squared - _dual_squared_error(full, small)) > _FOUR_DIGITS * terms:
+    outputs = full.cross_outputs(small.system).T @ (small.system.C @ small.basis)
+    P, Q = (
+        schur_sylvester(full.T, small.T, full.f @ small.f.T),
+        dual_schur_sylvester(full.T, small.T, outputs),
+    )
+    dual = sum(np.vdot(part.f, part.Q @ part.f) for part in parts) - 2 * np.vdot(full.f, Q @ small.f)
+    accuracy = sum(part.rounding.h2 for part in parts)
+    if accuracy == np.inf and abs(squared - dual) > _FOUR_DIGITS * terms:
         raise CheckFailed(_ILL_CONDITIONED)
-    # The outputs' Gram matrices are rounded too, by the size of their terms.
-    seen = [norm_bound(part.system.H @ part.system.C) * np.linalg.norm(part.state_factor) for part in parts]
-    doubt = doubt_of_squares(size, [(part.P, part.Q) for part in parts]) + 4 * EPS * sum(seen) ** 2
+    doubt = 2 * (full.doubt_of_square + small.doubt_of_square + doubt_of_trace(full.T, small.T, P, Q))
     affordable = len(full.T) ** 3 * min(full.f.shape) <= _MOST_UNSQUARED_OPERATIONS
     if squared < CANCELLING * terms or (affordable and doubt > _UNSQUARED * squared):
         # Its triangular solves perturb T once more, by no more than the Schur form did.
@@ -204,15 +208,9 @@ def _dense_h2(full: DenseDynamics, small: DenseDynamics) -> H2Figures:
         error = float(np.sqrt(squared))
         accuracy += min(np.sqrt(doubt), doubt / (error or TINY))
     U, sizes, _ = np.linalg.svd(small.system.H.toarray(), full_matrices=False)
-    U, outputs = U[:, sizes > RANK_ROUNDING * sizes.max(initial=0.0)], system.H @ system.C @ full.state_factor
-    outside = np.sum((outputs - U @ (U.T @ outputs)) ** 2) - doubt
+    U, seen = U[:, sizes > RANK_ROUNDING * sizes.max(initial=0.0)], system.H @ system.C @ full.state_factor
+    outside = np.sum((seen - U @ (U.T @ seen)) ** 2) - full.doubt_of_square
     return h2_figures(full.norm, error, float(np.sqrt(max(outside, 0.0))), float(accuracy))
-
-
-def _dual_squared_error(full: DenseDynamics, small: DenseDynamics) -> float:
-    own = sum(float(np.sum(part.f.T @ part.Q * part.f.T)) for part in (full, small))
-    outputs = full.cross_outputs(small.system).T @ (small.system.C @ small.basis)
-    return own - 2 * float(np.sum(full.f.T @ dual_schur_sylvester(full.T, small.T, outputs) * small.f.T))
 
 
 def _low_rank_certificate(

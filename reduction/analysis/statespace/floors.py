@@ -6,7 +6,6 @@ from problems.numerics.dense import dense, fewer_rows, norm_bound, square_root
 from problems.numerics.order_floor import MOST_WEIGHTED_STATES, tail, visible_order, weighted_floor
 from reduction.analysis.certificate import FLOOR_ALLOWANCE
 from reduction.analysis.statespace.dynamics import DenseDynamics, Dynamics
-from reduction.analysis.statespace.rounding import doubt_of_squares
 
 
 def free_states(full: Dynamics, small: Dynamics) -> int:
@@ -35,5 +34,5 @@ def dense_order_floor(full: DenseDynamics, small: Dynamics) -> float:
     if len(full.T) <= MOST_WEIGHTED_STATES:
         floors.append(weighted_floor(full.T, f, h, order))
     # The Gramians carry the rounding of their solves into the squares.
-    square = (max(floors) * (1 - FLOOR_ALLOWANCE)) ** 2 - doubt_of_squares(full.size, [(full.P, full.Q)])
+    square = (max(floors) * (1 - FLOOR_ALLOWANCE)) ** 2 - full.doubt_of_square
     return float(np.sqrt(max(square, 0.0)))
