@@ -36,8 +36,8 @@ class H2Figures(_Figures):
 
     `norm` is that of the full model's non-consensus part. `floor` holds for any weights with these outputs,
     `best_possible` for every clustering of this size, and `order_floor` for every linear model with as many
-    states. The true error is within `accuracy` of `error`. For an `estimate` that is likely but not certain, and
-    one from a sketch has the standard error `spread`.
+    states. The true error is within `accuracy` of `error`. An `estimate` has no accuracy and no bound,
+    unless it is from a sketch: then they allow for chance, and `spread` is its standard error.
     """
 
     norm: float | None = None

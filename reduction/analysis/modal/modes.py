@@ -195,6 +195,8 @@ def find_modes(
         progress=progress,
     )
     solution = solve(problem, route="krylov" if large else "modal")
+    if large and not solution.solved and n <= DENSE_LIMIT and probes is None and not aim:
+        solution, large = solve(problem, route="modal"), False
     if not solution.solved:
         raise CheckFailed(
             f"the network's {'Krylov space' if large else 'eigenvectors'} failed the recheck: its weights over its "

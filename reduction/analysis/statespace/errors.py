@@ -118,8 +118,8 @@ def _between_decaying_parts(
             return _low_rank_certificate(full, small, found, with_peak)
         if not full.fits_densely:
             raise CheckFailed(
-                "the Gramian has no low rank: the network has too many lightly damped modes for the sparse "
-                f"route, and the dense one ends at {MOST_DENSE_STATES:,} states"
+                "the Gramian has no low rank: the network has too many lightly damped modes, or too wide a range of "
+                f"rates, for the sparse route, and the dense one ends at {MOST_DENSE_STATES:,} states"
             )
         full = full.densely
     h2 = _dense_h2(full, small)
@@ -230,9 +230,10 @@ def _low_rank_certificate(
     ]
     if not found.certified:
         notes.append(
-            f"The H2 error and bound are estimates: the iteration has settled to about {found.accuracy:.1g}, but no "
-            "storage function proves that what it leaves out is so small."
+            f"The H2 error is an estimate, with no bound: the iteration has settled to about {found.accuracy:.1g}, but "
+            "no storage function proves that what it leaves out is so small."
         )
+        h2 = replace(h2, accuracy=None)
     gain = max(_gain(full, small, frequency) for frequency in found.peak_frequencies())
     return Certificate(h2, HinfFigures(gain, estimate=True), None, tuple(notes))
 
