@@ -8,7 +8,7 @@ from scipy.special import chdtri
 
 from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures
 
-_RISK = 2.5e-4  # of each of the two limits on each side, so that all four hold 999 times in 1,000
+_RISK = 1.4e-4  # of each limit, so that all seven of a certificate hold 999 times in 1,000
 _DRAWS = 200_000
 
 

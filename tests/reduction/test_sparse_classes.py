@@ -12,7 +12,9 @@ import lmi
 from problems.low_rank_gramian import LowRankGramian
 from problems.numerics import adi, resolvent
 from reduction import (
+    Agent,
     CheckFailed,
+    HeterogeneousNetwork,
     InputError,
     Network,
     PositiveNetwork,
@@ -116,6 +118,16 @@ def test_many_inputs_give_a_labelled_estimate(kind):
     truth = verify(model, result.network).h2.error
     assert abs(result.h2.error - truth) <= 4 * result.h2.spread < result.h2.error
     assert result.h2.floor <= truth <= result.h2.bound and abs(result.h2.error - truth) <= result.h2.accuracy
+
+
+def test_agents_with_two_ports_are_fitted_on_a_sketch():
+    rng, identity = np.random.default_rng(0), np.eye(2)
+    graph = Network(laplacian(weights(rng, 15)), rng.standard_normal((15, 2)) @ rng.standard_normal((2, 20)))
+    agents = [Agent(A, identity, identity) for A in ([[-1, 2], [-2, 0]], -0.1 * identity)]
+    model = HeterogeneousNetwork(graph, [agents[node % 2] for node in range(15)])
+    plain, fitted = (sparse(model, 6, "kmeans", fit=fit) for fit in ("weights", "outputs"))
+    before, after = (verify(model, result.network).h2.error for result in (plain, fitted))
+    assert after < before and abs(fitted.h2.error - after) <= min(fitted.h2.accuracy, 4 * fitted.h2.spread)
 
 
 @pytest.mark.parametrize("kind", ["weak", "grounded", "controlled", "heterogeneous"])

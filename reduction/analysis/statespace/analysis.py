@@ -325,8 +325,6 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
             DenseDynamics(system_of(reduced)),
             (self.model.nodes, self.model.ports),
         )
-        if full.probes is not None and m > 1:
-            raise NotApplicable("agents with several ports are not fitted on a sketch; name few inputs")
         seen = norm_bound(self.system.H @ self.system.C) * float(np.linalg.norm(full.state_factor))
         system, k = small.system, len(full.T)
         if (patterns := patterns_of(system)) is None:
@@ -343,7 +341,7 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
             (self.system.C @ full.basis).reshape(n, m * k),
             lambda rows: float(np.sum((rows.reshape(-1, k) @ full.factor) ** 2)),
             *system.consensus_patterns(),
-            full.probes,
+            None if full.probes is None else full.probes[::m, ::m],
         )
 
     def lift(self, cells: np.ndarray) -> Lift:

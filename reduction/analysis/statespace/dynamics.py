@@ -322,9 +322,12 @@ class LowRankDynamics(Dynamics):
     ) -> None:
         self.system, self._solve, self.progress, self._aim = system, solve, progress, aim
         self.undamped = system.undamped()
-        if (inputs := system.F.shape[1]) > (_MOST_INPUTS if system.states < 100_000 else _FEW_INPUTS):
-            count = int(np.clip(200_000 // system.states, 4, _FEW_INPUTS))
-            self.probes = np.random.default_rng(seed).standard_normal((inputs, count)) / np.sqrt(count)
+        ports, inputs = system.model.ports, system.model.F.shape[1]
+        count = max(min(200_000 // system.states, _FEW_INPUTS) // ports, 4)
+        if inputs * ports > (_MOST_INPUTS if system.states < 100_000 else _FEW_INPUTS) and inputs > count:
+            # All ports share each probe, so that the sketch is again a network's F.
+            blends = np.random.default_rng(seed).standard_normal((inputs, count)) / np.sqrt(count)
+            self.probes = np.kron(blends, np.eye(ports))
         self.decay = system.decay(self.undamped, solve, bounded=self.probes is None)
         B = system.B @ self.probed(system)
         self.start = self.undamped.without(B)

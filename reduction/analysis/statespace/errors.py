@@ -222,7 +222,9 @@ def _low_rank_certificate(
         order_floor=found.order_floor,
     )
     if full.probes is not None:
-        return sketched(h2, found.squares, found.outside_squares, None)
+        by_probe = (-1, full.system.model.ports)
+        squares, outside = (x.reshape(by_probe).sum(axis=1) for x in (found.squares, found.outside_squares))
+        return sketched(h2, squares, outside, None)
     if not with_peak:
         return Certificate(h2, HinfFigures(), None)
     notes = [
