@@ -34,7 +34,7 @@ def test_the_oracle_agrees_with_quadrature():
     assert true_errors(model, reduced)[0] == pytest.approx(h2_between(model, reduced), rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(26))
+@pytest.mark.parametrize("seed", [*range(26), 1213])
 def test_awkward_models(seed):
     assert awkward.trial(seed) in [("right", ""), ("right to five digits", "")]
 

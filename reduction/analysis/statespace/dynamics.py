@@ -285,9 +285,10 @@ class DenseDynamics(Dynamics):
 
     @cached_property
     def doubt_of_square(self) -> float:
-        """What the Gramian's own solve adds to that, in the squared norm and in any part of it."""
-        seen = norm_bound(self.system.H @ self.system.C) * np.linalg.norm(self.state_factor)
-        return doubt_of_trace(self.T, self.T, self.P, self.Q) + 4 * EPS * float(seen) ** 2
+        """What the Gramian's own solve and its factor add to that, in the squared norm and in any part of it."""
+        # The factor is rounded by a share of the whole Gramian, in the balanced states, and any output may see that.
+        seen = norm_bound(self.system.H @ self.system.C * self._scale.T) ** 2 * abs(float(np.trace(self.P)))
+        return doubt_of_trace(self.T, self.T, self.P, self.Q) + 4 * EPS * seen
 
     @cached_property
     def state_accuracy(self) -> float:
