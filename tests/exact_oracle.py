@@ -54,8 +54,11 @@ def equations(model):
     return np.block(rows), B, np.hstack([np.kron(H[:, [j]], C) for j, (_, _, C) in enumerate(parts)])
 
 
-def fractions(model):
-    """The decaying poles, each with its matrix of residues as one row. They must be simple."""
+def fractions(model, rounded):
+    """The decaying poles, each with its matrix of residues as one row. They must be simple.
+
+    If `rounded`, only the rounding of the diagonal keeps the least pole from 0, and it lasts.
+    """
     A, B, C = (fmpq_mat(x.tolist()) for x in equations(model))
     whole, markov = A.charpoly(), []
     for _ in range(n := A.nrows()):
@@ -66,8 +69,9 @@ def fractions(model):
     bottom, tops = whole // common, [acb_poly(top // common) for top in tops]
     lasting = bottom.gcd(bottom(fmpq_poly([0, -1])))
     roots = (bottom // lasting).complex_roots()
-    if isinstance(model, m.PositiveNetwork):  # a pole that only the diagonal's rounding keeps from 0 lasts
-        roots = [root for root in roots if abs(root[0]) > 1e-15 * abs(model.A).max()]
+    if rounded:
+        least = min(abs(pole).mid() for pole, _ in whole.complex_roots())
+        roots = [root for root in roots if abs(root[0]) > least * 1.000001]
     assert all(count == 1 and pole.real < 0 for pole, count in roots)
     slope = acb_poly(bottom.derivative())
     return [(pole.mid(), [(top(pole) / slope(pole)).mid() for top in tops]) for pole, _ in roots]
@@ -109,8 +113,11 @@ def peak(terms, shape):
 def true_errors(full, reduced=None):
     """The H2 and H∞ norms of the difference of the decaying parts."""
     with ctx.workprec(BITS):
-        terms = fractions(full)
-        terms += [(pole, [-x for x in row]) for pole, row in fractions(reduced)] if reduced else []
+        rounded = isinstance(full, m.PositiveNetwork) and any(
+            np.all(abs(full.A.sum(axis)) <= 1e-14 * abs(full.A).sum(axis)) for axis in (0, 1)
+        )
+        terms = fractions(full, rounded)
+        terms += [(pole, [-x for x in row]) for pole, row in fractions(reduced, rounded)] if reduced else []
         if not terms or (error := h2(terms)) < 1e-60:
             return 0.0, 0.0
         return error, peak(terms, (full.H.shape[0] * full.ports, full.F.shape[1] * full.ports))
