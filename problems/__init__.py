@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 __all__ = [
     "AgentGain",
     "BoundedReal",
+    "ClusteringCuts",
     "ClusteringRelaxation",
     "CouplingWeights",
     "EdgeGramian",
@@ -31,6 +32,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "clustering_cuts": ("ClusteringCuts",),
     "clustering_relaxation": ("ClusteringRelaxation",),
     "coupling_weights": ("CouplingWeights",),
     "diagonal_gramian": ("ModalDiagonalGramian",),
@@ -51,6 +53,7 @@ _HOMES = {
 
 # Editors see the imports. At run time each name is imported on first use, so that start-up stays short.
 if TYPE_CHECKING:
+    from problems.clustering_cuts import ClusteringCuts
     from problems.clustering_relaxation import ClusteringRelaxation
     from problems.coupling_weights import CouplingWeights
     from problems.diagonal_gramian import ModalDiagonalGramian

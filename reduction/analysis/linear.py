@@ -24,6 +24,7 @@ from reduction.analysis.certificate import (
 from reduction.analysis.context import Context
 from reduction.analysis.fitting import Lift, Start
 from reduction.analysis.outcome import Outcome
+from reduction.analysis.partition_floor import partition_floor
 from reduction.analysis.responses import Responses
 from reduction.clustering.constraints import Constraints, Labels
 from reduction.errors import CheckFailed, InputError, NotApplicable
@@ -37,6 +38,10 @@ L = TypeVar("L", bound=LinearModel, covariant=True)
 MOST_CELLS = 1000
 MOST_RELAXED_NODES = 600
 MOST_MOVED_NODES = 24  # up to here, single-node moves on the true error are affordable
+_MOST_WHOLE_POINTS = 20_000  # nodes; more get only the leading coordinates, which lowers a floor a little
+_TIGHT = (
+    0.98  # of a partition's cost: the cuts usually pass this, and the semidefinite floor then adds nothing
+)
 _TIE = 1e-9  # errors closer than this share of the norm rank as equal
 _ENERGY_ROUNDING = 1e-12  # of the total: what rounding may add to a tail of squared singular values
 _SOUND = 1e-2  # of the norm: with a worse accuracy in floating point, the data of a bound's inequality are not worth solving for
@@ -351,17 +356,23 @@ class LinearAnalysis(Analysis[L]):
     def _best_possible(self, nodes: int, energies: np.ndarray, accuracy: float) -> float:
         """No clustering into this many cells has a lower H2 error, whatever its weights."""
         model, gram = self.model, self.model.H.T @ self.model.H
-        square = energies[nodes:].sum() - _ENERGY_ROUNDING * energies.sum()
-        everywhere = gram.nnz == model.nodes and np.all(gram.diagonal() == 1)
-        if everywhere and self._copies_cells and nodes < model.nodes <= MOST_RELAXED_NODES:
-            problem, Y = self.relaxed(nodes)
-            square = max(square, problem.floor(Y))
-        elif nodes < model.nodes:
+        square = energies[nodes:].sum()
+        weights = gram.diagonal()
+        measured = np.flatnonzero(weights)
+        if gram.count_nonzero() > len(measured) or not self._copies_cells:
             self.context.notes.append(
-                "best_possible comes from the outputs' rank alone: the stronger relaxation needs every node "
-                f"measured, at most {MOST_RELAXED_NODES} nodes, and a class other than the positive one."
+                "best_possible comes from the outputs' rank alone: the stronger floors need outputs that each "
+                "measure one node, and a class other than the positive one."
             )
-        return max(0.0, float(np.sqrt(max(square, 0.0))) - accuracy)
+        elif nodes < len(measured):
+            points = self.points(nodes if model.nodes > _MOST_WHOLE_POINTS else None)
+            points = points if len(measured) == model.nodes else points[measured]
+            floor, reached = partition_floor(points, weights[measured], nodes, self.context)
+            square = max(square, floor**2)
+            if floor < _TIGHT * reached and np.all(weights == 1) and model.nodes <= MOST_RELAXED_NODES:
+                problem, Y = self.relaxed(nodes)
+                square = max(square, problem.floor(Y))
+        return max(0.0, float(np.sqrt(max(square - _ENERGY_ROUNDING * energies.sum(), 0.0))) - accuracy)
 
 
 def _hinf_rounding(rough: Certificate | None) -> float:
