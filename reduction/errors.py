@@ -39,6 +39,14 @@ class CheckFailed(RuntimeError):
     """A computation did not pass its own recheck, so no number is reported."""
 
 
+class Contradiction(CheckFailed):
+    """A figure that must be the smaller of two is `ratio` times the other."""
+
+    def __init__(self, message: str, ratio: float = math.inf) -> None:
+        super().__init__(message)
+        self.ratio = ratio
+
+
 def require_positive(**values: object) -> None:
     """Each must be a positive, finite number, or None."""
     for name, value in values.items():

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from reduction.errors import CheckFailed
+from reduction.errors import Contradiction
 
 # Figures that pass through a square root keep half their digits, so bounds grow and floors shrink by these shares.
 BOUND_ALLOWANCE, FLOOR_ALLOWANCE = 1e-7, 1e-8
@@ -81,18 +81,21 @@ class Certificate:
     details: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        for name, figures in (("H2", self.h2), ("H∞", self.hinf)):
-            if figures.error is None:
-                continue
-            slack = BOUND_ALLOWANCE * figures.error + (figures.accuracy or 0.0)
-            if figures.floor is not None and figures.floor > figures.error + slack:
-                raise CheckFailed(f"the {name} floor {figures.floor:g} exceeds the error {figures.error:g}")
-            if figures is self.h2 and (self.h2.best_possible or 0.0) > figures.error + slack:
-                raise CheckFailed(f"the floor over all partitions exceeds the error {figures.error:g}")
-            if figures is self.h2 and (self.h2.order_floor or 0.0) > figures.error + slack:
-                raise CheckFailed(f"the floor of the order exceeds the error {figures.error:g}")
-            if figures.bound is not None and figures.bound < figures.error - slack:
-                raise CheckFailed(f"the {name} bound {figures.bound:g} is below the error {figures.error:g}")
+        h2, hinf = self.h2, self.hinf
+        for figures, smaller, larger in (
+            (h2, ("the H2 floor", h2.floor), ("the error", h2.error)),
+            (h2, ("the floor over all partitions", h2.best_possible), ("the error", h2.error)),
+            (h2, ("the floor of the order", h2.order_floor), ("the error", h2.error)),
+            (h2, ("the H2 error", h2.error), ("its bound", h2.bound)),
+            (hinf, ("the H∞ floor", hinf.floor), ("the error", hinf.error)),
+            (hinf, ("the H∞ error", hinf.error), ("its bound", hinf.bound)),
+        ):
+            (name, low), (other, high) = smaller, larger
+            slack = BOUND_ALLOWANCE * (figures.error or 0.0) + (figures.accuracy or 0.0)
+            if low is not None and high is not None and low > high + slack:
+                raise Contradiction(
+                    f"{name}, {low:g}, exceeds {other}, {high:g}", low / high if high else np.inf
+                )
 
 
 def h2_figures(norm: float, error: float, outside: float, accuracy: float) -> H2Figures:

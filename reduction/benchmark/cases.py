@@ -1,11 +1,7 @@
 """The problems of a benchmark: seeded families, the bank, a user's own families, and folders of SDPA files."""
 
-import contextlib
 import csv
 import hashlib
-import runpy
-import sys
-import traceback
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -20,6 +16,7 @@ from lmi.problem import Solvable
 from problems.gramians import Gramian
 from problems.norms import BoundedReal, H2Norm
 from reduction.errors import InputError
+from reduction.files.scripts import run_script
 
 BANK = "bank"
 _VERDICTS = {"primal infeasible": "infeasible", "dual infeasible": "unbounded"}
@@ -119,19 +116,7 @@ def file_cases(path: str | PathLike[str], sizes: Iterable[int], families: Iterab
 
 
 def _definitions(file: Path) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
-    if not file.is_file():
-        raise InputError(f"there is no file {file}")
-    if str(file.parent) not in sys.path:  # as when Python runs it, the file may import its neighbours
-        sys.path.append(str(file.parent))
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            defined = runpy.run_path(str(file))
-    except Exception as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(file)
-        ]
-        where = f", line {lines[-1]}" if lines else ""
-        raise InputError(f"{file}{where}: {type(error).__name__}: {error}") from error
+    defined = run_script(file)
     families, answers = defined.get("FAMILIES"), defined.get("ANSWERS", {})
     if (
         not families

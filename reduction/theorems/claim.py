@@ -1,15 +1,20 @@
 """A claim is data: the instances it is about, and what it says of each."""
 
 import inspect
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
+from os import PathLike
 from typing import Any, SupportsIndex
 
+import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reduction.errors import InputError
+from reduction.errors import Contradiction, InputError, NotApplicable
+from reduction.files.scripts import SCRIPT, run_script
 from reduction.theorems.generators import Networks
 from reduction.theorems.instance import Instance
 
@@ -41,7 +46,10 @@ class Claim:
 
         For a bound it is left over right; for an identity, the relative difference over `tolerance`.
         """
-        measured = self.measure(instance)
+        try:
+            measured = self.measure(instance)
+        except Contradiction as found:  # a method's own certificate has refuted its bound
+            return found.ratio
         if self.kind == "property":
             if not isinstance(measured, bool | np.bool_):
                 raise InputError(f"the claim {self.name} must return True or False")
@@ -79,10 +87,30 @@ class Claim:
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
         # The decorator has taken the function's name, so the function is found through its claim.
         module, name = self.measure.__module__, getattr(self.measure, "__qualname__", "")
+        if module == SCRIPT:
+            return pickle.loads, (cloudpickle.dumps(_ByValue(vars(self))),)
         home = getattr(import_module(module), name, None)
         if module == "__main__" or not isinstance(home, Claim):
             return super().__reduce_ex__(protocol)
         return _found, (module, name, {key: value for key, value in vars(self).items() if key != "measure"})
+
+
+@dataclass(frozen=True)
+class _ByValue:
+    """A user's file is no module, so its claims travel with their code."""
+
+    fields: dict[str, Any]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Claim, **self.fields), ()
+
+
+def claims_in(path: str | PathLike[str]) -> list[Claim]:
+    """Those that a Python file defines. It is run, as any script of yours is."""
+    claims = [thing for thing in run_script(path).values() if isinstance(thing, Claim)]
+    if not claims:
+        raise InputError(f"{path} defines no claim; decorate a function with @bound, @identity or @holds")
+    return list(dict.fromkeys(claims))
 
 
 def _found(module: str, name: str, fields: dict[str, Any]) -> Claim:
@@ -95,6 +123,13 @@ def _decorator(kind: str, about: Networks | Instance, fields: dict[str, Any]) ->
     return lambda measure: Claim(
         measure.__name__.replace("_", "-"), kind, about, measure, inspect.getdoc(measure) or "", **fields
     )
+
+
+def stated(figure: float | None) -> float:
+    """A method's figure. Where it gives none, the instance is outside its assumptions."""
+    if figure is None:
+        raise NotApplicable("the method gives no such figure here")
+    return figure
 
 
 def bound(about: Networks | Instance, **fields: Any) -> Callable[[Measure], Claim]:

@@ -7,8 +7,12 @@ from scipy.sparse.csgraph import connected_components
 
 from reduction.errors import InputError
 from reduction.networks.agent import Agent
+from reduction.networks.heterogeneous import HeterogeneousNetwork
+from reduction.networks.model import LinearModel
 from reduction.networks.network import Network
 from reduction.networks.partition import renumbered
+from reduction.networks.positive import PositiveNetwork
+from reduction.networks.second_order import PowerNetwork, SecondOrderNetwork
 from reduction.theorems.instance import Instance
 
 _CHOICES = {
@@ -18,6 +22,7 @@ _CHOICES = {
     "outputs": ("general", "all", "edges", "laplacian"),
     "masses": ("unit", "general"),
     "weights": ("moderate", "badly-scaled"),
+    "model": ("network", "positive", "second-order", "power", "controlled", "heterogeneous"),
 }
 _SAME_PULL = 1e-12  # sums of the same weights differ by their order alone
 
@@ -32,10 +37,19 @@ class Draft:
     H: np.ndarray
     cells: np.ndarray
     agent: Agent | None
+    grounding: np.ndarray  # each node's leak or damper, in the classes that have them
 
     def on_nodes(self, kept: np.ndarray) -> "Draft":
         weights = self.weights[np.ix_(kept, kept)]
-        return Draft(weights, self.masses[kept], self.F[kept], self.H[:, kept], self.cells[kept], self.agent)
+        return Draft(
+            weights,
+            self.masses[kept],
+            self.F[kept],
+            self.H[:, kept],
+            self.cells[kept],
+            self.agent,
+            self.grounding[kept],
+        )
 
 
 @dataclass(frozen=True)
@@ -47,6 +61,10 @@ class Networks:
     "general" (perhaps unstable). `inputs` is "general" or "leaders" (unit inputs at distinct nodes). `outputs` is
     "general", "all" (H = I), "edges" (W^½Rᵀ) or "laplacian". `masses` is "unit" or "general". `weights` is
     "moderate" or "badly-scaled" (six decades). `nodes` is the range of sizes to sample.
+
+    `model` is the class: "network", "positive" (each node leaks), "second-order" (the masses are inertias, each
+    with a damper), "power" (well damped nodes have no inertia), "controlled" (with the distributed controller too)
+    or "heterogeneous" (every other cell has a faster agent).
     """
 
     graph: str = "general"
@@ -56,6 +74,7 @@ class Networks:
     masses: str = "unit"
     weights: str = "moderate"
     nodes: tuple[int, int] = (3, 8)
+    model: str = "network"
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -70,6 +89,12 @@ class Networks:
             raise InputError(
                 "edge outputs need an undirected graph, and equitable partitions need unit masses"
             )
+        if self.graph == "directed" and self.model not in ("network", "positive"):
+            raise InputError(f"a {self.model} model needs an undirected graph")
+        if self.model == "heterogeneous" and self.agents == "general":
+            raise InputError("heterogeneous agents must be passive; choose passive, lossless or dissipative")
+        if self.agents != "integrator" and self.model not in ("network", "heterogeneous"):
+            raise InputError(f"a {self.model} model has no agents; leave `agents` out")
 
     def __str__(self) -> str:
         return ", ".join(f"{name}: {getattr(self, name)}" for name in _CHOICES)
@@ -94,7 +119,8 @@ class Networks:
         if self.inputs == "leaders":
             F = np.eye(n)[:, random.permutation(n)[:ports]]
         masses = np.exp(random.uniform(-1, 1, n)) if self.masses == "general" else np.ones(n)
-        return Draft(weights, masses, F, H, cells, self.agent(random))
+        agent = self.agent(random)
+        return Draft(weights, masses, F, H, cells, agent, np.exp(random.uniform(-2, 1, n)))
 
     def agent(self, random: np.random.Generator) -> Agent | None:
         """A random agent of the family's kind, minimal with probability one."""
@@ -134,7 +160,24 @@ class Networks:
         )
         if self.outputs == "edges":
             network = network.with_ports(outputs="edges")
-        return Instance(network, renumbered(draft.cells), second)
+        return Instance(self._of_class(network, draft), renumbered(draft.cells), second)
+
+    def _of_class(self, graph: Network, draft: Draft) -> LinearModel:
+        match self.model:
+            case "positive":
+                return PositiveNetwork.of(graph, graph.L + np.diag(draft.grounding))
+            case "second-order":
+                return SecondOrderNetwork(graph, draft.masses, draft.grounding)
+            case "power" | "controlled":
+                controller = (graph.L, 1.0) if self.model == "controlled" else None
+                return PowerNetwork(graph, draft.masses * (draft.grounding < 1), draft.grounding, controller)
+            case "heterogeneous":
+                A, B, C = graph.agent.matrices
+                agents = graph.agent, Agent(2 * A - 0.5 * B @ C, B, C)
+                return HeterogeneousNetwork(
+                    graph.replace(agent=None), [agents[cell % 2] for cell in draft.cells]
+                )
+        return graph
 
     def _graph(self, n: int, random: np.random.Generator) -> np.ndarray:
         if self.graph == "directed":

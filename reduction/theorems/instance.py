@@ -4,17 +4,26 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
 import lmi
 from problems.numerics.blocks import Matrices
+from problems.numerics.dense import dense
 from problems.numerics.peak_gain import peak_gain
+from reduction.analysis.choice import linear
+from reduction.analysis.context import Context
 from reduction.errors import NotApplicable
 from reduction.files.model_file import write_model
-from reduction.networks.network import Network
+from reduction.networks.model import LinearModel
+from reduction.networks.on_graph import OnGraph
 from reduction.networks.partition import Partition
+from reduction.pipeline import reduce
+from reduction.result import Result
 from reduction.theorems import systems
+
+N = TypeVar("N", bound=LinearModel)
 
 _NOISE = 1e-5  # a smaller relative error is rounding: a squared H2 error is a difference of squares
 _DATA_NOISE = 1e-7  # the same relative to the data, for a network whose norm is itself zero
@@ -22,14 +31,14 @@ _ON_THE_AXIS = 1e-9  # of ‖A‖: a slower decay cannot be told from none
 
 
 @dataclass(frozen=True, eq=False)
-class Instance:
+class Instance(Generic[N]):
     """`cells` gives each node's cell, from 0. L, M, F, H and Pi (Π) are dense.
 
     With `second`, the norms come from the frequency response and `solve` takes another solver, so that a claim
     written with these methods can be confirmed by a second computation.
     """
 
-    network: Network
+    network: N
     cells: np.ndarray
     second: bool = field(default=False, repr=False)
 
@@ -44,7 +53,7 @@ class Instance:
         return int(np.max(self.cells)) + 1
 
     L = cached_property(lambda self: self.network.L.toarray())
-    M = cached_property(lambda self: np.diag(self.network.masses))
+    M = cached_property(lambda self: self.network.M.toarray())
     F = cached_property(lambda self: self.network.F.toarray())
     H = cached_property(lambda self: self.network.H.toarray())
     Pi = cached_property(lambda self: np.eye(self.r)[self.cells])
@@ -52,31 +61,39 @@ class Instance:
     @cached_property
     def projector(self) -> np.ndarray:
         """ΠΠ†, which replaces each node's state by its cell's mean."""
-        return self.Pi @ np.linalg.solve(self.Pi.T @ self.M @ self.Pi, self.Pi.T @ self.M)
+        weighted = self.Pi.T * self.network.masses
+        return self.Pi @ (weighted / weighted.sum(axis=1)[:, None])
 
     @cached_property
     def eigenvalues(self) -> np.ndarray:
-        """λ₂ to λₙ of M⁻¹L."""
-        return np.sort(np.linalg.eigvals(np.linalg.solve(self.M, self.L)))[1:].real
+        """λ₂ to λₙ of M⁻¹L, for the graph alone."""
+        graph = self.network.graph if isinstance(self.network, OnGraph) else self.network
+        return np.sort(np.linalg.eigvals(graph.L.toarray() / graph.masses[:, None]))[1:].real
 
     @cached_property
-    def reduced(self) -> Network:
+    def reduced(self) -> N:
         """The clustering projection."""
-        return self.network.project(np.asarray(self.cells))
+        return cast(N, linear(self.network, Context()).projected(np.asarray(self.cells)))
 
-    def h2_norm(self, system: Network | Matrices) -> float:
+    def reduce(self, method: str | None = None, **settings: Any) -> Result[N]:
+        """What netred makes of the network: by a `method` in r nodes, or without one on these cells."""
+        if method is None:
+            return reduce(self.network, partition=self.cells, **{"weights": "projection", **settings})
+        return reduce(self.network, method=method, **{"nodes": self.r, **settings})
+
+    def h2_norm(self, system: LinearModel | Matrices) -> float:
         """Of a stable (A, B, C), or of a network's non-consensus part."""
         return _norm(systems.h2_by_quadrature if self.second else systems.h2_by_lyapunov, system)
 
-    def hinf_norm(self, system: Network | Matrices) -> float:
+    def hinf_norm(self, system: LinearModel | Matrices) -> float:
         """Of a stable (A, B, C), or of a network's non-consensus part."""
         return _norm(systems.hinf_by_sweep if self.second else peak_gain, system)
 
-    def h2_error(self, reduced: Network | None = None) -> float:
+    def h2_error(self, reduced: LinearModel | None = None) -> float:
         """Between the non-consensus parts of the network and of `reduced`, by default the projection."""
         return self._error(self.h2_norm, reduced)
 
-    def hinf_error(self, reduced: Network | None = None) -> float:
+    def hinf_error(self, reduced: LinearModel | None = None) -> float:
         """Between the non-consensus parts of the network and of `reduced`, by default the projection."""
         return self._error(self.hinf_norm, reduced)
 
@@ -109,23 +126,22 @@ class Instance:
             return "[" + "; ".join(" ".join(f"{entry + 0:.4g}" for entry in row) for row in matrix) + "]"
 
         shown = {"L": self.L, "M": self.M, "F": self.F, "H": self.H}
-        if not self.network.agent.is_integrator:
-            shown.update(zip("ABC", self.network.agent.matrices, strict=True))
+        shown.update({name: np.atleast_2d(dense(value)) for name, value in self.network.variables().items()})
         lines = [
-            f"{name} = {'I' if name in 'MFH' and np.array_equal(matrix, np.eye(self.n)) else written(matrix)}"
+            f"{name} = {'I' if name in ('M', 'F', 'H') and np.array_equal(matrix, np.eye(self.n)) else written(matrix)}"
             for name, matrix in shown.items()
         ]
         return "\n".join([*lines, f"cells {Partition(np.asarray(self.cells), self.network.labels)}"])
 
-    def _error(self, norm: Callable[[Matrices], float], reduced: Network | None) -> float:
+    def _error(self, norm: Callable[[Matrices], float], reduced: LinearModel | None) -> float:
         full = systems.disagreement(self.network)
         error = norm(systems.difference(full, systems.disagreement(reduced or self.reduced)))
         size = np.linalg.norm(full[1]) * np.linalg.norm(full[2]) / np.linalg.norm(full[0])
         return error if error > max(_NOISE * norm(full), _DATA_NOISE * float(size)) else 0.0
 
 
-def _norm(compute: Callable[..., float], system: Network | Matrices) -> float:
-    A, B, C = systems.disagreement(system) if isinstance(system, Network) else system
+def _norm(compute: Callable[..., float], system: LinearModel | Matrices) -> float:
+    A, B, C = systems.disagreement(system) if isinstance(system, LinearModel) else system
     if systems.decay_rate(A) < _ON_THE_AXIS:
         raise NotApplicable("the system is not stable, so its norm is infinite")
     return compute(A, B, C) if len(A) else 0.0

@@ -10,7 +10,7 @@ from reduction.theorems.generators import Draft, Networks
 
 
 def perturbed(family: Networks, draft: Draft, random: np.random.Generator) -> Draft:
-    """A change of the weights, the ports, the masses, an edge, a node's cell or the agent."""
+    """A change of the weights, the ports, the masses, an edge, a node's cell, or the agent or the grounding."""
     n, step = len(draft.cells), random.choice([0.1, 0.4, 1.2])
     move = random.choice(["weights", "weights", "inputs", "outputs", "edge", "masses", "cell", "agent"])
     if move == "inputs" and family.inputs == "leaders":
@@ -22,6 +22,10 @@ def perturbed(family: Networks, draft: Draft, random: np.random.Generator) -> Dr
     if move == "masses" and family.masses == "general":
         return replace(
             draft, masses=np.clip(draft.masses * np.exp(step * random.standard_normal(n)), 0.05, 20)
+        )
+    if move == "agent" and family.model not in ("network", "heterogeneous"):
+        return replace(
+            draft, grounding=np.clip(draft.grounding * np.exp(step * random.standard_normal(n)), 0.01, 20)
         )
     if move == "cell":
         return replace(
@@ -74,11 +78,11 @@ def simpler(family: Networks, draft: Draft) -> Iterator[Draft]:
         matrix = getattr(draft, name)
         for port in range(matrix.shape[axis]) if matrix.shape[axis] > 1 else ():
             yield replace(draft, **{name: np.delete(matrix, port, axis)})
-    for name in ("masses", "F", "H"):
+    for name in ("masses", "F", "H", *["grounding"] * (family.model not in ("network", "heterogeneous"))):
         array = getattr(draft, name)
         for index in np.ndindex(array.shape):
             for value in _rounder(array[index]):
-                if name == "H" or (value > 0 if name == "masses" else family.inputs == "general"):
+                if name == "H" or (family.inputs == "general" if name == "F" else value > 0):
                     changed = array.copy()
                     changed[index] = value
                     yield replace(draft, **{name: changed})

@@ -6,14 +6,21 @@ import scipy.linalg
 import scipy.optimize
 
 from problems.numerics.blocks import Matrices
+from problems.numerics.dense import split_stable
+from reduction.networks.model import LinearModel
 from reduction.networks.network import Network
 
 _QUADRATURE = 1e-9  # well below the tolerance of any claim
+_LASTING = 1e-11  # of |A|: what rounding leaves of a pole on the axis, on these small models
 _PEAK_WIDTH = 1e-8  # of the frequency: as finely as a smooth maximum can be located
 
 
-def disagreement(network: Network) -> Matrices:
-    """The network without its consensus mode. A digraph must have exactly one."""
+def disagreement(network: LinearModel) -> Matrices:
+    """The network without its consensus mode. A digraph must have exactly one. Other classes lose their lasting modes."""
+    if not isinstance(network, Network):
+        A, B, C = network.state_space()
+        split = split_stable(A, _LASTING * np.abs(A).max())
+        return split.stable, split.W.T @ B, C @ split.V
     coupling = network.L.toarray() / network.masses[:, None]
     ones = np.ones((network.nodes, 1))
     average = np.linalg.svd(coupling)[0][:, -1:].T if network.directed else network.masses[None]

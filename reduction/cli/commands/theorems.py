@@ -8,7 +8,13 @@ from reduction.errors import InputError
 
 
 def command(
-    name: Annotated[str | None, typer.Argument(help="One claim; all by default.")] = None,
+    name: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[NAME | FILE.py]",
+            help="One of the survey's claims, or a file of your own; all by default.",
+        ),
+    ] = None,
     as_printed: Annotated[
         bool, typer.Option("--as-printed", help="Test the forms as they are printed.")
     ] = False,
@@ -22,24 +28,38 @@ def command(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     as_json: common.Json = False,
 ) -> None:
-    """Test the survey's statements on random networks. Exit 1 unless every one held."""
+    """Test the survey's statements, or your own, on random networks. Exit 1 unless every one held."""
+    from contextlib import nullcontext
     from pathlib import Path
 
     from lmi.tables import text_table
     from reduction.cli.executors import open_executor
+    from reduction.files.scripts import blamed_on
     from reduction.theorems import attack, survey_claims
+    from reduction.theorems.claim import claims_in
 
     corrected, printed = survey_claims(), survey_claims(as_printed=True)
     claims = list((printed if as_printed else corrected).values())
-    if name is not None:
+    own = name is not None and name.lower().endswith(".py")
+    if name is not None and own:
+        if as_printed:
+            raise InputError("--as-printed is for the survey's claims; drop it")
+        claims = claims_in(name)
+    elif name is not None:
         if name not in corrected and name not in printed:
-            raise InputError(f"there is no claim {name!r}; choose from {', '.join(corrected)}")
+            raise InputError(
+                f"there is no claim {name!r}; give a FILE.py, or choose from {', '.join(corrected)}"
+            )
         chosen = [claim for claim in claims if name in (claim.name, claim.corrected_by)]
         claims = chosen or [{**corrected, **printed}[name]]
     if out:
         Path(out).mkdir(parents=True, exist_ok=True)
     verdicts = []
-    with open_executor(scheduler, workers) as executor, common.progress() as show:
+    with (
+        open_executor(scheduler, workers) as executor,
+        common.progress() as show,
+        blamed_on(name) if name and own else nullcontext(),
+    ):
         for claim in claims:
             show(claim.name)
             verdicts.append(attack(claim, samples=samples, steps=steps, seed=seed, executor=executor))
@@ -49,7 +69,12 @@ def command(
     if as_json:
         common.print_json([verdict.summary() for verdict in verdicts])
     elif name is not None:
-        print("\n\n".join(f"{v.claim.statement}\nSource: {v.claim.source}\n\n{v}" for v in verdicts))
+        for v in verdicts:
+            print(
+                *filter(None, [v.claim.statement, v.claim.source and f"Source: {v.claim.source}"]),
+                f"\n{v}\n",
+                sep="\n",
+            )
     else:
         rows = [["claim", "source", "outcome", "worst ratio", "outside", "solver failures"]]
         for v in verdicts:

@@ -1,6 +1,6 @@
 """§4.2: balancing the graph and its passive agents together, with M = I."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from problems.numerics.dense import square_root
 from problems.passivity import Passivity
 from reduction.analysis.modal import realization
 from reduction.errors import NotApplicable
-from reduction.theorems.claim import Sides, Truth, bound, holds
+from reduction.theorems.claim import Sides, Truth, bound, holds, stated
 from reduction.theorems.generators import Networks
 from reduction.theorems.instance import Instance
 from reduction.theorems.survey.preliminaries import is_connected_laplacian
@@ -25,24 +25,17 @@ from reduction.theorems.systems import difference
 AGENTS = Networks(agents="dissipative", nodes=(3, 6))
 
 
-@dataclass(frozen=True, eq=False)
-class _Factor:
+class _Factor(NamedTuple):
     """The graph (−Λ̄, F̄, H̄) or the agent, with its two generalized Gramians."""
 
     system: Matrices
     P: np.ndarray
     Q: np.ndarray
 
-    def truncated(self, order: int) -> tuple[Matrices, np.ndarray]:
-        """By square-root factors, since X is singular in effect. Also gives the Hankel values."""
-        (A, B, C), X, Y = self.system, square_root(self.P), square_root(self.Q)
-        U, values, Vt = np.linalg.svd(Y.T @ X)
-        if order == len(A):
-            return self.system, values
-        if order and (len(values) < order or values[order - 1] < SOLVED * values[0]):
-            raise NotApplicable("the system is not minimal")
-        W, V = Y @ U[:, :order] / np.sqrt(values[:order]), X @ Vt[:order].T / np.sqrt(values[:order])
-        return (W.T @ A @ V, W.T @ B, C @ V), values
+    @property
+    def hankel_values(self) -> np.ndarray:
+        """By square-root factors, since X is singular in effect."""
+        return np.linalg.svd(square_root(self.Q).T @ square_root(self.P), compute_uv=False)
 
 
 def _graph(x: Instance) -> _Factor:
@@ -67,13 +60,8 @@ def _coupled(graph: Matrices, agent: Matrices) -> Matrices:
 
 
 def _stable_error(x: Instance, order: int) -> tuple[float, float]:
-    graph, agent = _graph(x), _agent(x)
-    (small_graph, sigma), (small_agent, tau) = graph.truncated(x.r - 1), agent.truncated(order)
-    error = difference(_coupled(graph.system, agent.system), _coupled(small_graph, small_agent))
-    left_out = sigma[x.r - 1 :].sum() * tau.sum() + sigma[: x.r - 1].sum() * tau[order:].sum()
-    if left_out < SOLVED * sigma.sum():
-        raise NotApplicable("the system is not minimal")
-    return x.hinf_norm(error), 2 * left_out
+    result = x.reduce("balanced", agent_order=order)
+    return x.hinf_error(result.network), result.details["stable_bound"]
 
 
 @holds(AGENTS, source="Theorem 9")
@@ -85,7 +73,7 @@ def kronecker_gramians(x: Instance) -> Truth:
     excess = max(
         np.linalg.eigvalsh(S + S.T + G @ G.T)[-1] / np.linalg.norm(S) for S, G in ((A @ P, B), (Q @ A, C.T))
     )
-    squares = np.sort(np.outer(graph.truncated(0)[1], agent.truncated(0)[1]).ravel() ** 2)
+    squares = np.sort(np.outer(graph.hankel_values, agent.hankel_values).ravel() ** 2)
     found = np.sort(np.linalg.eigvals(P @ Q).real)[-len(squares) :]
     return excess <= SOLVED and np.allclose(found, squares, rtol=0, atol=SOLVED * squares[-1])
 
@@ -103,11 +91,11 @@ def laplacian_realization(x: Instance) -> Truth:
 @holds(AGENTS, source="§4.2")
 def balanced_structure(x: Instance) -> Truth:
     """The truncated graph has positive real eigenvalues and the truncated agent is passive, so they synchronize."""
-    (
-        (minus_rates, _, _),
-        (A, B, C),
-    ) = _graph(x).truncated(x.r - 1)[0], _agent(x).truncated(_order(x))[0]
-    rates = -np.linalg.eigvals(minus_rates)
+    reduced = x.reduce("balanced", agent_order=_order(x)).network
+    (A, B, C), rates = (
+        reduced.agent.matrices,
+        np.sort(np.linalg.eigvals(reduced.L.toarray() / reduced.masses[:, None]))[1:],
+    )
     real = np.all(rates.real > 0) and np.all(np.abs(rates.imag) <= SOLVED * rates.real)
     values = [
         C @ np.linalg.solve(1j * frequency * np.eye(len(A)) - A, B) for frequency in np.logspace(-3, 3, 60)
@@ -136,10 +124,9 @@ def balanced_graph_bound(x: Instance) -> Sides:
 @bound(AGENTS, source="§4.2")
 def balanced_average_bound(x: Instance) -> Sides:
     """The H∞ error of the average module is at most ‖H11ᵀF‖ / n times that of the agent."""
-    agent = _agent(x)
     if _order(x) == x.network.agent.order:
         raise NotApplicable("the agent is not reduced")
-    small = agent.truncated(_order(x))[0]
+    result = x.reduce("balanced", agent_order=_order(x))
     average = np.zeros((1, 1)), x.F.sum(axis=0, keepdims=True), x.H.sum(axis=1, keepdims=True) / x.n
-    error = x.hinf_norm(difference(_coupled(average, agent.system), _coupled(average, small)))
-    return error, np.linalg.norm(average[2] @ average[1], 2) * x.hinf_norm(difference(agent.system, small))
+    full, small = (_coupled(average, network.agent.matrices) for network in (x.network, result.network))
+    return x.hinf_norm(difference(full, small)), stated(result.details["average_bound"])

@@ -1,13 +1,12 @@
 """§3.3: dissimilarities, and the H2 bounds built on them."""
 
 import numpy as np
-import scipy.linalg
-import scipy.optimize
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
 from problems.gramians import Gramian
 from reduction.analysis.dissimilarity import dissimilarity
+from reduction.errors import CheckFailed
 from reduction.theorems.claim import Sides, Truth, bound, holds, identity
 from reduction.theorems.generators import Networks
 from reduction.theorems.instance import Instance
@@ -92,20 +91,17 @@ def example_2_printed(x: Instance) -> Truth:
     return _example_2(x)
 
 
-def _least_gamma(corner: np.ndarray, inputs: np.ndarray, outputs: np.ndarray, D: np.ndarray) -> float:
-    """The least γ with [[corner, inputs, outputsᵀ], [·, −γI, Dᵀ], [·, ·, −γI]] ⪯ 0, by a Schur complement."""
-    G = np.hstack([inputs, outputs.T])
-    direct = np.block([[0 * D.T @ D, D.T], [D, 0 * D @ D.T]])
-    return float(np.linalg.eigvalsh(direct - G.T @ np.linalg.solve(corner, G))[-1])
+def _error_and_survey_bound(x: Instance, name: str) -> Sides:
+    result = x.reduce(certify=True)
+    if name not in result.details:
+        raise CheckFailed("the survey's γ inequality was not solved")
+    return x.h2_error(result.network), result.details[name]
 
 
 @bound(DISSIPATIVE, source="Theorem 6")
 def gamma_bound(x: Instance) -> Sides:
-    """With H = M = I, A + Aᵀ ≺ 0 and L⊗B in the inequality, the H2 error is at most γ Σ |Cₖ| max Dᵢⱼ."""
-    (A, B, C), I, D = x.network.agent.matrices, np.eye(x.n), dissimilarity(x.network)
-    dynamics = np.kron(I, A) - np.kron(x.L, B @ C)
-    gamma = _least_gamma(dynamics + dynamics.T, np.kron(x.L, B), -np.kron(I, C), np.eye(x.n * len(C)))
-    return x.h2_error(), gamma * sum(cell.sum() * D[np.ix_(cell, cell)].max() for cell in x.Pi.T > 0)
+    """With H = M = I, A + Aᵀ ≺ 0 and L⊗KB in the inequality, the H2 error is at most γ Σ |Cₖ| max Dᵢⱼ."""
+    return _error_and_survey_bound(x, "survey_bound_by_dissimilarity")
 
 
 @bound(INTEGRATORS, source="Proposition 1")
@@ -114,13 +110,7 @@ def gamma_s_bound(x: Instance) -> Sides:
 
     [[−2αL, −αL, (H(I−J))ᵀ], [·, −γₛI, Hᵀ], [·, ·, −γₛI]] ⪯ 0.
     """
-    V, J = scipy.linalg.null_space(np.ones((1, x.n))), np.ones((x.n, x.n)) @ x.M / x.M.sum()
-
-    def gamma(logarithm: float) -> float:
-        alpha = np.exp(logarithm) * np.linalg.norm(x.H) / x.L.max()
-        return _least_gamma(-2 * alpha * V.T @ x.L @ V, -alpha * V.T @ x.L, (x.H - x.H @ J) @ V, x.H)
-
-    return x.h2_error(), scipy.optimize.minimize_scalar(gamma, bounds=(-15, 15)).fun * x.residual()
+    return _error_and_survey_bound(x, "survey_bound")
 
 
 @holds(DISSIPATIVE, source="Theorem 6", corrected_by="gamma-bound")

@@ -5,6 +5,7 @@ import scipy.linalg
 
 from problems.gramians import Gramian, PseudoGramian
 from problems.numerics.blocks import Matrices
+from reduction.analysis.balancing import Balancing
 from reduction.analysis.stability import is_semistable, synchronizes
 from reduction.errors import NotApplicable
 from reduction.theorems.claim import Sides, Truth, bound, holds, identity
@@ -47,9 +48,9 @@ def balanced_gramians_printed(x: Instance) -> Sides:
 @bound(DIGRAPHS, source="§2.1")
 def balanced_truncation(x: Instance) -> Sides:
     """Truncation by generalized Gramians has an H∞ error of at most twice the sum of the σᵢ left out."""
-    (A, B, C), _, _, T, sigma = _balanced(x)
-    W, V = T[: x.r - 1], np.linalg.inv(T)[:, : x.r - 1]
-    return x.hinf_norm(difference((A, B, C), (W @ A @ V, W @ B, C @ V))), 2 * sigma[x.r - 1 :].sum()
+    system, P, Q, *_ = _balanced(x)
+    balanced = Balancing.of_pair(system, P, Q)
+    return x.hinf_norm(difference(system, balanced.truncate(x.r - 1))), balanced.bounds[x.r - 1]
 
 
 @holds(DIGRAPHS, source="Lemma 1")

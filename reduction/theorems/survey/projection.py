@@ -7,7 +7,7 @@ from problems.passivity import Passivity
 from reduction.errors import NotApplicable
 from reduction.networks.examples import mass_damper
 from reduction.networks.network import Network
-from reduction.theorems.claim import Sides, Truth, holds, identity
+from reduction.theorems.claim import Sides, Truth, bound, holds, identity, stated
 from reduction.theorems.generators import Networks
 from reduction.theorems.instance import Instance
 from reduction.theorems.survey.preliminaries import is_connected_laplacian
@@ -136,6 +136,13 @@ def passive_synchronization(x: Instance) -> Truth:
 def lossless_synchronization(x: Instance) -> Truth:
     """The same holds for lossless agents, whose own modes are undamped."""
     return _synchronized_and_in_h2(x)
+
+
+@bound(PASSIVE, source="§3.3, with the partition's own γ")
+def projection_bound(x: Instance) -> Sides:
+    """The H2 error of a clustering is at most its own γ times the energy within its cells, tuned or not."""
+    result = x.reduce(weights="gradient")
+    return [x.h2_error(), x.h2_error(result.network)], stated(result.h2.bound)
 
 
 def _example_1(x: Instance) -> Sides:

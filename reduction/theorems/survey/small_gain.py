@@ -7,7 +7,8 @@ from problems.numerics.blocks import Matrices
 from reduction.errors import NotApplicable
 from reduction.networks.agent import Agent
 from reduction.networks.network import Network
-from reduction.theorems.claim import Sides, Truth, bound, holds
+from reduction.result import Result
+from reduction.theorems.claim import Sides, Truth, bound, holds, stated
 from reduction.theorems.generators import Networks
 from reduction.theorems.instance import Instance
 from reduction.theorems.systems import balancing, decay_rate, disagreement
@@ -75,6 +76,12 @@ def small_gain_gramians_printed(x: Instance) -> Truth:
     return _are_gramians(x, 1)
 
 
+def _by_the_method(x: Instance) -> Result[Network]:
+    if x.network.agent.order < 2:
+        raise NotApplicable("the agent has one state")
+    return x.reduce("small-gain", nodes=None, agent_order=x.network.agent.order // 2)
+
+
 def _truncated(x: Instance) -> tuple[Network, float]:
     """The network with half of each agent's states, and the printed bound on its error."""
     (P, Q, gamma), (A, B, C) = _extremal_gramians(x), x.network.agent.matrices
@@ -88,14 +95,14 @@ def _truncated(x: Instance) -> tuple[Network, float]:
 @holds(AGENTS, source="Theorem 8")
 def small_gain_synchronization(x: Instance) -> Truth:
     """Truncating the agents by K_M⁻¹ and K_m leaves a network that synchronizes."""
-    return _synchronizes(_truncated(x)[0])
+    return _synchronizes(_by_the_method(x).network)
 
 
 @bound(AGENTS, source="§4.1")
 def small_gain_bound(x: Instance) -> Sides:
     """With y = (W^½Rᵀ⊗C)x, the H∞ error is at most ‖F‖ · 2γ√λₙ / (δ(1 − γ²)) times the sum of the σᵢ left out."""
-    reduced, printed = _truncated(x)
-    return x.hinf_error(reduced), np.linalg.norm(x.F, 2) * printed
+    result = _by_the_method(x)
+    return x.hinf_error(result.network), stated(result.hinf.bound)
 
 
 @bound(AGENTS, source="§4.1", corrected_by="small-gain-bound")

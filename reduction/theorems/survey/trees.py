@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from problems.gramians import Gramian
-from reduction.theorems.claim import Sides, Truth, bound, holds, identity
+from reduction.theorems.claim import Sides, Truth, bound, holds, identity, stated
 from reduction.theorems.generators import Networks
 from reduction.theorems.instance import Instance
 from reduction.theorems.survey.projection import storage
@@ -40,8 +40,8 @@ def _are_gramians(x: Instance, observed: np.ndarray) -> bool:
     return reached and satisfies(np.kron(Y, K) @ dynamics, np.kron(x.H @ R @ W, C).T)
 
 
-def _error_and_bound(x: Instance, observed: np.ndarray) -> tuple[float, float]:
-    (R, _, L_e), (X, Y) = _edges(x), _gramians(x, observed)
+def _printed_error_and_bound(x: Instance) -> tuple[float, float]:
+    (R, _, L_e), (X, Y) = _edges(x), _gramians(x, x.F)
     importance = np.sqrt(np.abs(np.diag(X) * np.diag(Y)))
     merged = np.argsort(importance)[: x.n - x.r]
     cells = connected_components(R[:, merged] @ R[:, merged].T != 0)[1]
@@ -71,10 +71,11 @@ def tree_lemma_printed(x: Instance) -> Truth:
 @bound(TREES, source="Theorem 4")
 def tree_bound(x: Instance) -> Sides:
     """Contracting the edges of least ξᵢηᵢ has an H∞ error of at most 2 Σ [Lₑ⁻¹]ᵢᵢ √(ξᵢηᵢ) over those edges."""
-    return _error_and_bound(x, x.H.T)
+    result = x.reduce("tree")
+    return x.hinf_error(result.network), stated(result.hinf.bound)
 
 
 @bound(TREES, source="Theorem 4", corrected_by="tree-bound")
 def tree_bound_printed(x: Instance) -> Sides:
     """The same bound holds with the ηᵢ of the printed lemma, which has FFᵀ for HᵀH."""
-    return _error_and_bound(x, x.F)
+    return _printed_error_and_bound(x)
