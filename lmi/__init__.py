@@ -9,6 +9,8 @@ from lmi.helpers import blocks, restrict, symmetric
 from lmi.iteration import Iteration, iterate
 from lmi.problem import Answer, Problem, Route, RouteNotApplicable, latex
 from lmi.program import Program, feasible, maximize, minimize, nsd, psd
+from lmi.proofs.proof import Proof
+from lmi.proofs.proving import prove
 from lmi.recheck import check, semidefinite_margin
 from lmi.sdpa import read_sdpa
 from lmi.solution import Attempt, Solution, SolveError, TooLarge
@@ -23,6 +25,7 @@ __all__ = [
     "Iteration",
     "Problem",
     "Program",
+    "Proof",
     "Route",
     "RouteNotApplicable",
     "Solution",
@@ -39,6 +42,7 @@ __all__ = [
     "maximize",
     "minimize",
     "nsd",
+    "prove",
     "psd",
     "read_sdpa",
     "register_solver",

@@ -9,6 +9,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
+from numbers import Real
 from typing import TypeVar
 
 Result = TypeVar("Result")
@@ -21,6 +22,12 @@ class OutOfTime(Exception):
 
 class _Stop(BaseException):
     """Unwinds abandoned work, past any `except Exception` in it."""
+
+
+def deadline_after(started: float, time_limit: float | None) -> float:
+    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
+        raise ValueError(f"the time limit must be a number of seconds, not {time_limit!r}")
+    return math.inf if time_limit is None else started + time_limit
 
 
 def seconds_left(deadline: float) -> float:

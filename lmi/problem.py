@@ -110,8 +110,8 @@ class _FromCvxpy(Program):
         return Declaration(self.objective, self.sense, self.constraints, rename=True)
 
 
-def declaration_of(problem: Solvable) -> Declaration:
-    return program_of(problem)._declaration()
+def declaration_of(problem: "Solvable | Declaration") -> Declaration:
+    return problem if isinstance(problem, Declaration) else program_of(problem)._declaration()
 
 
 def latex(problem: Solvable) -> str:

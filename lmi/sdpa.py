@@ -4,7 +4,7 @@ import codecs
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
@@ -26,13 +26,15 @@ _SEPARATORS = str.maketrans(",(){}", "     ")
 class SdpaProblem(Problem):
     """The variable is `x`. A negative side is a diagonal block.
 
-    Each row of `places` is (matrix, block, row, column) of one of `entries`, counted as in the file.
+    Each row of `places` is (matrix, block, row, column) of one of `entries`, counted as in the file. A proof
+    is about the file's own numbers, so `_decimals` keeps the text of `c` and then of `entries`.
     """
 
     c: np.ndarray
     sides: tuple[int, ...]
     places: np.ndarray
     entries: np.ndarray
+    _decimals: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def size(self) -> Size:
@@ -101,8 +103,8 @@ def read_sdpa(path: str | PathLike[str]) -> SdpaProblem:
     sides = tuple(map(int, reader.header(int(blocks), "the block sizes", least=-math.inf)))
     if 0 in sides:
         raise reader.error("a block has size 0")
-    c = np.array(reader.header(int(count), "the objective"))
-    seen: dict[tuple[int, ...], float] = {}
+    c = reader.header(int(count), "the objective")
+    seen: dict[tuple[int, ...], _Number] = {}
     for numbers in reader.lines:
         if len(numbers) != 5:
             raise reader.error("an entry needs five numbers: matrix, block, row, column and value")
@@ -118,7 +120,17 @@ def read_sdpa(path: str | PathLike[str]) -> SdpaProblem:
             raise reader.error(f"({i}, {j}) was given before with another value; give one triangle, once")
     if not seen:
         raise reader.error("the file ends before its first matrix entry")
-    return SdpaProblem(c, sides, np.array(list(seen)), np.array(list(seen.values())))
+    decimals = tuple(number.text for number in (*c, *seen.values()))
+    return SdpaProblem(np.array(c), sides, np.array(list(seen)), np.array(list(seen.values())), decimals)
+
+
+class _Number(float):
+    """A float that remembers how it was written."""
+
+    __slots__ = ("text",)
+
+    def __init__(self, text: str) -> None:
+        self.text = text
 
 
 class _Reader:
@@ -133,14 +145,14 @@ class _Reader:
     def error(self, cause: str) -> ValueError:
         return ValueError(f"{self.path}, line {self.number}: {cause} (read {self.text[:60]!r})")
 
-    def integers(self, numbers: list[float], what: str) -> list[int]:
+    def integers(self, numbers: list[_Number], what: str) -> list[int]:
         if not all(number.is_integer() and abs(number) < 2**31 for number in numbers):
             raise self.error(f"{what} must be whole, and below 2³¹")
         return [int(number) for number in numbers]
 
-    def header(self, count: int, what: str, least: float | None = None) -> list[float]:
+    def header(self, count: int, what: str, least: float | None = None) -> list[_Number]:
         """`count` numbers, which may span lines. With `least`, they are integers of at least that."""
-        numbers: list[float] = []
+        numbers: list[_Number] = []
         while len(numbers) < count:
             if not (more := next(self.lines, None)):
                 raise self.error(f"expected {count} number{'s' * (count > 1)} for {what}")
@@ -153,7 +165,7 @@ class _Reader:
             raise self.error(f"{what} must be at least {least}")
         return numbers
 
-    def _numbers(self, content: str) -> Iterator[list[float]]:
+    def _numbers(self, content: str) -> Iterator[list[_Number]]:
         for number, line in enumerate(re.split(r"\r\n|\r|\n", content), 1):
             words = re.split(r'[="*]', line, maxsplit=1)[0].translate(_SEPARATORS).strip("\x1a").split()
             if not words:
@@ -165,7 +177,7 @@ class _Reader:
                     if word[0] in "+-.0123456789":
                         raise self.error(f"{word!r} is not a number")
                     break
-                numbers.append(float(word.lower().replace("d", "e")))
+                numbers.append(_Number(word.lower().replace("d", "e")))
             if not all(map(math.isfinite, numbers)):
                 raise self.error("a number is too large")
             yield numbers

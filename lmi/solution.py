@@ -28,6 +28,18 @@ class Attempt:
     detail: str = ""
 
 
+@dataclass(frozen=True, eq=False)
+class Source:
+    """What was solved, for a later proof: the problem, the solver if one was named, and the parameters' values."""
+
+    problem: Any = None
+    solver: str | None = None
+    parameters: Mapping[Any, Any] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Source, ()  # a problem need not pickle, and its solution must
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """`status` is "solved", "infeasible", "unbounded", "unverified" or "timeout".
@@ -63,6 +75,7 @@ class Solution:
     optimality: str | None = None
     reformulation: str | None = None
     dimacs: tuple[float, ...] | None = None
+    _source: Source = Source()
 
     @property
     def solved(self) -> bool:

@@ -1,6 +1,5 @@
 """Choose a route or a solver, run it, and recheck what it returns."""
 
-import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,15 +7,16 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
+from lmi.conic.compiled import Compiled
 from lmi.conic.evidence import OPTIMALITY
-from lmi.deadlines import OutOfTime, finished_by
-from lmi.preparing import compile_problem
+from lmi.deadlines import OutOfTime, deadline_after, finished_by
+from lmi.preparing import compile_problem, source_of
 from lmi.problem import Problem, RouteNotApplicable, Solvable
 from lmi.routes import run_route
 from lmi.search.findings import findings
 from lmi.search.schedule import search
 from lmi.search.ways import Request
-from lmi.solution import Attempt, Solution
+from lmi.solution import Attempt, Solution, Source
 from lmi.solvers.catalogue import require_solver
 
 _FINEST = 1e-12  # floating point cannot confirm a smaller gap
@@ -44,8 +44,7 @@ def solve(
     solver must close. Without `reformulate`, solvers get the problem in the form in which it was declared.
     """
     started = time.perf_counter()
-    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
-        raise ValueError(f"the time limit must be a number of seconds, not {time_limit!r}")
+    deadline = deadline_after(started, time_limit)
     if not (isinstance(tolerance, Real) and _FINEST <= tolerance < 1):
         raise ValueError(f"the tolerance is a relative gap, from {_FINEST:g} to below 1, not {tolerance!r}")
     if solver is not None and route is not None:
@@ -55,16 +54,21 @@ def solve(
     named = None if solver is None else require_solver(solver)
     if named and options:
         named.require_options(options)
-    deadline = math.inf if time_limit is None else started + time_limit
     name = type(problem).__name__
     routes = problem.routes() if isinstance(problem, Problem) and named is None else {}
     if route is not None and route not in routes:
         raise ValueError(f"{name} has no route {route!r}; it has: {', '.join(routes) or 'none'}")
     attempts: list[Attempt] = []
+    source = Source(problem, solver)
 
     def timed_out(stage: str, begun: float) -> Solution:
         stopped = Attempt(stage, "", "", "timeout", time.perf_counter() - begun, "stopped at the time limit")
-        return Solution(name, stage, "timeout", time.perf_counter() - started, attempts=(*attempts, stopped))
+        seconds = time.perf_counter() - started
+        return Solution(name, stage, "timeout", seconds, attempts=(*attempts, stopped), _source=source)
+
+    def prepared() -> tuple[Source, Compiled]:
+        stated = source_of(problem, solver)
+        return stated, compile_problem(stated.problem, named, reformulate).with_implied_equalities()
 
     for tried in [route] if route else routes:
         begun = time.perf_counter()
@@ -79,13 +83,13 @@ def solve(
             continue
         attempts.append(Attempt(tried, "", "solved", solution.status, time.perf_counter() - begun))
         if solution.solved or route:
-            return replace(solution, seconds=time.perf_counter() - started, attempts=tuple(attempts))
+            return replace(
+                solution, seconds=time.perf_counter() - started, attempts=tuple(attempts), _source=source
+            )
 
     begun = time.perf_counter()
     try:
-        compiled = finished_by(
-            deadline, lambda: compile_problem(problem, named, reformulate).with_implied_equalities()
-        )
+        source, compiled = finished_by(deadline, prepared)
     except OutOfTime:
         return replace(timed_out("compilation", begun), compile_seconds=time.perf_counter() - begun)
     compile_seconds = time.perf_counter() - begun
@@ -99,5 +103,6 @@ def solve(
         kinds=compiled.kinds,
         compile_seconds=compile_seconds,
         **findings(record),
+        _source=source,
         seconds=time.perf_counter() - started,
     )

@@ -1,0 +1,130 @@
+"""A conic problem in rational numbers: as the proof file states it, and rounded for the solvers."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from flint import fmpq
+
+from lmi.conic.compiled import Compiled, MatrixVariable
+from lmi.conic.cones import Cones
+from lmi.conic.form import Conic
+from lmi.proofs.affine import Row, Unprovable
+from lmi.sdpa import SdpaProblem
+
+_ORDER = {"zero": 0, "nonnegative": 1, "second-order": 2, "semidefinite": 3, "definite": 3}
+
+
+class Block(NamedTuple):
+    """`rows` lie in `cone`. Those of a matrix are its upper triangle."""
+
+    name: str
+    cone: str
+    size: int
+    rows: list[Row]
+
+
+@dataclass(eq=False)
+class ExactForm:
+    """`unknowns` are names, and `variables` numbers the declared variable that each belongs to."""
+
+    sense: int
+    objective: Row
+    blocks: list[Block]
+    unknowns: list[str]
+    variables: list[int]
+    matrices: tuple[MatrixVariable, ...] = ()
+
+    def __post_init__(self) -> None:
+        self.blocks = sorted(self.blocks, key=lambda block: _ORDER[block.cone])
+        self.rows = [row for block in self.blocks for row in block.rows]
+
+    def stated(self) -> dict[str, Any]:
+        def text(row: Row) -> dict[str, str]:
+            return {str(k): str(row[k]) for k in sorted(row)}
+
+        return {
+            "sense": "minimize" if self.sense > 0 else "maximize",
+            "unknowns": self.unknowns,
+            "objective": text(self.objective),
+            "constraints": [block._asdict() | {"rows": [*map(text, block.rows)]} for block in self.blocks],
+        }
+
+    @cached_property
+    def cones(self) -> Cones:
+        zero, nonneg, soc, psd = (
+            tuple(block.size for block in self.blocks if _ORDER[block.cone] == place) for place in range(4)
+        )
+        return Cones(sum(zero), sum(nonneg), soc, psd)
+
+    @cached_property
+    def packing(self) -> np.ndarray:
+        """The factor that each row has in the rounded form: √2 off the diagonal of a matrix."""
+        left, right, _ = self.cones.layout
+        return np.where(left == right, 1.0, np.sqrt(2))
+
+    @cached_property
+    def dual_equations(self) -> list[Row]:
+        """For each unknown, and first for the constant, its coefficient in the weighted sum of the rows."""
+        equations: list[Row] = [{} for _ in range(len(self.unknowns) + 1)]
+        for number, (row, factor) in enumerate(zip(self.rows, self.packing, strict=True), 1):
+            for k, a in row.items():
+                equations[k][number] = a if factor == 1 else 2 * a
+        return equations
+
+    def rounded(self) -> Compiled:
+        data = sp.csc_array(sp.diags_array(self.packing) @ as_floats(self.rows, len(self.unknowns)))
+        costs = self.sense * as_floats([self.objective], len(self.unknowns)).toarray().ravel()
+        owners = np.repeat(np.arange(len(self.blocks)), [len(block.rows) for block in self.blocks])
+        return Compiled(
+            Conic(-data[:, 1:], data[:, [0]].toarray().ravel(), costs[1:], self.cones),
+            offset=costs[0],
+            sense=self.sense,
+            rows={},
+            kinds={},
+            strict=np.array([block.cone == "definite" for block in self.blocks])[owners],
+            owners=np.unique([block.name for block in self.blocks], return_inverse=True)[1][owners],
+            variables=np.array(self.variables),
+            values=lambda x: {},
+            duals=lambda y: {},
+            matrices=self.matrices,
+        )
+
+
+def as_floats(rows: list[Row], unknowns: int) -> sp.csr_array:
+    """With the constants in the first column."""
+    entries = [int(a.p) / int(a.q) for row in rows for a in row.values()]
+    ends = np.cumsum([0, *map(len, rows)])
+    return sp.csr_array((entries, [k for row in rows for k in row], ends), (len(rows), unknowns + 1), float)
+
+
+def _decimal(text: str) -> fmpq:
+    if float(text):
+        return fmpq(*Decimal(text).as_integer_ratio())
+    if Decimal(text.partition("e")[0]):
+        raise Unprovable(f"the number {text:.40} is too small for floating point")
+    return fmpq(0)
+
+
+def form_of_sdpa(problem: SdpaProblem) -> ExactForm:
+    """On the file's decimal numbers, unless the problem's floats are no longer theirs."""
+    floats, count = [*problem.c.tolist(), *problem.entries.tolist()], len(problem.c)
+    if [*map(float, problem._decimals)] == floats:
+        numbers = [*map(_decimal, problem._decimals)]
+    else:
+        numbers = [fmpq(*number.as_integer_ratio()) for number in floats]
+    blocks = [
+        Block(f"block {number}", "semidefinite", side, [{} for _ in range(side * (side + 1) // 2)])
+        if side > 1
+        else Block(f"block {number}", "nonnegative", abs(side), [{} for _ in range(abs(side))])
+        for number, side in enumerate(problem.sides, 1)
+    ]
+    for (k, block, i, j), a in zip((problem.places - [0, 1, 1, 1]).tolist(), numbers[count:], strict=True):
+        side = problem.sides[block]
+        if a:
+            blocks[block].rows[i * side - i * (i + 1) // 2 + j if side > 1 else i][k] = a if k else -a
+    objective = {k: a for k, a in enumerate(numbers[:count], 1) if a}
+    return ExactForm(1, objective, blocks, [f"x[{k}]" for k in range(count)], [0] * count)

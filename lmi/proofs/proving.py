@@ -1,0 +1,163 @@
+"""Find witnesses that the checker accepts, and state what they prove."""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lmi.conic.evidence import OPTIMALITY
+from lmi.deadlines import OutOfTime, deadline_after, finished_by
+from lmi.declaration import Declaration, substituted
+from lmi.problem import Solvable, declaration_of
+from lmi.proofs import checker
+from lmi.proofs.proof import Proof
+from lmi.sdpa import SdpaProblem
+from lmi.search.ways import Request
+from lmi.sizes import Size
+from lmi.solution import Solution, Source, TooLarge
+from lmi.solvers.catalogue import require_solver
+
+if TYPE_CHECKING:
+    from lmi.proofs.exact_form import ExactForm
+
+_MOST_SIDE, _MOST_ROWS, _MOST_COEFFICIENTS = 300, 100_000, 1_000_000
+_DIGITS = 20  # of a limit, which may have thousands before it is rounded outward
+_CLAIMS = ("lower", "upper", "feasible")
+_WAY_OUT = "Make the problem smaller, or use the limits of the solve, which are rechecked in floating point"
+_LATE = "the time limit came first"
+
+
+def prove(
+    problem: "Solvable | Solution", *, solver: str | None = None, time_limit: float | None = None
+) -> Proof:
+    """Enclose the optimum between two fractions, and decide feasibility, in exact arithmetic on the problem's data.
+
+    It serves linear, second-order and semidefinite problems, real or complex. A Solution stands for the problem
+    that it solved. `solver` only suggests the points, and `time_limit` is in seconds.
+    """
+    from lmi.proofs.affine import Unprovable
+
+    deadline = deadline_after(time.perf_counter(), time_limit)
+    source = problem._source if isinstance(problem, Solution) else Source(problem)
+    if source.problem is None:
+        raise ValueError(
+            "this Solution does not hold its problem, as after pickling; give the problem itself"
+        )
+    named = solver or source.solver
+    request = Request(None if named is None else require_solver(named), {}, deadline, OPTIMALITY, True, True)
+    try:
+        with substituted(source.parameters):
+            form = finished_by(deadline, lambda: exact_form(source.problem))
+    except (Unprovable, OutOfTime) as obstacle:
+        return Proof(reasons=dict.fromkeys(_CLAIMS, str(obstacle) or _LATE))
+    return _proof_of(form, request)
+
+
+def exact_form(problem: "Solvable | Declaration") -> "ExactForm":
+    """Raises TooLarge past the limits of a proof, before any solver runs."""
+    from lmi.proofs.exact_form import form_of_sdpa
+    from lmi.proofs.rounding import MOST_COUPLED, ordered
+
+    if isinstance(problem, SdpaProblem):
+        _require_size(problem.size)
+        form = form_of_sdpa(problem)
+    else:
+        from lmi.proofs.evaluation import form_of_declaration
+
+        declared = declaration_of(problem)
+        _require_size(Size.of_declaration(declared))
+        form = form_of_declaration(declared)
+    _require_at_most(_MOST_SIDE, max(form.cones.psd, default=0), "rows in one real matrix")
+    for equations in (form.rows[: form.cones.zero], form.dual_equations[1:]):
+        _require_at_most(MOST_COUPLED, len(ordered(equations)[1]), "coupled unknowns or equalities")
+    return form
+
+
+def _require_size(size: Size) -> None:
+    _require_at_most(_MOST_SIDE, max(size.sides, default=0), "rows in one real matrix")
+    _require_at_most(_MOST_ROWS, max(size.rows, size.variables), "unknowns or entries of constraints")
+    _require_at_most(_MOST_COEFFICIENTS, size.nonzeros, "coefficients")
+
+
+def _require_at_most(limit: int, count: float, what: str) -> None:
+    if count > limit:
+        raise TooLarge(
+            f"a proof takes at most {limit:,} {what}, and this problem has {count:,.0f}. {_WAY_OUT}"
+        )
+
+
+def _proof_of(form: "ExactForm", request: Request) -> Proof:
+    from lmi.proofs.witnesses import Witnesses
+
+    stated, found = form.stated(), Witnesses(form, request)
+    problem, status = checker.read_problem(stated), found.record.status
+    witnesses: dict[str, list[str]] = {"point": [], "multipliers": [], "refutation": []}
+
+    def accepted(
+        name: str, judge: Callable[[checker.Problem, list[int]], Any], candidates: Iterable[list[int]]
+    ) -> Any:
+        for candidate in candidates:
+            try:
+                value = judge(problem, candidate)
+            except checker.Rejected:
+                if time.perf_counter() > request.deadline:
+                    break
+                continue
+            witnesses[name] = [*map(hex, candidate)]
+            return value
+        return None
+
+    reached = bound = None
+    with np.errstate(all="ignore"):
+        accepted("refutation", checker.refute, found.refutations())
+        if not witnesses["refutation"]:
+            reached = accepted("point", checker.objective_at, found.points())
+        if reached is not None or (any(form.objective) and status != "infeasible"):
+            bound = accepted("multipliers", checker.limit_from, found.multipliers())
+    lower, upper = (bound, reached)[:: form.sense]
+    lower, upper = _shortened(lower, -1), _shortened(upper, 1)
+    feasible = False if witnesses["refutation"] else True if witnesses["point"] else None
+    claims = dict(zip(_CLAIMS, (lower, upper, feasible), strict=True))
+    no_point, no_bound = _reasons(status, feasible, late=time.perf_counter() > request.deadline)
+    texts = (*(no_bound, no_point)[:: form.sense], no_point)
+    reasons = {name: text for name, text in zip(_CLAIMS, texts, strict=True) if claims[name] is None}
+    if len(reasons) == len(claims):
+        return Proof(reasons=reasons)
+    document = {
+        "format": checker.FORMAT,
+        "version": checker.VERSION,
+        "claims": {
+            name: str(claim) if isinstance(claim, Fraction) else claim for name, claim in claims.items()
+        },
+        "problem": stated,
+        "witnesses": witnesses,
+    }
+    return Proof(lower, upper, feasible, reasons, document, checker.check(document))
+
+
+def _shortened(limit: Fraction | None, direction: int) -> Fraction | None:
+    if limit is None or math.log10(limit.denominator) <= _DIGITS:
+        return limit
+    return Fraction(checker.outward(limit, direction, _DIGITS))
+
+
+def _reasons(status: str, feasible: bool | None, late: bool) -> tuple[str, str]:
+    """Why there is no point, and why there are no multipliers."""
+    if feasible is False:
+        return ("an infeasible problem has no optimum",) * 2
+    if late or status == "timeout":
+        return _LATE, _LATE
+    if status == "infeasible":
+        return ("it is infeasible to rounding, but no certificate in rational numbers was found",) * 2
+    cause = (
+        "may have no interior" if status == "solved" else f"were not found by the solve, which ended {status}"
+    )
+    return (
+        f"no point meets the constraints exactly; the feasible points {cause}",
+        "the problem is unbounded to rounding"
+        if status == "unbounded"
+        else f"no multipliers meet their equations exactly; the dual points {cause}",
+    )
