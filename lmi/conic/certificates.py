@@ -1,12 +1,15 @@
 """Whether a vector shows that a scaled conic problem is infeasible or unbounded."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from lmi.conic.form import Conic
+from lmi.conic.sharpening import sharpened
 
-CERTIFICATE = 1e-9  # tighter than the other checks, since a wrong "infeasible" has no point to check
+CERTIFICATE = 1e-9  # the residual of a vector that is worth sharpening
 _CANCELLATION = 1e-8  # each of a certificate's equations must cancel to this share of its own terms
 _NOISE_LEVELS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)  # a solver's zeros are only small, so each cut is tried
 _NO_TERMS = 1e-100  # stands in for the size of a row that a ray does not touch
@@ -16,31 +19,39 @@ def infeasibility(conic: Conic, strict: np.ndarray, y: np.ndarray) -> tuple[floa
     """How far y is from proving that no point exists: Aᵀy = 0, with bᵀy < 0 or with a strict row in use.
 
     Each equation must also cancel against its own terms, so that an entry that is merely small proves nothing.
-    Also returns y with as much of its noise set to zero as it can spare.
+    The distance is infinite unless y can be sharpened until they cancel to rounding. Also returns that y.
     """
     cones = conic.cones
     left, right, centre = cones.layout
     y = cones.moved_inside(y, dual=True)
-    if not y @ (strict * centre - conic.b) > 0:
+    if not y @ (gains := strict * centre - conic.b) > 0:
         return np.inf, y
-    root = np.sqrt(cones.axis_sizes(np.abs(y)))
+    root, tried = np.sqrt(cones.axis_sizes(np.abs(y))), 0 * y
     for cut in reversed(_NOISE_LEVELS):
         kept = root * (root**2 > cut * root.max() ** 2)
         envelope = kept[left] * kept[right]
         cleaned = y * (envelope > 0)
         constant, constant_terms = float(conic.b @ cleaned), float(np.abs(conic.b) @ envelope)
-        gain = float(cleaned @ (strict * centre)) - constant
+        gain = float(cleaned @ gains)
         leak = np.append(np.abs(conic.column_sums(cleaned)[0]), max(constant, 0.0))
         terms = np.append(conic.column_sums(envelope)[1], constant_terms)
         cancels = gain > CERTIFICATE * constant_terms and np.all(leak <= _CANCELLATION * terms)
-        if cancels and (residual := float(leak.max()) / gain) <= CERTIFICATE:
-            return residual, cleaned
+        if not (cancels and leak.max() <= CERTIFICATE * gain) or np.array_equal(cleaned, tried):
+            continue
+        tried, equations = cleaned, conic.A.T
+        if by_strictness := constant >= -CERTIFICATE * constant_terms:  # the contradiction is 0 > 0
+            equations = sp.vstack([equations, sp.csr_array(conic.b[None])])
+        sharp = sharpened(equations, cones, cleaned, gains, dual=True)
+        if sharp is not None and (by_strictness or conic.b @ sharp < constant / 2):
+            return float(np.abs(equations @ sharp).max(initial=0.0) / (gains @ sharp)), sharp
     return np.inf, y
 
 
 def ray_residual(conic: Conic, x: np.ndarray) -> float:
-    """How far x is from a direction that lowers the objective and stays in the cone, against its own terms."""
-    residuals = [np.inf]
+    """How far x is from a direction that lowers the objective and stays in the cone, against its own terms.
+
+    It is infinite unless x can be sharpened until it is one to rounding.
+    """
     for cut in _NOISE_LEVELS:
         ray = x * (np.abs(x) > cut * np.abs(x).max())
         gain = -float(conic.c @ ray) / (float(np.abs(conic.c) @ np.abs(ray)) or 1.0)
@@ -48,8 +59,26 @@ def ray_residual(conic: Conic, x: np.ndarray) -> float:
             break
         terms = conic.cones.axis_sizes(conic.row_terms(ray))
         depths = conic.cones.depths(-(conic.A @ ray) * conic.cones.row_factors(np.maximum(terms, _NO_TERMS)))
-        residuals.append(max(0.0, -float(depths.min(initial=0.0))) / gain)
-    return min(residuals)
+        if (residual := max(0.0, -float(depths.min(initial=0.0))) / gain) <= CERTIFICATE and _is_ray(
+            conic, ray
+        ):
+            return residual
+    return np.inf
+
+
+def _is_ray(conic: Conic, x: np.ndarray) -> bool:
+    """Whether x and its slack s can be made to meet Ax + s = 0."""
+    cones, count, zero = conic.cones, len(x), conic.cones.zero
+    left, right, _ = cones.layout
+    slack = cones.moved_inside(-(conic.A @ x), dual=False)
+    equations = sp.hstack([conic.A, sp.eye_array(len(slack), format="csc")[:, zero:]])
+    gains = np.append(-conic.c, 0 * slack[zero:])
+    for cut in reversed(_NOISE_LEVELS[1:]):
+        kept = cones.axis_sizes(np.abs(slack)) > cut * cones.axis_sizes(conic.row_terms(x))
+        rough = np.append(x, (slack * (kept[left] & kept[right]))[zero:])
+        if sharpened(equations, replace(cones, zero=count), rough, gains, dual=False) is not None:
+            return True
+    return False
 
 
 def constraints_in(rows: Mapping[str, np.ndarray], y: np.ndarray) -> tuple[str, ...]:
