@@ -93,7 +93,8 @@ def examine(
     room = depths[cones.zero :].min(initial=1.0)
     if passed or (feasible and violation <= _ALONE and room >= max(_ROOM * violation, _CLEAR)):
         upper = value + debt + ROUNDING * (abs(offset) + float(np.abs(conic.c) @ np.abs(x)))
-    alone = float(residual.sum() * max(np.abs(x).max(), 1.0))
+    # No point reaches the bound unless it is this large, however small the solver's own is.
+    alone = float(residual.sum() * max(np.abs(x).max(), 1.0, abs(bound) / np.abs(conic.c).sum()))
     if passed:
         # The residual acts on the optimal x, which may be far larger, so the limit takes what room the gap leaves.
         lower = min(bound, value) - doubt - noise - rounding

@@ -1,6 +1,7 @@
 """What was proved about a problem."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -42,3 +43,9 @@ class Proof:
 
     def __repr__(self) -> str:
         return "\n".join(filter(None, [self._verdict, self.reason]))
+
+
+def float_beyond(limit: Fraction, direction: int) -> float:
+    """The nearest float at or above `limit` if `direction` is 1, and at or below it if −1."""
+    near = float(limit)
+    return near if direction * near >= direction * limit else math.nextafter(near, direction * math.inf)

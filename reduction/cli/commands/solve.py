@@ -1,8 +1,12 @@
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from reduction.cli import common
+
+if TYPE_CHECKING:
+    import lmi
 
 
 def command(
@@ -14,15 +18,34 @@ def command(
     reformulate: Annotated[
         bool, typer.Option(help="Let the solver have the dual, where that is smaller.")
     ] = True,
+    prove: Annotated[
+        bool,
+        typer.Option("--prove", help="Prove limits of the optimum, exactly, for the file's decimal numbers."),
+    ] = False,
+    proof_out: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Prove, and save the proof for netred check.")
+    ] = None,
 ) -> None:
-    """Solve an SDPA file and recheck the answer. Exit 1 if neither an answer nor a certificate passed."""
+    """Solve an SDPA file and recheck the answer. Exit 1 if nothing passed, or --prove proved nothing."""
     import math
     from dataclasses import asdict, replace
 
     import lmi
+    from reduction.errors import InputError
+    from reduction.files.atomic import check_writable
 
+    problem, proof = lmi.read_sdpa(file), None
+    if proof_out is not None:
+        check_writable(proof_out)
+        if Path(proof_out).resolve() == Path(file).resolve():
+            raise InputError(f"the proof would overwrite {file}; give --proof-out another name")
+    if prove or proof_out is not None:  # first, so that a problem past its limits is refused at once
+        proof = lmi.prove(problem, solver=solver, time_limit=time_limit)
+    unproved = proof is not None and (proof.lower, proof.upper, proof.feasible) == (None, None, None)
+    if proof and proof_out is not None and not unproved:
+        proof.save(proof_out)
     solution = lmi.solve(
-        lmi.read_sdpa(file),
+        problem,
         solver=solver,
         time_limit=time_limit,
         tolerance=tolerance,
@@ -48,8 +71,22 @@ def command(
                 },
                 "attempts": [asdict(attempt) for attempt in solution.attempts],
             }
+            | ({"proof": _plain(proof)} if proof else {})
         )
     else:
         print(replace(solution, problem=file))
-    if solution.status in ("unverified", "timeout"):
+        if proof:
+            print(f"\nThe proof is about the numbers of {file}, read as exact decimals.\n{proof}")
+    if unproved or solution.status in ("unverified", "timeout"):
         raise typer.Exit(1)
+
+
+def _plain(proof: "lmi.Proof") -> dict[str, object]:
+    from lmi.proofs.proof import float_beyond
+
+    return {
+        "lower": None if proof.lower is None else float_beyond(proof.lower, -1),
+        "upper": None if proof.upper is None else float_beyond(proof.upper, 1),
+        "feasible": proof.feasible,
+        "reasons": dict(proof.reasons),
+    }
