@@ -33,9 +33,17 @@ class Witnesses:
         self.record = search(form.rounded(), request)
 
     def points(self) -> Iterator[list[int]]:
-        if self.record.best is None:
+        """Near the optimum if possible, and otherwise anywhere, which still proves feasibility."""
+        yield from self._points_near(self.record.best)
+        compiled = self.record.compiled
+        if compiled.conic.c.any() and self.record.status != "infeasible":
+            aimless = replace(compiled, conic=replace(compiled.conic, c=0 * compiled.conic.c))
+            yield from self._points_near(search(aimless, self.request).best)
+
+    def _points_near(self, point: Point | None) -> Iterator[list[int]]:
+        if point is None:
             return
-        frame, start, _ = _around(self.record.best)
+        frame, start, _ = _around(point)
         form, conic = self.form, frame.conic
         centre = conic.cones.centre * conic.filled
 
@@ -134,7 +142,7 @@ def _around(point: Point) -> tuple[Frame, np.ndarray, np.ndarray]:
     """Units in which the point is of size one, and its x and y in those."""
     old, x = point.frame.units, point.evidence.x
     new = scaling.from_point(point.frame.conic, x, point.frame.compiled.variables)
-    objective = new.objective if point.evidence.precise or not point.evidence.passed else 1.0
+    objective = 1.0 if point.evidence.passed and not point.evidence.precise else new.objective
     units = scaling.Scaling(
         old.rows * new.rows, old.columns * new.columns, old.constant, old.objective * objective
     )

@@ -16,6 +16,7 @@ from lmi.solution import Attempt
 from lmi.solvers.running import Run
 
 _GAIN = 0.3  # an attempt has gained something if its residuals are this share of the best so far
+_OUTSIDE = 10  # a point outside its cones must be this much more accurate than one inside
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,9 @@ class Point:
         distance = max(found.violation, found.dual_residual, min(found.gap, 1.0))
         if not found.passed:
             return True, True, True, distance
-        return False, not found.precise, not found.satisfied, distance
+        if not found.precise:  # its error is all that can be said of an objective that looks like zero
+            return False, True, True, found.error * self.frame.objective_unit * (1 if found.satisfied else _OUTSIDE)
+        return False, False, not found.satisfied, distance
 
     def within(self, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
         """x and y in the units of `frame`."""

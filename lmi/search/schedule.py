@@ -158,6 +158,7 @@ class _Schedule:
                 if frame is not trials.frame:
                     (other := replace(trials, frame=frame)).first()
                     other.resolve_zero()
+            trials.close_in_on_zero()
             if record.best and record.best.evidence.passed:
                 replace(trials, frame=record.best.frame).repair()
         elif record.status == "infeasible" and record.refutation:

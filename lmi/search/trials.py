@@ -27,6 +27,7 @@ _SLACK_PRICE = 1e-5  # a reward for slack this small moves the point inside and 
 _SHRINK = 1e-6  # solvers give up on answers of about 1e9 times the data
 _COSTLY = 0.3  # seconds: a longer solve is not repeated
 _SLIGHT_VIOLATION = 1e-8  # to remove a violation as small as this
+_CLOSER = 1e-4  # of the tolerance, for an objective that looks like zero
 _MOST_REFITS = 3
 _MOST_FILLED = 1e6  # entries that sparse data may be filled to
 NO_FORM = "not applicable"
@@ -80,6 +81,13 @@ class Trials:
         """An objective that looks like zero may only be small against the largest data."""
         if self.record.best and self.record.looks_zero:
             self._rescaled(self.record.best.within(self.frame)[0])
+
+    def close_in_on_zero(self) -> None:
+        """The inset alone is worth as much as a tiny optimum, so aim closer, until a limit excludes zero if any can."""
+        if self.record.looks_zero:
+            closer = replace(self, request=replace(self.request, tolerance=self.request.tolerance * _CLOSER))
+            closer.first()
+            closer.resolve_zero()
 
     def repair(self) -> None:
         """Move a point that passed, but lies just outside the cone, inside."""

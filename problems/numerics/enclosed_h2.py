@@ -29,6 +29,12 @@ class Balls(NamedTuple):
     B: arb_mat
     C: arb_mat
 
+    def balanced(self) -> "Balls":
+        """With units for the states, in powers of two, in which the balls grow slowly."""
+        A, B, C = map(entries, self)
+        units = scipy.linalg.lapack.dgebal(A.astype(float), scale=1)[3]
+        return Balls(matrix(A * units / units[:, None]), matrix(B / units[:, None]), matrix(C * units))
+
     def minus(self, other: "Balls") -> "Balls":
         C = np.hstack([entries(self.C), -entries(other.C)])
         return Balls(

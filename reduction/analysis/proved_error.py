@@ -77,7 +77,7 @@ def proved_h2_error(full: Model, reduced: Model) -> ProvedError:
     for bits in _BITS:
         with ctx.workprec(bits):
             try:
-                systems = [*map(in_balls, models)]
+                systems = [in_balls(model).balanced() for model in models]
                 splits = [
                     enclosed_h2.split(own.A, *known) for own, known in zip(systems, lasting, strict=True)
                 ]

@@ -107,7 +107,7 @@ def test_linear_atoms_against_cvxpys_values():
         cp.diag(cp.diag(X, 1), -1) + cp.multiply(Z, cp.imag(X)) @ cp.Constant(M).T,
         cp.convolve(M[0], cp.real(X[0])),
         cp.bmat([[X, Z]]).reshape((2, 9), order="C"),
-        cp.upper_tri(X),
+        cp.vec(cp.upper_tri(X), order="F"),
     ]
     X.value = Z.T
     point = [1, *np.column_stack([Z.T.real.ravel(), Z.T.imag.ravel()]).ravel()]
