@@ -11,6 +11,7 @@ OPTIMALITY = 1e-6  # the same for the dual residual and the gap, which converge 
 ROUNDING = 1e-13  # a relative margin this small is zero in floating point
 _STRICT = 1e-11  # the least margin of a strict inequality: well clear of rounding
 _VANISHING = 0.1  # terms smaller than this are measured against the data instead, which are of size one
+_HIDDEN = 1e-5  # of the constants: the largest violation of a point that has no multiplier
 _ZERO = 1e-8  # an objective this small cannot be told from zero
 _STRICT_GAP = 1e-5  # how near an unattained infimum of zero strict inequalities must come
 _ALONE = 1e-10  # the violation of its equalities with which a point limits the optimum without a dual point
@@ -57,7 +58,10 @@ def examine(
     depths = cones.depths(slack * cones.row_factors(np.maximum(terms, _VANISHING)))
     violation = max(0.0, -float(depths.min(initial=0.0)))
     # A strict margin counts only if violations elsewhere cannot have paid for it.
-    feasible = violation <= FEASIBILITY and bool(np.all(depths[strict] > max(_STRICT, 100 * violation)))
+    within = violation <= FEASIBILITY and bool(np.all(depths[strict] > max(_STRICT, 100 * violation)))
+    # A huge point hides its violation in its terms. Unless a multiplier prices that, the constants must outweigh it.
+    hidden = float(np.max(-depths * terms[cones.layout[0]], initial=0.0)) * conic.b.any()
+    feasible = within and bool(hidden <= _HIDDEN)
     satisfied = bool(depths[cones.zero :].min(initial=0.0) >= -ROUNDING)
     if not conic.c.any():
         limits = (0.0, 0.0) if feasible else (-np.inf, np.inf)
@@ -85,13 +89,13 @@ def examine(
     )
     rounding = ROUNDING * (abs(offset) + float(np.abs(conic.b) @ np.abs(y)))
     zero = zero and bound + offset <= 10 * doubt + rounding and np.abs(x).max() <= 1 / OPTIMALITY
-    passed = feasible and dual_residual <= OPTIMALITY and bool(precise or zero)
+    passed = within and dual_residual <= OPTIMALITY and bool(precise or zero)
     gap = error / (size if precise or not zero else 1.0) if size else error
 
     # Far from the optimum, x and y do not say what each other's residuals cost, so those must be far smaller.
     lower, upper = -np.inf, np.inf
     room = depths[cones.zero :].min(initial=1.0)
-    if passed or (feasible and violation <= _ALONE and room >= max(_ROOM * violation, _CLEAR)):
+    if passed or (within and violation <= _ALONE and room >= max(_ROOM * violation, _CLEAR)):
         upper = value + debt + ROUNDING * (abs(offset) + float(np.abs(conic.c) @ np.abs(x)))
     # No point reaches the bound unless it is this large, however small the solver's own is.
     alone = float(residual.sum() * max(np.abs(x).max(), 1.0, abs(bound) / np.abs(conic.c).sum()))
