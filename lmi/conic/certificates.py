@@ -50,35 +50,29 @@ def infeasibility(conic: Conic, strict: np.ndarray, y: np.ndarray) -> tuple[floa
 def ray_residual(conic: Conic, x: np.ndarray) -> float:
     """How far x is from a direction that lowers the objective and stays in the cone, against its own terms.
 
-    It is infinite unless x can be sharpened until it is one to rounding.
+    It is infinite unless x and its slack s can be sharpened until Ax + s = 0 to rounding.
     """
-    for cut in _NOISE_LEVELS:
+    cones, zero = conic.cones, conic.cones.zero
+    left, right, _ = cones.layout
+    tried = np.zeros(0)
+    for cut in reversed(_NOISE_LEVELS):
         ray = x * (np.abs(x) > cut * np.abs(x).max())
         gain = -float(conic.c @ ray) / (float(np.abs(conic.c) @ np.abs(ray)) or 1.0)
         if not gain > CERTIFICATE:
-            break
-        terms = conic.cones.axis_sizes(conic.row_terms(ray))
-        depths = conic.cones.depths(-(conic.A @ ray) * conic.cones.row_factors(np.maximum(terms, _NO_TERMS)))
-        if (residual := max(0.0, -float(depths.min(initial=0.0))) / gain) <= CERTIFICATE and _is_ray(
-            conic, ray
-        ):
+            continue
+        terms, slack = cones.axis_sizes(conic.row_terms(ray)), -(conic.A @ ray)
+        depths = cones.depths(slack * cones.row_factors(np.maximum(terms, _NO_TERMS)))
+        if (residual := max(0.0, -float(depths.min(initial=0.0))) / gain) > CERTIFICATE:
+            continue
+        slack = cones.moved_inside(slack, dual=False)
+        kept = cones.axis_sizes(np.abs(slack)) > max(cut, _CANCELLATION) * terms
+        if np.array_equal(rough := np.append(ray, (slack * (kept[left] & kept[right]))[zero:]), tried):
+            continue
+        tried, gains = rough, np.append(-conic.c, 0 * slack[zero:])
+        equations = sp.hstack([conic.A, sp.eye_array(len(slack), format="csc")[:, zero:]])
+        if sharpened(equations, replace(cones, zero=len(x)), rough, gains, dual=False) is not None:
             return residual
     return np.inf
-
-
-def _is_ray(conic: Conic, x: np.ndarray) -> bool:
-    """Whether x and its slack s can be made to meet Ax + s = 0."""
-    cones, count, zero = conic.cones, len(x), conic.cones.zero
-    left, right, _ = cones.layout
-    slack = cones.moved_inside(-(conic.A @ x), dual=False)
-    equations = sp.hstack([conic.A, sp.eye_array(len(slack), format="csc")[:, zero:]])
-    gains = np.append(-conic.c, 0 * slack[zero:])
-    for cut in reversed(_NOISE_LEVELS[1:]):
-        kept = cones.axis_sizes(np.abs(slack)) > cut * cones.axis_sizes(conic.row_terms(x))
-        rough = np.append(x, (slack * (kept[left] & kept[right]))[zero:])
-        if sharpened(equations, replace(cones, zero=count), rough, gains, dual=False) is not None:
-            return True
-    return False
 
 
 def constraints_in(rows: Mapping[str, np.ndarray], y: np.ndarray) -> tuple[str, ...]:

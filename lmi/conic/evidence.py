@@ -59,8 +59,8 @@ def examine(
     violation = max(0.0, -float(depths.min(initial=0.0)))
     # A strict margin counts only if violations elsewhere cannot have paid for it.
     within = violation <= FEASIBILITY and bool(np.all(depths[strict] > max(_STRICT, 100 * violation)))
-    # A huge point hides its violation in its terms. Unless a multiplier prices that, the constants must outweigh it.
-    hidden = float(np.max(-depths * terms[cones.layout[0]], initial=0.0)) * conic.b.any()
+    # A huge point hides a violation in its terms and their rounding, where only a multiplier would price it.
+    hidden = float(np.max((_EPSILON * 4 - depths) * terms[cones.layout[0]], initial=0.0)) * conic.b.any()
     feasible = within and bool(hidden <= _HIDDEN)
     satisfied = bool(depths[cones.zero :].min(initial=0.0) >= -ROUNDING)
     if not conic.c.any():

@@ -12,54 +12,89 @@ from scipy.sparse.linalg import aslinearoperator, lsqr
 
 from lmi.conic.cones import Cones, packed, triangle, unpacked
 
-_ROUNDING = 16 * float(np.finfo(float).eps)  # of an equation's own terms
-_CUTS = (1e-3, 1e-6, 1e-9)  # a solver's zeros are only small, so each is tried as the least size that counts
-_PROGRESS = 0.6  # a step must leave at most this share of the residual; at a double root it leaves a quarter
-_MOST_STEPS = 30
-_MOST_DENSE = 1e9  # operations of a dense step
-_DEPENDENT = 1e-13  # of the largest singular value of a step's equations
-_STEP_ACCURACY, _MOST_ITERATIONS = 1e-6, 2000  # of an iterative step
+_ROUNDING = 4 * float(np.finfo(float).eps)  # of an equation's own terms
+_SHRUNK, _NEAR_ROUNDING = 0.03, 1e-12  # a matrix is loose if this share of it leaves no more than this residual
+_BOUNDARY = 1e-5  # a matrix with a smaller eigenvalue, and a diagonal of ones, is on its cone's boundary
+_SLIGHT = 1e-2  # of the terms of its equations
+_NOISE = 1e-9  # a smaller axis or eigenvalue is zero
+# The least size that counts and the largest rank, of each start. A solver's zeros are only small, and where it has
+# mixed many certificates, the one of least rank is the best conditioned.
+_STARTS = ((1e-3, None), (1e-3, 1), (1e-6, None), (_NOISE, None), (1e-3, 2))
+_MOST_STEPS, _PATIENCE = 60, 6  # the residual must halve within the second number of steps
+_OVERSHOOT = 1.9  # on the cone's boundary the root is double, where Newton's step goes only half of the way
+_DAMPING = 1e-6  # of the residual (Levenberg and Marquardt)
+_MOST_DENSE = 2e9  # operations of a dense step
+_STEP_ACCURACY, _MOST_ITERATIONS = 1e-6, 300  # of an iterative step
 
 Factors = list[tuple[slice, np.ndarray]]
 
 
-def sharpened(
-    M: sp.sparray, cones: Cones, rough: np.ndarray, gain: np.ndarray, dual: bool
-) -> np.ndarray | None:
+def sharpened(M: sp.sparray, cones: Cones, rough: np.ndarray, gain: np.ndarray, dual: bool) -> np.ndarray | None:
     """A v in the cone or its dual, with about the same gainᵀv, whose equations cancel to rounding; or None.
 
     The first `cones.zero` entries are free. Axes that are zero in `rough` stay so, and the others get the size one.
     """
-    left, right, _ = cones.layout
-    root = np.sqrt(cones.axis_sizes(np.abs(rough)))
-    units = root[left] * root[right]
-    M, start = sp.csr_array(M @ sp.diags_array(units)), rough / np.where(units > 0, units, 1.0)
-    for cut in _CUTS:
-        if (found := _newton(M, cones, start.copy(), gain * units / (gain @ rough), cut, dual)) is not None:
-            return found * units
+    units = _envelope(cones, rough)
+    M, gain = sp.csr_array(M @ sp.diags_array(units)), gain * units / (gain @ rough)
+    starts = {}
+    for cut, rank in _STARTS:
+        v, factors = _cleaned(cones, rough / np.where(units > 0, units, 1.0), cut, rank)
+        starts[np.count_nonzero(v), *(R.size for _, R in factors)] = v
+    for sizes in sorted(starts, key=lambda sizes: not _is_small(M.shape[0], sum(sizes[1:]))):
+        v = starts[sizes]
+        while (found := _newton(M, cones, v, gain, dual, _ROUNDING)) is not None:
+            if (loose := _loose_matrix(M, cones, found, gain, dual)) is None:
+                return found * units
+            v = found * ~loose
     return None
 
 
-def _newton(
-    M: sp.csr_array, cones: Cones, v: np.ndarray, gain: np.ndarray, cut: float, dual: bool
-) -> np.ndarray | None:
+def _loose_matrix(M: sp.csr_array, cones: Cones, v: np.ndarray, gain: np.ndarray, dual: bool) -> np.ndarray | None:
+    """The rows of a slight matrix that the equations do not pin down, if v lies on the cone's boundary.
+
+    There rounding counts as its square root, and such a matrix might as well be negative: it is the growth rate
+    that rounding lends to a short cascade of high gain. That of a mode that does grow cannot be shrunk.
+    """
+    sizes, magnitudes = _envelope(cones, v), abs(M)
+    terms, factors = magnitudes @ sizes, _cleaned(cones, v, _BOUNDARY)[1]
+    if all(R.shape[1] == R.any(axis=1).sum() for _, R in factors):
+        return None
+    for rows, _ in factors:
+        own = np.zeros(len(v), bool)
+        own[rows] = True
+        part, trace = magnitudes @ (own * sizes), own * cones.centre
+        if part.any() and np.median(part[part > 0] / terms[part > 0]) < _SLIGHT:
+            shrinking = sp.vstack([M, sp.csr_array((trace / (trace @ v) - _SHRUNK * gain)[None])])
+            if _newton(shrinking, cones, np.where(own, _SHRUNK * v, v), gain, dual, _NEAR_ROUNDING) is not None:
+                return own
+    return None
+
+
+def _envelope(cones: Cones, v: np.ndarray) -> np.ndarray:
+    """How large each entry could be in the cone, given the sizes of its axes."""
     left, right, _ = cones.layout
-    sizes, before = abs(M), np.inf
-    for _ in range(_MOST_STEPS):
-        v[cones.zero :] = cones.moved_inside(v, dual)[cones.zero :]
-        v, factors = _cleaned(cones, v, cut)
-        root = np.sqrt(cones.axis_sizes(np.abs(v)))
-        envelope = root[left] * root[right]
-        terms = sizes @ envelope
-        equations = sp.diags_array(1 / terms[terms > 0]) @ M[terms > 0]
-        residual = equations @ v
-        if gain @ v < 0.5 or not (size := np.linalg.norm(residual)) < _PROGRESS * before:
+    root = np.sqrt(cones.axis_sizes(np.abs(v)))
+    return root[left] * root[right]
+
+
+def _newton(M: sp.csr_array, cones: Cones, v: np.ndarray, gain: np.ndarray, dual: bool, tolerance: float) -> np.ndarray | None:
+    system, history = sp.vstack([M, sp.csr_array(gain[None])], format="csr"), []
+    magnitudes = abs(system)
+    for count in range(_MOST_STEPS):
+        if not gain @ v > _NOISE:
             return None
-        if np.abs(residual).max(initial=0.0) <= _ROUNDING:
-            return v
-        before, directions = size, _directions(envelope > 0, factors)
-        held = sp.csr_array(gain[None] / (np.abs(gain) @ envelope))  # or the step would shrink v to zero
-        step = _least_step(sp.vstack([equations, held]), directions, np.append(-residual, 0.0))
+        v[cones.zero :] = cones.moved_inside(v, dual)[cones.zero :]
+        v, factors = _cleaned(cones, v / (gain @ v), _NOISE)
+        terms = magnitudes @ (sizes := _envelope(cones, v))
+        equations = sp.csr_array(sp.diags_array(1 / np.where(terms > 0, terms, np.inf)) @ system)
+        residual = np.append((equations @ v)[:-1], 0.0)  # the gain is held, or the step would shrink v to zero
+        if np.abs(residual).max() <= tolerance:
+            return v if gain @ v > 0.5 else None
+        history.append(np.linalg.norm(residual))
+        if not min(history[-_PATIENCE:]) < min(history[:-_PATIENCE], default=np.inf) / 2:
+            return None
+        directions = _directions(sizes > 0, factors)
+        step = _least_step(equations, directions, -residual) * (_OVERSHOOT if count % 2 else 1.0)
         v = v + directions @ step
         for rows, R in reversed(factors):
             step, own = np.split(step, [len(step) - R.size])
@@ -67,7 +102,7 @@ def _newton(
     return None
 
 
-def _cleaned(cones: Cones, v: np.ndarray, cut: float) -> tuple[np.ndarray, Factors]:
+def _cleaned(cones: Cones, v: np.ndarray, cut: float, rank: int | None = None) -> tuple[np.ndarray, Factors]:
     """v without its axes and its eigenvalues below `cut`, and the factor R of each matrix."""
     left, right, _ = cones.layout
     kept = cones.axis_sizes(np.abs(v)) > cut
@@ -75,8 +110,8 @@ def _cleaned(cones: Cones, v: np.ndarray, cut: float) -> tuple[np.ndarray, Facto
     for kind, rows, side in cones.blocks():
         if kind == "psd":
             values, vectors = np.linalg.eigh(unpacked(v[rows], side))
-            R = vectors[:, values > cut] * np.sqrt(values[values > cut])
-            R *= kept[left[rows.start] :][:side, None]
+            largest = np.flatnonzero(values > cut)[::-1][:rank]
+            R = vectors[:, largest] * np.sqrt(values[largest]) * kept[left[rows.start] :][:side, None]
             v[rows] = packed(R @ R.T)
             factors.append((rows, R))
     return v, factors
@@ -91,19 +126,21 @@ def _directions(alive: np.ndarray, factors: Factors) -> sp.csc_array:
         own, other = np.concatenate([i, j]), np.concatenate([j, i])
         places = np.tile(np.arange(rows.start, rows.stop), 2)
         entries = R[other] * (np.tile(weights, 2) * alive[places])[:, None]
-        columns = own[:, None] * rank + np.arange(rank)
-        parts.append(
-            sp.csc_array((entries.ravel(), (np.repeat(places, rank), columns.ravel())), (len(alive), R.size))
-        )
+        coordinates = np.repeat(places, rank), (own[:, None] * rank + np.arange(rank)).ravel()
+        parts.append(sp.csc_array((entries.ravel(), coordinates), (len(alive), R.size)))
     return sp.hstack([sp.eye_array(len(alive), format="csc")[:, scalar], *parts], format="csc")
 
 
-def _least_step(equations: sp.sparray, directions: sp.csc_array, target: np.ndarray) -> np.ndarray:
-    shape = len(target), directions.shape[1]
-    if shape[0] * shape[1] * min(shape) <= _MOST_DENSE:
-        return scipy.linalg.lstsq(
-            (equations @ directions).toarray(), target, _DEPENDENT, lapack_driver="gelsy"
-        )[0]
+def _is_small(equations: int, unknowns: int) -> bool:
+    return (equations + unknowns) * unknowns**2 <= _MOST_DENSE
+
+
+def _least_step(equations: sp.csr_array, directions: sp.csc_array, target: np.ndarray) -> np.ndarray:
+    size, count = float(np.linalg.norm(target)), directions.shape[1]
+    damping = (_DAMPING * size) ** 0.5
+    if _is_small(len(target), count):
+        damped = np.vstack([(equations @ directions).toarray(), damping * np.eye(count)])
+        rotated, R = scipy.linalg.qr_multiply(damped, np.append(target, np.zeros(count)))
+        return scipy.linalg.solve_triangular(R, rotated)
     product = aslinearoperator(equations) @ aslinearoperator(directions)
-    size = np.linalg.norm(target)
-    return size * lsqr(product, target / size, 0, _STEP_ACCURACY, _STEP_ACCURACY, 0, _MOST_ITERATIONS)[0]
+    return size * lsqr(product, target / size, damping, _STEP_ACCURACY, _STEP_ACCURACY, 0, _MOST_ITERATIONS)[0]

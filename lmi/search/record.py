@@ -1,6 +1,7 @@
 """What the attempts at one problem have shown so far. Every answer is rechecked on the declared problem."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from lmi.conic.compiled import Compiled
 from lmi.conic.evidence import Evidence, examine
 from lmi.conic.form import Conic
 from lmi.conic.scaling import Scaling
+from lmi.deadlines import OutOfTime, finished_by
 from lmi.search.ways import Way
 from lmi.solution import Attempt
 from lmi.solvers.running import Run
@@ -75,8 +77,8 @@ class Certificate:
 class Record:
     """`lower` and `upper` limit the least cᵀx. `idle` counts the attempts since one gained anything."""
 
-    def __init__(self, compiled: Compiled, tolerance: float) -> None:
-        self.compiled, self.tolerance = compiled, tolerance
+    def __init__(self, compiled: Compiled, tolerance: float, deadline: float) -> None:
+        self.compiled, self.tolerance, self.deadline = compiled, tolerance, deadline
         self.status, self.idle = "unverified", 0
         self.attempts: list[Attempt] = []
         self.best: Point | None = None
@@ -126,13 +128,14 @@ class Record:
             self.best = point
         if found.passed:
             return "solved", ""
-        if not self.feasible:
-            residual, y = infeasibility(conic, strict, run.y)
-            if residual <= CERTIFICATE:
-                self.refutation = Certificate(frame, way, y, residual)
-                return "infeasible", ""
-        if (residual := ray_residual(conic, run.x)) <= CERTIFICATE:
-            self.ray = Certificate(frame, way, run.x, residual)
+        with suppress(OutOfTime):  # sharpening a certificate may take as long as a solve
+            if not self.feasible:
+                residual, y = finished_by(self.deadline, lambda: infeasibility(conic, strict, run.y))
+                if residual <= CERTIFICATE:
+                    self.refutation = Certificate(frame, way, y, residual)
+                    return "infeasible", ""
+            if (residual := finished_by(self.deadline, lambda: ray_residual(conic, run.x))) <= CERTIFICATE:
+                self.ray = Certificate(frame, way, run.x, residual)
         if self.ray and (self.feasible or found.feasible):
             return "unbounded", ""
         return (

@@ -27,7 +27,7 @@ _CHEAP = 0.15  # seconds: a last step this short is worth a sharper certificate,
 
 
 def search(compiled: Compiled, request: Request) -> Record:
-    schedule = _Schedule(Record(compiled, request.tolerance), request)
+    schedule = _Schedule(Record(compiled, request.tolerance, request.deadline), request)
     try:
         schedule.run()
     except OutOfTime:
