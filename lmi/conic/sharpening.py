@@ -13,7 +13,10 @@ from scipy.sparse.linalg import aslinearoperator, lsqr
 from lmi.conic.cones import Cones, packed, triangle, unpacked
 
 _ROUNDING = 4 * float(np.finfo(float).eps)  # of an equation's own terms
-_SHRUNK, _NEAR_ROUNDING = 0.03, 1e-12  # a matrix is loose if this share of it leaves no more than this residual
+_SHRUNK, _NEAR_ROUNDING = (
+    0.03,
+    1e-12,
+)  # a matrix is loose if this share of it leaves no more than this residual
 _BOUNDARY = 1e-5  # a matrix with a smaller eigenvalue, and a diagonal of ones, is on its cone's boundary
 _SLIGHT = 1e-2  # of the terms of its equations
 _NOISE = 1e-9  # a smaller axis or eigenvalue is zero
@@ -29,7 +32,9 @@ _STEP_ACCURACY, _MOST_ITERATIONS = 1e-6, 300  # of an iterative step
 Factors = list[tuple[slice, np.ndarray]]
 
 
-def sharpened(M: sp.sparray, cones: Cones, rough: np.ndarray, gain: np.ndarray, dual: bool) -> np.ndarray | None:
+def sharpened(
+    M: sp.sparray, cones: Cones, rough: np.ndarray, gain: np.ndarray, dual: bool
+) -> np.ndarray | None:
     """A v in the cone or its dual, with about the same gainᵀv, whose equations cancel to rounding; or None.
 
     The first `cones.zero` entries are free. Axes that are zero in `rough` stay so, and the others get the size one.
@@ -42,14 +47,16 @@ def sharpened(M: sp.sparray, cones: Cones, rough: np.ndarray, gain: np.ndarray, 
         starts[np.count_nonzero(v), *(R.size for _, R in factors)] = v
     for sizes in sorted(starts, key=lambda sizes: not _is_small(M.shape[0], sum(sizes[1:]))):
         v = starts[sizes]
-        while (found := _newton(M, cones, v, gain, dual, _ROUNDING)) is not None:
+        while (found := _newton(M, cones, v, gain[None], dual, _ROUNDING)) is not None:
             if (loose := _loose_matrix(M, cones, found, gain, dual)) is None:
                 return found * units
             v = found * ~loose
     return None
 
 
-def _loose_matrix(M: sp.csr_array, cones: Cones, v: np.ndarray, gain: np.ndarray, dual: bool) -> np.ndarray | None:
+def _loose_matrix(
+    M: sp.csr_array, cones: Cones, v: np.ndarray, gain: np.ndarray, dual: bool
+) -> np.ndarray | None:
     """The rows of a slight matrix that the equations do not pin down, if v lies on the cone's boundary.
 
     There rounding counts as its square root, and such a matrix might as well be negative: it is the growth rate
@@ -64,8 +71,10 @@ def _loose_matrix(M: sp.csr_array, cones: Cones, v: np.ndarray, gain: np.ndarray
         own[rows] = True
         part, trace = magnitudes @ (own * sizes), own * cones.centre
         if part.any() and np.median(part[part > 0] / terms[part > 0]) < _SLIGHT:
-            shrinking = sp.vstack([M, sp.csr_array((trace / (trace @ v) - _SHRUNK * gain)[None])])
-            if _newton(shrinking, cones, np.where(own, _SHRUNK * v, v), gain, dual, _NEAR_ROUNDING) is not None:
+            shrunk = _newton(
+                M, cones, np.where(own, _SHRUNK * v, v), np.array([gain, trace]), dual, _NEAR_ROUNDING
+            )
+            if shrunk is not None and trace @ shrunk < 2 * _SHRUNK * (trace @ v):
                 return own
     return None
 
@@ -77,9 +86,12 @@ def _envelope(cones: Cones, v: np.ndarray) -> np.ndarray:
     return root[left] * root[right]
 
 
-def _newton(M: sp.csr_array, cones: Cones, v: np.ndarray, gain: np.ndarray, dual: bool, tolerance: float) -> np.ndarray | None:
-    system, history = sp.vstack([M, sp.csr_array(gain[None])], format="csr"), []
-    magnitudes = abs(system)
+def _newton(
+    M: sp.csr_array, cones: Cones, v: np.ndarray, held: np.ndarray, dual: bool, tolerance: float
+) -> np.ndarray | None:
+    """No step changes held·v, to first order. The first row is the gain, without which v would shrink to zero."""
+    system, gain = sp.vstack([M, sp.csr_array(held)], format="csr"), held[0]
+    magnitudes, history = abs(system), []
     for count in range(_MOST_STEPS):
         if not gain @ v > _NOISE:
             return None
@@ -87,7 +99,8 @@ def _newton(M: sp.csr_array, cones: Cones, v: np.ndarray, gain: np.ndarray, dual
         v, factors = _cleaned(cones, v / (gain @ v), _NOISE)
         terms = magnitudes @ (sizes := _envelope(cones, v))
         equations = sp.csr_array(sp.diags_array(1 / np.where(terms > 0, terms, np.inf)) @ system)
-        residual = np.append((equations @ v)[:-1], 0.0)  # the gain is held, or the step would shrink v to zero
+        residual = equations @ v
+        residual[-len(held) :] = 0
         if np.abs(residual).max() <= tolerance:
             return v if gain @ v > 0.5 else None
         history.append(np.linalg.norm(residual))
@@ -143,4 +156,6 @@ def _least_step(equations: sp.csr_array, directions: sp.csc_array, target: np.nd
         rotated, R = scipy.linalg.qr_multiply(damped, np.append(target, np.zeros(count)))
         return scipy.linalg.solve_triangular(R, rotated)
     product = aslinearoperator(equations) @ aslinearoperator(directions)
-    return size * lsqr(product, target / size, damping, _STEP_ACCURACY, _STEP_ACCURACY, 0, _MOST_ITERATIONS)[0]
+    return (
+        size * lsqr(product, target / size, damping, _STEP_ACCURACY, _STEP_ACCURACY, 0, _MOST_ITERATIONS)[0]
+    )

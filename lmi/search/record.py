@@ -55,7 +55,12 @@ class Point:
         if not found.passed:
             return True, True, True, distance
         if not found.precise:  # its error is all that can be said of an objective that looks like zero
-            return False, True, True, found.error * self.frame.objective_unit * (1 if found.satisfied else _OUTSIDE)
+            return (
+                False,
+                True,
+                True,
+                found.error * self.frame.objective_unit * (1 if found.satisfied else _OUTSIDE),
+            )
         return False, False, not found.satisfied, distance
 
     def within(self, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
