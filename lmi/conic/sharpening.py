@@ -107,7 +107,8 @@ def _newton(
         if not min(history[-_PATIENCE:]) < min(history[:-_PATIENCE], default=np.inf) / 2:
             return None
         directions = _directions(sizes > 0, factors)
-        step = _least_step(equations, directions, -residual) * (_OVERSHOOT if count % 2 else 1.0)
+        step = _least_step(equations, directions, -residual, [R.size for _, R in factors if R.size])
+        step *= _OVERSHOOT if count % 2 else 1.0
         v = v + directions @ step
         for rows, R in reversed(factors):
             step, own = np.split(step, [len(step) - R.size])
@@ -148,11 +149,15 @@ def _is_small(equations: int, unknowns: int) -> bool:
     return (equations + unknowns) * unknowns**2 <= _MOST_DENSE
 
 
-def _least_step(equations: sp.csr_array, directions: sp.csc_array, target: np.ndarray) -> np.ndarray:
+def _least_step(equations: sp.csr_array, directions: sp.csc_array, target: np.ndarray, widths: list[int]) -> np.ndarray:
+    """The last columns come in groups of these `widths`. Each is damped by its own weight, so a slight one can move."""
     size, count = float(np.linalg.norm(target)), directions.shape[1]
     damping = (_DAMPING * size) ** 0.5
     if _is_small(len(target), count):
-        damped = np.vstack([(equations @ directions).toarray(), damping * np.eye(count)])
+        J, weights = (equations @ directions).toarray(), np.ones(count)
+        for end, width in zip(count - sum(widths) + np.cumsum(widths), widths, strict=True):
+            weights[end - width : end] = max(np.abs(J[:, end - width : end]).max(), _NOISE)
+        damped = np.vstack([J, np.diag(damping * weights)])
         rotated, R = scipy.linalg.qr_multiply(damped, np.append(target, np.zeros(count)))
         return scipy.linalg.solve_triangular(R, rotated)
     product = aslinearoperator(equations) @ aslinearoperator(directions)

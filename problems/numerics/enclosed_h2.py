@@ -74,6 +74,10 @@ def size(M: arb_mat) -> arb:
     return sum((entry.abs_upper() ** 2 for entry in M.entries()), arb(0)).upper().sqrt().upper()
 
 
+def absolute(M: arb_mat) -> arb_mat:
+    return matrix(abs(entries(M)))
+
+
 def root_limits(square: arb) -> tuple[Fraction, Fraction]:
     """Of the root of a number that is known not to be negative."""
     lower, upper = (end.sqrt() if end > 0 else arb(0) for end in (square.lower(), square.upper()))
@@ -159,12 +163,13 @@ def _projector(power: arb_mat) -> arb_mat | None:
     identity = _identity(power)
     P = identity - inverse(identity + power * (1 / _BETWEEN))
     square = P * P
-    if not (miss := size(P - square)) < 1 / 8:
-        return None
+    miss = size(P - square)
     while miss > arb(2) ** -ctx.prec:
         nearer = square * 3 - square * P * 2
         square = nearer * nearer
         if not (closer := size(nearer - square)) < miss / 2:
             break
         P, miss = nearer, closer
+    if not miss < 1 / 8:
+        return None
     return P + matrix(np.full((P.nrows(),) * 2, arb(0, 1) * 2 * miss * size(P * 2 - identity)))

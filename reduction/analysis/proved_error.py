@@ -8,7 +8,7 @@ from flint import arb, ctx
 
 from lmi.proofs.proof import float_beyond
 from problems.numerics import enclosed_h2
-from problems.numerics.enclosed_h2 import Balls, Imprecise, Split, root_limits, size
+from problems.numerics.enclosed_h2 import Balls, Imprecise, Split, absolute, root_limits, size
 from reduction.analysis.ball_models import in_balls
 from reduction.analysis.statespace.systems import system_of
 from reduction.errors import CheckFailed, InputError, NotApplicable, WrongClass
@@ -110,7 +110,7 @@ def _lasting_mismatch(systems: list[Balls], splits: list[Split]) -> tuple[Fracti
     if (growth := np.linalg.eigvals(enclosed_h2.entries(difference.A).astype(float)).real.max()) > 0:
         horizon = min(horizon, float(0.5 / growth))
     square = enclosed_h2.mean_square(difference, horizon)
-    terms = (size(systems[0].C) * size(splits[0].projector) * size(systems[0].B)) ** 2
+    terms = size(absolute(systems[0].C) * absolute(splits[0].projector) * absolute(systems[0].B)) ** 2
     allowed = _SAME_MOTION**2 * (terms + (enclosed_h2.mean_square(full, horizon) if splits[0].count else 0))
     if square > allowed:
         raise NotApplicable(
