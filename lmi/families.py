@@ -14,7 +14,7 @@ from lmi.solving import solve
 
 @dataclass(frozen=True, eq=False)
 class Bisection:
-    """`solution` proves that `value` is feasible. `refuted` is the nearest value proved infeasible, if any."""
+    """`solution` shows that `value` is feasible. `refuted` is the nearest value whose certificate passed, if any."""
 
     value: float
     solution: Solution

@@ -10,7 +10,8 @@ from lmi.conic.form import Conic
 from lmi.conic.sharpening import sharpened
 
 CERTIFICATE = 1e-9  # the residual of a vector that is worth sharpening
-_CANCELLATION = 1e-8  # each of a certificate's equations must cancel to this share of its own terms
+_CANCELLATION = 1e-2  # and the share of its own terms to which each of its equations must cancel by then
+_SLACK_NOISE = 1e-8  # of its terms: a smaller slack of a ray is zero
 _NOISE_LEVELS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)  # a solver's zeros are only small, so each cut is tried
 _NO_TERMS = 1e-100  # stands in for the size of a row that a ray does not touch
 
@@ -65,7 +66,7 @@ def ray_residual(conic: Conic, x: np.ndarray) -> float:
         if (residual := max(0.0, -float(depths.min(initial=0.0))) / gain) > CERTIFICATE:
             continue
         slack = cones.moved_inside(slack, dual=False)
-        kept = cones.axis_sizes(np.abs(slack)) > max(cut, _CANCELLATION) * terms
+        kept = cones.axis_sizes(np.abs(slack)) > max(cut, _SLACK_NOISE) * terms
         if np.array_equal(rough := np.append(ray, (slack * (kept[left] & kept[right]))[zero:]), tried):
             continue
         tried, gains = rough, np.append(-conic.c, 0 * slack[zero:])

@@ -41,10 +41,10 @@ def sharpened(
     """
     units = _envelope(cones, rough)
     M, gain = sp.csr_array(M @ sp.diags_array(units)), gain * units / (gain @ rough)
-    starts = {}
+    starts: dict[tuple[int, ...], np.ndarray] = {}
     for cut, rank in _STARTS:
         v, factors = _cleaned(cones, rough / np.where(units > 0, units, 1.0), cut, rank)
-        starts[np.count_nonzero(v), *(R.size for _, R in factors)] = v
+        starts[int(np.count_nonzero(v)), *(R.size for _, R in factors)] = v
     for sizes in sorted(starts, key=lambda sizes: not _is_small(M.shape[0], sum(sizes[1:]))):
         v = starts[sizes]
         while (found := _newton(M, cones, v, gain[None], dual, _ROUNDING)) is not None:
@@ -149,7 +149,9 @@ def _is_small(equations: int, unknowns: int) -> bool:
     return (equations + unknowns) * unknowns**2 <= _MOST_DENSE
 
 
-def _least_step(equations: sp.csr_array, directions: sp.csc_array, target: np.ndarray, widths: list[int]) -> np.ndarray:
+def _least_step(
+    equations: sp.csr_array, directions: sp.csc_array, target: np.ndarray, widths: list[int]
+) -> np.ndarray:
     """The last columns come in groups of these `widths`. Each is damped by its own weight, so a slight one can move."""
     size, count = float(np.linalg.norm(target)), directions.shape[1]
     damping = (_DAMPING * size) ** 0.5

@@ -144,7 +144,7 @@ class _Evaluation:
             return self.value(_in_real_terms(node))
         if kind == "QuadForm":
             return self._quadratic(*node.args)
-        if kind not in _RESTATED.split() or getattr(node, "approx_error", 0):
+        if kind not in _RESTATED.split() or getattr(node, "approx_error", False):
             raise Unprovable(f"{kind} has no exact form in linear, second-order and semidefinite cones")
         stand_in, constraints = CANON_METHODS[type(node)](node, node.args)
         for constraint in constraints:

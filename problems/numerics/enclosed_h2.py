@@ -43,15 +43,16 @@ class Balls(NamedTuple):
 
 
 class Split(NamedTuple):
-    """The spectral `projector` on the modes that last, and about the longest time constant of the others."""
+    """The spectral `projector` on the `modes` that last, and about the longest time constant of the others."""
 
     projector: arb_mat
-    count: int
+    modes: int
     time: float
 
 
 def matrix(array: np.ndarray) -> arb_mat:
-    return arb_mat(*array.shape, array.ravel().tolist())
+    rows, columns = array.shape
+    return arb_mat(rows, columns, array.ravel().tolist())
 
 
 def entries(M: arb_mat) -> np.ndarray:
@@ -126,7 +127,7 @@ def split(A: arb_mat, known: int, squarings: int) -> Split:
 
 def lasting_part(system: Balls, found: Split) -> Balls:
     """On as many states as there are modes that last."""
-    P, count = found.projector, found.count
+    P, count = found.projector, found.modes
     U, _, Vt = np.linalg.svd(entries(P).astype(float))
     V, W = P * matrix(Vt[:count].T), matrix(U[:, :count].T) * P
     W = inverse(W * V) * W

@@ -17,9 +17,8 @@ from reduction.networks.second_order import SecondOrderNetwork
 def in_balls(model: LinearModel) -> Balls:
     """A class with a `node_system` of its own is taken at its word, as a positive network is."""
     equations = type(model).node_system
-    if isinstance(model, Network) and equations is Network.node_system:
-        A, B, C = _coupled_agents(model)
-    elif isinstance(model, HeterogeneousNetwork) and equations is HeterogeneousNetwork.node_system:
+    of_agents = equations in (Network.node_system, HeterogeneousNetwork.node_system)
+    if isinstance(model, Network | HeterogeneousNetwork) and of_agents:
         A, B, C = _coupled_agents(model)
     elif isinstance(model, SecondOrderNetwork) and equations is SecondOrderNetwork.node_system:
         A, B, C = _second_order(model)

@@ -98,12 +98,12 @@ def _enclosure(systems: list[Balls], splits: list[Split]) -> ProvedError:
     mismatch, horizon = _lasting_mismatch(systems, splits)
     without = enclosed_h2.diagonal(*(found.projector for found in splits))
     square, terms = enclosed_h2.squared_h2_norm(systems[0].minus(systems[1]), without)
-    return ProvedError(*_narrow_root(square, terms), (splits[0].count, splits[1].count), mismatch, horizon)
+    return ProvedError(*_narrow_root(square, terms), (splits[0].modes, splits[1].modes), mismatch, horizon)
 
 
 def _lasting_mismatch(systems: list[Balls], splits: list[Split]) -> tuple[Fraction, float]:
     horizon = max(found.time for found in splits)
-    if not any(found.count for found in splits):
+    if not any(found.modes for found in splits):
         return Fraction(0), horizon
     full, reduced = map(enclosed_h2.lasting_part, systems, splits)
     difference = full.minus(reduced)
@@ -111,7 +111,7 @@ def _lasting_mismatch(systems: list[Balls], splits: list[Split]) -> tuple[Fracti
         horizon = min(horizon, float(0.5 / growth))
     square = enclosed_h2.mean_square(difference, horizon)
     terms = size(absolute(systems[0].C) * absolute(splits[0].projector) * absolute(systems[0].B)) ** 2
-    allowed = _SAME_MOTION**2 * (terms + (enclosed_h2.mean_square(full, horizon) if splits[0].count else 0))
+    allowed = _SAME_MOTION**2 * (terms + (enclosed_h2.mean_square(full, horizon) if splits[0].modes else 0))
     if square > allowed:
         raise NotApplicable(
             f"the H2 error is infinite: the motions that last in the two models differ by {float(square) ** 0.5:.3g}"
