@@ -27,7 +27,7 @@ _CHEAP = 0.15  # seconds: a last step this short is worth a sharper certificate,
 
 
 def search(compiled: Compiled, request: Request) -> Record:
-    schedule = _Schedule(Record(compiled, request.tolerance), request)
+    schedule = _Schedule(Record(compiled, request.tolerance, request.deadline), request)
     try:
         schedule.run()
     except OutOfTime:
@@ -158,6 +158,7 @@ class _Schedule:
                 if frame is not trials.frame:
                     (other := replace(trials, frame=frame)).first()
                     other.resolve_zero()
+            trials.close_in_on_zero()
             if record.best and record.best.evidence.passed:
                 replace(trials, frame=record.best.frame).repair()
         elif record.status == "infeasible" and record.refutation:
