@@ -126,7 +126,10 @@ def _cleaned(cones: Cones, v: np.ndarray, cut: float, rank: int | None = None) -
             values, vectors = np.linalg.eigh(unpacked(v[rows], side))
             largest = np.flatnonzero(values > cut)[::-1][:rank]
             R = vectors[:, largest] * np.sqrt(values[largest]) * kept[left[rows.start] :][:side, None]
-            v[rows] = packed(R @ R.T)
+            # Taking off only what is dropped spares the rest the rounding of its eigenvectors.
+            dropped = np.setdiff1d(np.arange(side), largest)
+            v[rows] -= packed(vectors[:, dropped] * values[dropped] @ vectors[:, dropped].T)
+            v[rows] *= kept[left[rows]] & kept[right[rows]]
             factors.append((rows, R))
     return v, factors
 
