@@ -2,8 +2,9 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
@@ -17,6 +18,9 @@ def drafting(path: str | PathLike[str], keep: bool = True) -> Iterator[BinaryIO]
     stream = draft.open("xb")
     try:
         with stream:
+            # Before any content, so that a private file is never open to others. Some file systems have no modes.
+            with suppress(OSError):
+                shutil.copymode(target, draft)
             yield stream
             stream.flush()
             os.fsync(stream.fileno())

@@ -61,15 +61,24 @@ def balance(
     C: MatrixLike | None = None,
     P: MatrixLike | None = None,
     Q: MatrixLike | None = None,
+    E: MatrixLike | None = None,
 ) -> Balancing:
     """Balance a stable or semistable system, by its (pseudo) Gramians or by a generalized pair P and Q.
 
     The system is A, B and C, or in place of A anything that `h2_norm` takes. The result has the Hankel `values`,
     the `bounds` for every order, and `truncate(order)`. A feedthrough D is the same in every truncation.
+    With a regular `E`, the system is Eẋ = Ax + Bu, and P and Q satisfy APEᵀ + EPAᵀ + BBᵀ ⪯ 0 and
+    AᵀQE + EᵀQA + CᵀC ⪯ 0. Its truncations have E = I.
     """
     if (B is None) != (C is None) or (B is None and not is_system(A)):
         raise InputError("balance needs A, B and C, or one system that holds all three")
-    return _balance(*dense_system(A if B is None else (A, B, C))[:3], P, Q)
+    if E is not None and B is None:
+        raise InputError("E goes with A, B and C; one system holds its own")
+    A, B, C, _ = dense_system(A if B is None else (A, B, C, None, E))
+    if E is not None and Q is not None and (Q := real_array("Q", Q)).shape == A.shape:
+        E = np.atleast_2d(real_array("E", E))
+        Q = E.T @ Q @ E
+    return _balance(A, B, C, P, Q)
 
 
 def _balance(

@@ -10,6 +10,7 @@ import scipy.io
 import scipy.sparse as sp
 
 from reduction.files.atomic import replacing
+from reduction.files.formats.matlab_text import text_column
 from reduction.networks.model import Model
 from reduction.networks.network import Network
 from reduction.networks.partition import Partition
@@ -25,7 +26,8 @@ def write_model(
     partition: Partition | None = None,
     report: Mapping[str, Any] | None = None,
 ) -> None:
-    variables: dict[str, Any] = {"format": FORMAT, "labels": np.array(network.labels, dtype=object)}
+    variables: dict[str, Any] = {"format": FORMAT}
+    texts = {"labels": network.labels}
     variables |= {name: getattr(network, name) for name in "LMFH"}
     if not isinstance(network, Network):
         variables |= {"format": CLASS_FORMAT, "kind": network.kind}
@@ -37,10 +39,13 @@ def write_model(
             )
     if partition:
         variables["partition"] = partition.assignment + 1.0
-        # A character matrix is far faster to write, but pads with spaces.
-        padded = any(label != label.rstrip() for label in partition.labels)
-        variables["original_labels"] = np.array(partition.labels, dtype=object if padded else str)
+        # A character matrix is far faster to read, but pads with spaces, and Octave holds only ASCII in it.
+        if all(label.isascii() and label == label.rstrip() for label in partition.labels):
+            variables["original_labels"] = np.array(partition.labels, dtype=str)
+        else:
+            texts["original_labels"] = tuple(partition.labels)
     if report:
         variables["report"] = json.dumps(report)
     with replacing(path) as stream:
         scipy.io.savemat(stream, variables, oned_as="column")
+        stream.writelines(text_column(name, column) for name, column in texts.items())

@@ -1,6 +1,7 @@
 """To and from networkx, python-control, SciPy and pyMOR."""
 
 import importlib
+from collections import Counter
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
@@ -10,9 +11,9 @@ import scipy.sparse as sp
 from problems.numerics.graph import laplacian
 from reduction.errors import InputError, NotApplicable
 from reduction.networks.agent import Agent
-from reduction.networks.arrays import real_array, real_sparse, real_square
+from reduction.networks.arrays import MatrixLike, real_array, real_sparse, real_square
 from reduction.networks.foreign import Descriptor, SystemLike, dense_system, descriptor, require_linear
-from reduction.networks.model import Model, require_model
+from reduction.networks.model import LinearModel, Model, require_model
 from reduction.networks.network import Arguments, Network, unbalanced_rows
 from reduction.networks.positive import PositiveNetwork
 
@@ -73,7 +74,23 @@ def to_system(network: Model, library: str = "control") -> Any:
     D = np.zeros((len(C), B.shape[1]))
     if library == "scipy":
         return _library("scipy.signal").StateSpace(A, B, C, D)
-    return _library("control").StateSpace(A, B, C, D, 0)
+    return _library("control").StateSpace(A, B, C, D, 0, **_signal_names(model))
+
+
+def _signal_names(model: LinearModel) -> dict[str, list[str]]:
+    """A state takes its node's label, with a number if the node has several. So does a port at one node."""
+    seen: Counter[int] = Counter()
+    several, states = len(model.node_of_state) > model.nodes, []
+    for node in model.node_of_state.tolist():
+        states.append(model.labels[node] + several * f"[{seen[node]}]")
+        seen[node] += 1
+    names = {"states": states}
+    for side, letter, ports in (("inputs", "u", sp.csr_array(model.F.T)), ("outputs", "y", model.H)):
+        # python-control allows no dot in the name of a port.
+        found = [f"{letter}_{model.labels[node]}".replace(".", "_") for node in ports.indices]
+        if model.ports == 1 and np.all(np.diff(ports.indptr) == 1) and len(set(found)) == len(found):
+            names[side] = found
+    return names
 
 
 def _symmetric_form(network: Network) -> Descriptor:
@@ -107,13 +124,30 @@ def from_system(system: SystemLike, agent: bool = False) -> Network | PositiveNe
     L = -real_square("A", A)
     if (L - sp.diags_array(L.diagonal())).max() > 0:
         raise NotApplicable(
-            "A has a negative entry off its diagonal, so the system is no network of single integrators; "
-            "agent=True reads it as an Agent"
+            "A has a negative entry off its diagonal, so the system is no network of single integrators. "
+            "balance(A, B, C, E=E) reduces any stable system, and --agent or agent=True puts it at every node"
         )
+    labels = getattr(system, "state_labels", None)
+    if labels == [f"x[{k}]" for k in range(L.shape[0])]:
+        labels = None
+    graph = Network(laplacian(-L), B, C, _masses(E), labels=labels)
     if unbalanced_rows(L).size:
-        return PositiveNetwork.of(Network(laplacian(-L), B, C, E), L)
-    network = Network(L, B, C, E)
-    return _with_symmetrising_masses(network) if E is None and network.directed else network
+        return PositiveNetwork.of(graph, L)
+    return _with_symmetrising_masses(graph) if E is None and graph.directed else graph
+
+
+def _masses(E: MatrixLike | None) -> np.ndarray | None:
+    if E is None:
+        return None
+    matrix = real_square("E", E)
+    masses = matrix.diagonal()
+    if matrix.nnz > np.count_nonzero(masses) or masses.min() < 0:
+        raise NotApplicable(
+            "E is not a diagonal of masses, so the system is no network; balance(A, B, C, E=E) reduces it"
+        )
+    if not masses.all():
+        raise NotApplicable("E is singular; eliminate the algebraic equations first")
+    return masses
 
 
 def _with_symmetrising_masses(network: Network) -> Network:

@@ -48,7 +48,7 @@ class Descriptor(NamedTuple):
 def is_system(value: object) -> bool:
     """As opposed to a bare matrix."""
     if isinstance(value, tuple | list):
-        return len(value) in (3, 4) and (sp.issparse(value[0]) or np.ndim(value[0]) == 2)
+        return len(value) in (3, 4, 5) and (sp.issparse(value[0]) or np.ndim(value[0]) == 2)
     return not (sp.issparse(value) or np.isscalar(value) or hasattr(value, "__array__"))
 
 
@@ -56,7 +56,7 @@ def descriptor(system: object) -> Descriptor:
     """The matrices as the system holds them, sparse or dense."""
     if isinstance(system, Model):
         return Descriptor(*require_linear(system).sparse_system())
-    if isinstance(system, tuple | list) and len(system) in (3, 4):
+    if isinstance(system, tuple | list) and len(system) in (3, 4, 5):
         return Descriptor(*system)
     if getattr(system, "dt", None) or getattr(system, "sampling_time", None):
         raise NotApplicable("the system is in discrete time; netred works in continuous time")
@@ -93,7 +93,8 @@ def dense_system(system: object) -> tuple[np.ndarray, np.ndarray, np.ndarray, np
     if D.shape != shape and (D.size != 1 or (D.any() and shape != (1, 1))):
         raise InputError(f"D has the shape {D.shape}, and B and C need {shape}")
     if given.E is not None:
-        E = real_array("E", given.E)
+        if (E := np.atleast_2d(real_array("E", given.E))).shape != A.shape:
+            raise InputError(f"E has the shape {E.shape}, and A has {A.shape}")
         sizes = np.abs(E).max(axis=1, keepdims=True)
         if not sizes.all() or np.linalg.cond(E / sizes) * EPS * len(E) > 1:
             raise NotApplicable("E is singular; eliminate the algebraic equations first")

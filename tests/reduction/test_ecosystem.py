@@ -108,3 +108,13 @@ def test_the_swing_model_of_case118():
     assert (
         round(reduction.h2_norm(grid, False), 3) == 1.461 and reduction.to_system(grid, "pymor").order == 172
     )
+
+
+def test_python_control_keeps_labels_and_continuous_time(monkeypatch):
+    monkeypatch.setitem(control.config.defaults, "control.default_dt", True)
+    network = (
+        reduction.load("mass-damper").replace(labels=["a", "b.1", "c", "d", "e"]).with_ports(["b.1"], ["e"])
+    )
+    system = reduction.to_system(network)
+    assert system.dt == 0 and (system.input_labels, system.output_labels) == (["u_b_1"], ["y_e"])
+    assert reduction.from_system(system).labels == network.labels
