@@ -35,7 +35,11 @@ _READING = {
     "agent": ("FILE", "A file with the agent's A, B and C."),
     "node_table": ("FILE", "A table of the nodes' masses, inputs, outputs, inertias and the like."),
     "model": ("KIND", "network, positive, markov, second-order, power or kuramoto."),
-    "format": ("NAME", "edges, matrix, mtx, graphml, gml, pajek or matpower."),
+    "format": (
+        "NAME",
+        "edges, matrix, mtx, graphml, gexf, gml, pajek, node-link, metis, dimacs or matpower.",
+    ),
+    "ends": ("A,B", "The two columns that hold an edge's ends."),
     "weight_column": ("NAME|N|none", "Where the edge weights are."),
     "decimal": (".|,", "The decimal mark."),
     "encoding": ("NAME", "The text's encoding."),
@@ -58,6 +62,9 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     ]
     options["header"] = Annotated[
         bool | None, typer.Option("--header/--no-header", help="The first row names columns.")
+    ]
+    options["reciprocal"] = Annotated[
+        bool | None, typer.Option("--reciprocal", help="The weights are lengths, resistances or reactances.")
     ]
     options["controller"] = Annotated[
         bool | None, typer.Option("--controller", help="power: add distributed averaging.")

@@ -1,13 +1,14 @@
 """Edges as a file lists them, and the weights that they mean."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from reduction.errors import InputError
-from reduction.files.contents import log
+from reduction.files.contents import log, warn
+from reduction.files.table import key
 
 WEIGHT_NAMES = (
     "weight",
@@ -20,6 +21,12 @@ WEIGHT_NAMES = (
     "capacity",
     "count",
 )
+# Quantities that grow as a coupling weakens.
+LENGTH_NAMES = tuple(
+    quantity + unit
+    for quantity in ("x", "r", "z", "brx", "brr", "reactance", "resistance", "impedance", "length", "len", "distance", "dist", "km")
+    for unit in ("", "pu", "pueff", "ohm", "ohms", "ohmperkm", "m", "km", "miles")
+)  # fmt: skip
 _SAME_WEIGHT = 1e-12  # opposite arcs that differ by a smaller share differ by the order of their sums
 
 
@@ -40,6 +47,22 @@ class Arcs:
     may_mirror: bool = False
     masses: np.ndarray | None = None
     generators: np.ndarray | None = None
+    weight_name: str = ""
+
+    def as_couplings(self, reciprocal: bool) -> "Arcs":
+        """With each weight replaced by its `reciprocal`, or with a warning if its name calls for that."""
+        if not reciprocal:
+            if key(self.weight_name) in LENGTH_NAMES:
+                warn(
+                    f"{self.weight_name!r} looks like a reactance, a resistance or a length, and was read as the "
+                    "strength of the coupling; --reciprocal takes 1 over it"
+                )
+            return self
+        if (wrong := np.flatnonzero((self.weights <= 0) & (self.tails != self.heads))).size:
+            raise InputError(
+                f"{self.where(wrong[0])}: --reciprocal needs a positive value, not {self.weights[wrong[0]]:g}"
+            )
+        return replace(self, weights=1 / np.where(self.weights > 0, self.weights, np.inf))
 
     def adjacency(self, directed: bool | None) -> sp.csr_array:
         """W[a, b] is the summed weight of the arcs a → b. Loops are kept."""

@@ -9,7 +9,7 @@ import re
 import unicodedata
 import warnings
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from io import BufferedIOBase
@@ -22,7 +22,7 @@ MOST_NODES = 20_000_000
 _MOST_ISOLATED_NODES = 1_000_000
 _PACKERS: dict[bytes, Callable[..., BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _MARKS = {
@@ -48,6 +48,22 @@ class Hints:
     encoding: str | None = None
     sheet: str | None = None
     variable: str | None = None
+    ends: Sequence[str] | None = None
+    reciprocal: bool = False
+    branch_weight: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError("the decimal mark must be . or ,")
+        if self.branch_weight not in (None, "reactance", "dc"):
+            raise InputError(f"the branch weight is reactance or dc, not {self.branch_weight!r}")
+        if self.weight_column is not None:
+            vars(self)["weight_column"] = str(self.weight_column)
+        if self.ends is not None:
+            ends = self.ends.split(",") if isinstance(self.ends, str) else self.ends
+            vars(self)["ends"] = [str(end).strip() for end in ends]
+            if len(self.ends) != 2:
+                raise InputError("--ends takes two columns, as in --ends bus0,bus1")
 
 
 def warn(message: str) -> None:
@@ -80,8 +96,7 @@ def read_bytes(path: Path) -> bytes:
                     size += len(part)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"cannot read the file: {getattr(error, 'strerror', None) or error}") from error
-    if size > MOST_BYTES:
-        raise InputError(f"the content is past the limit of {MOST_BYTES // 2**20} MiB")
+    check_bytes(size)
     if not size:
         raise InputError("the file is empty")
     return b"".join(parts)
@@ -106,6 +121,12 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # An accent stored apart from its letter is the same text, and must name the same node.
     return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
+
+
+def check_bytes(size: int) -> None:
+    """Of all that a file holds, once unpacked."""
+    if size > MOST_BYTES:
+        raise InputError(f"the content is past the limit of {MOST_BYTES // 2**20} MiB")
 
 
 def check_size(nodes: int, entries: int) -> None:

@@ -10,13 +10,15 @@ import scipy.sparse as sp
 from problems.numerics.graph import laplacian
 from reduction.errors import InputError, NotApplicable
 from reduction.files.arcs import Arcs, is_symmetric
-from reduction.files.contents import log, warn
+from reduction.files.contents import Hints, log, warn
 from reduction.files.formats.registry import Content
 from reduction.files.formats.variables import texts
 from reduction.files.model_file import CLASS_FORMAT, FORMAT
 from reduction.files.square import Square
 from reduction.networks.agent import Agent
 from reduction.networks.arrays import MatrixLike
+from reduction.networks.ecosystem import from_system
+from reduction.networks.foreign import Descriptor
 from reduction.networks.kinds import KINDS
 from reduction.networks.markov import SUM_ROUNDING, MarkovChain
 from reduction.networks.model import Model
@@ -27,8 +29,15 @@ from reduction.networks.positive import PositiveNetwork
 _NOTABLE_CHANGE = 1e-8
 
 
-def interpreted(content: Content, directed: bool | None, model: str | None) -> Model:
+def interpreted(content: Content, directed: bool | None, model: str | None, hints: Hints) -> Model:
+    if hints.reciprocal and isinstance(content, Square) and content.matrix.min() >= 0:
+        content = replace(content, matrix=content.matrix.power(-1))
+    elif hints.reciprocal and not isinstance(content, Arcs):
+        raise InputError(
+            "--reciprocal is for the weights of edges, and this file holds a model's matrices; drop it"
+        )
     if isinstance(content, Arcs):
+        content = content.as_couplings(hints.reciprocal)
         W = content.adjacency(
             True if directed is None and model == "markov" and _is_chain(content) else directed
         )
@@ -38,7 +47,9 @@ def interpreted(content: Content, directed: bool | None, model: str | None) -> M
         return Network(laplacian(W.T), masses=content.masses, labels=content.labels)
     if isinstance(content, Square):
         return _from_matrix(content, directed, model)
-    network = _from_variables(content)
+    network = (
+        _from_system(content, model) if isinstance(content, Descriptor) else _from_variables(content, model)
+    )
     if directed is False and network.directed:
         if not isinstance(network, Network):
             raise NotApplicable(f"a {network.description} keeps its directions; drop --undirected")
@@ -87,7 +98,15 @@ def _from_matrix(square: Square, directed: bool | None, model: str | None) -> Mo
     return Network(L, labels=labels)
 
 
-def _from_variables(variables: Mapping[str, Any]) -> Model:
+def _from_system(system: Descriptor, model: str | None) -> Model:
+    square = Square.of(-system.A)
+    weights = sp.diags_array(square.matrix.diagonal()) - square.matrix
+    if model != "positive" and weights.min() >= 0 and square.rows_sum_to(0):
+        system = system._replace(A=-_exact_laplacian(square.matrix))
+    return from_system(system)
+
+
+def _from_variables(variables: Mapping[str, Any], model: str | None) -> Model:
     if np.ravel(variables.get("format", FORMAT)).tolist() not in ([FORMAT], [CLASS_FORMAT]):
         raise InputError(f"the file is not in format {FORMAT} or {CLASS_FORMAT}; a newer netred may read it")
     if not hasattr(variables["L"], "shape"):
@@ -96,12 +115,12 @@ def _from_variables(variables: Mapping[str, Any]) -> Model:
     L = square.matrix
     if "kind" in variables:
         return _class_from(variables, laplacian(-L))
-    if square.rows_sum_to(0) and square.sign() == 1:
-        L = _exact_laplacian(L)
-    elif square.sign() == 1 and not set("ABC") & set(variables):
-        log.info("The rows of L do not sum to 0, so it was read as grounded: a positive network.")
-        return PositiveNetwork.of(_network(variables, laplacian(-L), variables.get("M")), L)
     agent = agent_from(variables) if set("ABC") & set(variables) else None
+    if square.sign() == 1 and agent is None and (model == "positive" or not square.rows_sum_to(0)):
+        log.info("L was read as a grounded Laplacian, whose rows need not sum to 0: a positive network.")
+        return PositiveNetwork.of(_network(variables, laplacian(-L), variables.get("M")), L)
+    if square.sign() == 1 and square.rows_sum_to(0):
+        L = _exact_laplacian(L)
     return _network(variables, L, variables.get("M"), agent)
 
 
@@ -137,4 +156,7 @@ def _exact_laplacian(rounded: sp.csr_array) -> sp.csr_array:
 def agent_from(variables: Mapping[str, Any]) -> Agent:
     if missing := [name for name in "ABC" if name not in variables]:
         raise InputError(f"the agent's {' and '.join(missing)} is missing; an agent needs A, B and C")
-    return Agent(*(variables[name] for name in "ABC"))
+    A, B, C, D, E = (variables.get(name) for name in "ABCDE")
+    # An empty matrix is MATLAB's way to leave one out.
+    D, E = (None if matrix is None or 0 in np.shape(matrix) else matrix for matrix in (D, E))
+    return from_system((*Agent(A, B, C).matrices, D, E), agent=True)

@@ -45,6 +45,8 @@ class _Options(TypedDict, total=False):
     encoding: str | None
     sheet: str | None
     variable: str | None
+    ends: str | Sequence[str | int] | None
+    reciprocal: bool
 
 
 @overload
@@ -183,7 +185,9 @@ def load_with_columns(
     settled, path = Hints(**hints), _located(source)
     with naming(source):
         content = read_content(path, settled) if path else None
-        network = EXAMPLES[str(source)]() if content is None else interpreted(content, directed, model)
+        network = (
+            EXAMPLES[str(source)]() if content is None else interpreted(content, directed, model, settled)
+        )
     table, entries = None, {}
     if node_table is not None:
         with naming(node_table):
@@ -241,6 +245,8 @@ def _located(source: File) -> Path | None:
         return None
     if case := find_case(str(source)):
         return case
+    if Path(source).is_dir():
+        return Path(source)
     raise InputError(f"{source} is not a file, a MATPOWER case or an example ({', '.join(EXAMPLES)})")
 
 

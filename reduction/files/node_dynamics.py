@@ -54,6 +54,8 @@ def with_dynamics(
     if model == "scale-free":
         return ScaleFreeNetwork(network.arcs(), network.labels)
     if model == "positive":
+        if not network.agent.is_integrator:
+            raise InputError("a positive network has no agent, and the file holds one; drop --model")
         return PositiveNetwork.of(network, network.L)
     if model == "kuramoto":
         return KuramotoNetwork(network, values("frequency", 0 * ones))

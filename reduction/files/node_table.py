@@ -10,7 +10,8 @@ import scipy.sparse as sp
 
 from reduction.errors import InputError
 from reduction.files.contents import Hints, log, read_bytes
-from reduction.files.table import Table, key, read_table, unguarded
+from reduction.files.formats.binary_tables import read_table
+from reduction.files.table import Table, key, unguarded
 from reduction.networks.model import Model
 
 _LABEL = re.compile(r"(node|bus|vertex)?(id|label|name|number|i)?")

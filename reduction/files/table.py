@@ -1,21 +1,17 @@
-"""Rows of text cells, from delimited text or a spreadsheet."""
+"""Rows of text cells, and how delimited text is split into them."""
 
 import csv
-import io
 import re
 import sys
-import unicodedata
-import zipfile
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from reduction.errors import InputError
-from reduction.files.contents import MOST_BYTES, Hints, decode, log
+from reduction.files.contents import Hints
 
 NUMBER = re.compile(r"[-+−]?(\d[\d.,'’\s]*|[.,]\d+)([eE][-+]?\d+)?")
 FORMULA = re.compile(r"'*[-=+@\t\r]")
@@ -111,64 +107,27 @@ def _number(cell: str, mark: str) -> float:
         return np.nan
 
 
-def read_table(data: bytes, hints: Hints) -> Table:
-    return (
-        sheet_table(data, hints)
-        if data.startswith(b"PK\3\4")
-        else delimited_table(decode(data, hints.encoding), hints)
-    )
-
-
 def delimited_table(text: str, hints: Hints) -> Table:
     if declared := re.match(r'"?sep=(.)"?[ \t,;]*(?=\n)', text, re.IGNORECASE):
         text = text[declared.end() :]
     if re.search(r"[ ,\t]\{(\}|'\w+': )", text[:10_000]):
         text = re.sub(r"(?m)\{.*\}$", _networkx_weight, text)
+    if quoted := _single_quoted(text):
+        text = quoted.sub(lambda field: '"' + field[1].replace("''", "'").replace('"', '""') + '"', text)
     sample = (line.strip(" ") for line in _lines(text) if line.strip() and line.lstrip()[0] not in "#%")
     delimiter = declared[1] if declared else _delimiter(list(islice(sample, _SAMPLE_LINES)))
     comments: list[tuple[int, str]] = []
-    return _collect(_split(text, delimiter, comments), comments, delimiter, hints.decimal)
+    return collect(_split(text, delimiter, comments), comments, delimiter, hints.decimal)
 
 
-def sheet_table(data: bytes, hints: Hints) -> Table:
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError("spreadsheets need `pip install 'netred[files]'`; or save it as CSV") from None
-    try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MOST_BYTES:
-            raise InputError(f"the content is past the limit of {MOST_BYTES // 2**20} MiB")
-        sheets = {}
-        for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
-            if hints.sheet == sheet.title or (hints.sheet is None and sheet.sheet_state == "visible"):
-                sheet.reset_dimensions()
-                rows = enumerate(([_sheet_cell(cell) for cell in row] for row in sheet.iter_rows()), 1)
-                sheets[sheet.title] = [(line, row) for line, row in rows if any(row)]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl raises many kinds on a damaged file
-        raise InputError(f"this is not a readable xlsx workbook ({error})") from error
-    tables = [name for name, rows in sheets.items() if any(sum(map(bool, row)) > 1 for _, row in rows)]
-    if len(tables) > 1:
-        raise InputError(
-            f"the sheets {', '.join(map(repr, tables))} all hold tables; choose one with --sheet"
-        )
-    if not tables:
-        raise InputError(f"no sheet{f' named {hints.sheet!r}' if hints.sheet else ''} holds a table")
-    log.info("Read the sheet %r.", tables[0])
-    return _collect(sheets[tables[0]], [], "cells", hints.decimal)
-
-
-def _sheet_cell(cell: Any) -> str:
-    if cell.value is None:
-        return ""
-    if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
-        return str(cell.value).zfill(len(cell.number_format))
-    return (
-        str(cell.value).removesuffix(".0")
-        if isinstance(cell.value, float)
-        else unicodedata.normalize("NFC", str(cell.value))
-    )
+def _single_quoted(text: str) -> re.Pattern[str] | None:
+    """The pattern of a field, if the quote mark is ' as in GridKit's tables. A label may merely begin with one."""
+    for mark in ",;\t" if "'" in text else ():
+        field = re.compile(rf"(?m)(?<![^{mark}\n])'((?:[^'\n]|'')*+)'(?={mark}|$)")
+        needed = any(mark in found[1] or '"' in found[1] for found in field.finditer(text))
+        if needed and '"' not in field.sub("", text):
+            return field
+    return None
 
 
 def _networkx_weight(attributes: re.Match[str]) -> str:
@@ -235,7 +194,7 @@ def _split(
                 raise InputError(f"row {number} has unbalanced quotes ({error})") from error
 
 
-def _collect(
+def collect(
     rows: Iterable[tuple[int, list[str]]],
     comments: list[tuple[int, str]],
     delimiter: str | None,

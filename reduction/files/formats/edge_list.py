@@ -3,6 +3,7 @@
 import io
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,20 +12,9 @@ import numpy as np
 from reduction.errors import InputError
 from reduction.files.arcs import WEIGHT_NAMES, Arcs
 from reduction.files.contents import Hints, check_size, log, warn
+from reduction.files.formats.edge_columns import Pair, end_columns, named_ends, position, weight_column
 from reduction.files.table import Table, delimited_table, is_number, key, unguarded
 
-_NOUN = "(node|vertex|bus)?(id|name|label)?"
-_ENDS = [
-    (re.compile(f"{_NOUN}({tail}){_NOUN}"), re.compile(f"{_NOUN}({head}){_NOUN}"))
-    for tail, head in (
-        ("source|src|from|origin|start|sender|tail|parent|pre", "target|tgt|dst|dest|destination|to|end|receiver|head|child|post|sink"),
-        ("fbus", "tbus"),
-        (r"(node|vertex|bus|id|name)(1|a|i)", r"(node|vertex|bus|id|name)(2|b|j)"),
-    )
-]  # fmt: skip
-_NOT_WEIGHTS = re.compile(
-    r"|(edge)?(id|key|index|label|name|type|kind|colou?r)|.*(time|date|year).*|ts?|unnamed\d*"
-)
 _MOST_TITLE_ROWS = 20
 _HEAD_BYTES = 2**16
 
@@ -38,6 +28,10 @@ class _Layout(NamedTuple):
     head: int = 1
     weight: int | None = None
     kind: int | None = None
+
+    @property
+    def weight_name(self) -> str:
+        return self.names[self.weight] if self.names and self.weight is not None else ""
 
 
 def is_edge_list(table: Table) -> bool:
@@ -59,13 +53,16 @@ def read_edges(table: Table, hints: Hints) -> Arcs:
     if all(name.isdecimal() and len(name) < 100 for name in names):
         names.sort(key=int)
     _warn_of_twins(names)
-    position = {name: index for index, name in enumerate(names)}
-    nodes = np.fromiter(map(position.__getitem__, ends), np.int32, len(ends))
+    if layout.names is None and hints.header is None:
+        _refuse_counts(body)
+    number = {name: index for index, name in enumerate(names)}
+    nodes = np.fromiter(map(number.__getitem__, ends), np.int32, len(ends))
     weights = np.ones(len(body.cells))
     if layout.weight is not None:
         weights = body.numbers(body.cells[:, layout.weight], "weight")
     lines, labels = body.lines, list(map(unguarded, names))
-    arcs = Arcs(labels, nodes[::2], nodes[1::2], weights, lambda k: f"row {lines[k]}", may_mirror=True)
+    arcs = Arcs(labels, nodes[::2], nodes[1::2], weights, lambda k: f"row {lines[k]}")
+    arcs = replace(arcs, may_mirror=True, weight_name=layout.weight_name)
     if layout.kind is not None:
         kinds = body.cells[:, layout.kind]
         meaning = {kind: key(kind) for kind in set(kinds)}
@@ -113,9 +110,14 @@ def read_numbered_edges(text: str, hints: Hints) -> Arcs | None:
         numbers, nodes = np.unique(ends, return_inverse=True)
     tails, heads = np.split(nodes, 2)
     labels = list(map(str, numbers.tolist()))
-    return _as_comments_say(
-        Arcs(labels, tails, heads, weights, lambda k: f"row {first + k}", may_mirror=True), head
-    )
+    arcs = Arcs(labels, tails, heads, weights, lambda k: f"row {first + k}")
+    if (
+        layout.names is None
+        and hints.header is None
+        and _counts_the_rest(head.cells[layout.start], len(tails))
+    ):
+        return None
+    return _as_comments_say(replace(arcs, may_mirror=True, weight_name=layout.weight_name), head)
 
 
 def _has_padded_label(data: bytes, gaps: bytes) -> bool:
@@ -131,18 +133,30 @@ def _has_padded_label(data: bytes, gaps: bytes) -> bool:
     return False
 
 
-def _end_columns(row: list[str]) -> tuple[int, int] | None:
-    keys = list(map(key, row))
-    for patterns in _ENDS:
-        tails, heads = ([k for k, name in enumerate(keys) if end.fullmatch(name)] for end in patterns)
-        if tails and heads:
-            return tails[0], heads[0]
-    return None
+def _has_names(row: list[str], chosen: Sequence[str] | None) -> bool:
+    return bool(chosen) and all(
+        position(name, row, 0) is not None and not is_number(name) for name in chosen or ()
+    )
 
 
-def _named_header(table: Table) -> int | None:
+def _counts_the_rest(row: np.ndarray, rows: int) -> bool:
+    return rows > 3 and row[0].isdecimal() and row[1] == str(rows - 1)
+
+
+def _refuse_counts(body: Table) -> None:
+    first = body.cells[0]
+    if _counts_the_rest(first, len(body.cells)) and first[0] == str(len(set(body.cells[1:, :2].flat))):
+        raise InputError(
+            f"row {body.lines[0]} could be an edge, or count the {first[0]} nodes and {first[1]} edges below it; "
+            "give --header if it counts them, or --no-header"
+        )
+
+
+def _named_header(table: Table, chosen: Sequence[str] | None = None) -> int | None:
     for index, row in enumerate(table.cells[:_MOST_TITLE_ROWS]):
-        if ends := _end_columns(list(row)):
+        if _has_names(list(row), chosen):
+            return index
+        for ends in named_ends(list(row))[:1]:
             below = table.cells[index + 1 :, ends]
             same = below == row[list(ends)]
             # Nodes may be called node1 and node2, or source and sink.
@@ -157,7 +171,7 @@ def _named_header(table: Table) -> int | None:
 
 
 def _layout(table: Table, hints: Hints) -> _Layout:
-    header = None if hints.header is False else _named_header(table)
+    header = None if hints.header is False else _named_header(table, hints.ends)
     start = _title_rows(table) if header is None else header
     if any(is_number(table.cells[k, 0]) and table.widths[k] == table.widths[-1] for k in range(start)):
         raise InputError(f"row {table.lines[start]} is a header, with data above it; move it to the top")
@@ -174,16 +188,18 @@ def _layout(table: Table, hints: Hints) -> _Layout:
         names, start = list(table.cells[start, : table.widths[start]]), start + 1
     elif above := [text for line, text in table.comments if line < table.lines[start]]:
         words = [word.strip() for word in above[-1].lstrip("#% ").split(table.delimiter)]
-        names = words if len(words) == width and _end_columns(words) else None
+        names = (
+            words if len(words) == width and (named_ends(words) or _has_names(words, hints.ends)) else None
+        )
     if start == len(table.cells):
         raise InputError("the file has a header and no edges")
-    if names is None:
-        return _Layout(start, None, weight=_unnamed_weight(table.rows(slice(start, None)), hints))
-    keys = list(map(key, names))
-    tail, head = _end_columns(names) or _first_free_columns(names)
-    others = [k for k in range(len(names)) if k not in (tail, head)]
-    weight = _named_weight(table.rows(slice(start, None)), names, others, hints)
-    return _Layout(start, names, tail, head, weight, keys.index("type") if "type" in keys else None)
+    body = table.rows(slice(start, None))
+    ends = end_columns(body.cells, names or [], hints.ends, hints.weight_column)
+    if names is None and hints.weight_column is None:
+        return _Layout(start, None, *ends, _unnamed_weight(body, ends))
+    keys = list(map(key, names or []))
+    weight = weight_column(body.cells, names or [], ends, hints.weight_column)
+    return _Layout(start, names, *ends, weight, keys.index("type") if "type" in keys else None)
 
 
 def _title_rows(table: Table) -> int:
@@ -232,51 +248,26 @@ def _has_header(table: Table) -> bool:
     return False
 
 
-def _chosen_weight(choice: str, names: list[str], free: list[int]) -> int | None:
-    if choice.lower() == "none":
-        return None
-    for column in free:
-        if choice == str(column + 1) or (
-            column < len(names) and names[column].casefold() == choice.casefold()
-        ):
-            return column
-    raise InputError(f"there is no weight column {choice!r}; give a name, a number from 1, or none")
-
-
-def _unnamed_weight(body: Table, hints: Hints) -> int | None:
+def _unnamed_weight(body: Table, ends: Pair) -> int | None:
     width = int(body.widths.max())
-    if hints.weight_column is not None:
-        return _chosen_weight(hints.weight_column, [], list(range(2, width)))
     if width > 3 and not _konect(body):
+        row = f"row {body.lines[body.widths.argmax()]} has {width} cells"
+        if body.widths.min() < width:
+            raise InputError(
+                f"{row}, and others fewer. An adjacency list is not read: write one edge in each row. "
+                "The rows of a list of edges, or of a matrix, need equal lengths"
+            )
         raise InputError(
-            f"row {body.lines[body.widths.argmax()]} has {width} cells, and no header names them. For edges give "
-            "--weight-column 3 (or none); a matrix must be square"
+            f"{row}, and no header names them. For edges, say by their numbers which columns are the --ends A,B "
+            "and which is the --weight-column (or none); a matrix must be square"
+        )
+    if width > 2 and set(ends) != {0, 1}:
+        raise InputError(
+            "no header names the remaining column; give --weight-column with its number, or none"
         )
     if width > 2 and all(re.fullmatch(r"(1\d|9)\d{7}[1-9]", cell) for cell in body.cells[:3, 2]):
         raise InputError("the third column looks like times; give --weight-column none, or 3 for weights")
     return 2 if width > 2 else None
-
-
-def _named_weight(body: Table, names: list[str], others: list[int], hints: Hints) -> int | None:
-    if hints.weight_column is not None:
-        return _chosen_weight(hints.weight_column, names, others)
-    found = [k for k in others if key(names[k]) == "weight"] or [
-        k for k in others if key(names[k]) in WEIGHT_NAMES
-    ]
-    if len(found) == 1:
-        return found[0]
-    numeric = [k for k in others if any(map(is_number, body.cells[:1000, k]))]
-    found = found or [k for k in numeric if not _NOT_WEIGHTS.fullmatch(key(names[k]))]
-    if len(found) > 1:
-        raise InputError(
-            f"the columns {', '.join(repr(names[k]) for k in found)} could each be the weight; "
-            "give --weight-column NAME, or none"
-        )
-    if found:
-        warn(f"the column {names[found[0]]!r} was taken as the weight; --weight-column none ignores it")
-    elif others:
-        log.info("No column is a weight, so each edge weighs 1; --weight-column names one.")
-    return found[0] if found else None
 
 
 def _check_rows(body: Table, layout: _Layout) -> None:
@@ -292,7 +283,7 @@ def _check_rows(body: Table, layout: _Layout) -> None:
         raise InputError(f"row {body.lines[wrong[0]]} lacks a label; an edge needs two")
     for line, text in body.comments:
         cells = text.split(body.delimiter)
-        named = re.match(r"[#%][^\W\d]", text) and len(cells) == width and not _end_columns(cells)
+        named = re.match(r"[#%][^\W\d]", text) and len(cells) == width and not named_ends(cells)
         if (
             named
             and (body.delimiter or line > body.lines[0])
@@ -311,16 +302,6 @@ def _warn_of_twins(names: list[str]) -> None:
         if seen.setdefault(plain, name) != name:
             warn(f"the labels {seen[plain]!r} and {name!r} look alike, and are kept as two nodes")
             return
-
-
-def _first_free_columns(names: list[str]) -> list[int]:
-    """The ends under a header of unknown words: the first two columns that are no weight and no row counter."""
-    free = [k for k, name in enumerate(names) if key(name) not in ("", "weight", "weights")]
-    free = free[1:] if len(free) > 2 and re.fullmatch("(edge)?(id|index)|edge", key(names[free[0]])) else free
-    if len(free) < 2:
-        raise InputError("the header must name two columns of labels, such as source and target")
-    log.info("The columns %r and %r were taken as the edges' ends.", names[free[0]], names[free[1]])
-    return free[:2]
 
 
 def _konect(table: Table) -> str | None:

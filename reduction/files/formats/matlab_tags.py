@@ -4,8 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 
-from reduction.errors import InputError
-from reduction.files.contents import MOST_BYTES
+from reduction.files.contents import MOST_BYTES, check_bytes
 
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -21,8 +20,8 @@ def check_tags(data: bytes) -> None:
             _check(kind, body, order)
             continue
         unpacked = zlib.decompressobj().decompress(body, room + 1)
-        if (room := room - len(unpacked)) < 0:
-            raise InputError(f"the content is past the limit of {MOST_BYTES // 2**20} MiB")
+        room -= len(unpacked)
+        check_bytes(MOST_BYTES - room)
         for inner in _elements(memoryview(unpacked), order):
             _check(*inner, order)
 

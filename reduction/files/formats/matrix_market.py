@@ -10,12 +10,11 @@ import scipy.sparse as sp
 from reduction.errors import InputError
 from reduction.files.arcs import both_ways
 from reduction.files.contents import check_size
-from reduction.files.square import Square
 
 
-def read_matrix_market(text: str) -> Square:
+def read_matrix_market(text: str) -> sp.csr_array:
     banner = re.match(
-        r"(?i)\s*%+\s*MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern)\s+(general|symmetric)",
+        r"(?i)\s*%+\s*MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|(?:unsigned-)?integer|pattern)\s+(general|symmetric)",
         text,
     )
     if not banner:
@@ -29,10 +28,11 @@ def read_matrix_market(text: str) -> Square:
     if not line or not re.fullmatch(rf"([0-9]{{1,30}}\s+){{{count}}}", line[1] + " "):
         raise InputError(f"the row of sizes must hold {count} whole numbers")
     n, columns, *stated = map(int, line[1].split())
-    if n != columns:
-        raise InputError(f"the matrix is {n} × {columns}; a network needs a square one")
-    entries = stated[0] if stated else n * n if symmetry == "general" else n * (n + 1) // 2
-    check_size(n, entries)
+    if n != columns and symmetry != "general":
+        raise InputError(f"the header says symmetric, yet the matrix is {n} × {columns}")
+    entries = stated[0] if stated else n * columns if symmetry == "general" else n * (n + 1) // 2
+    # The ports of a large system may have very few entries.
+    check_size(max(n, columns), entries if n == columns else max(n, columns))
     if entries > len(text):
         raise InputError(f"the header claims {entries:,} entries, more than the file can hold")
     width = 1 if layout == "array" else 2 if kind == "pattern" else 3
@@ -40,22 +40,22 @@ def read_matrix_market(text: str) -> Square:
     if len(rows) != entries:
         raise InputError(f"the header claims {entries:,} entries, and the file holds {len(rows):,}")
     if layout == "array":
-        j, i = np.divmod(np.arange(n * n), n) if symmetry == "general" else np.triu_indices(n)
+        j, i = np.divmod(np.arange(entries), n) if symmetry == "general" else np.triu_indices(n)
     else:
         places = rows[:, :2]
         if (
             wrong := np.flatnonzero(
-                ~((places >= 1) & (places <= n) & (places == np.floor(places))).all(axis=1)
+                ~((places >= 1) & (places <= (n, columns)) & (places == np.floor(places))).all(axis=1)
             )
         ).size:
-            raise InputError(f"entry {wrong[0] + 1} lies outside the rows and columns 1 to {n}")
+            raise InputError(f"entry {wrong[0] + 1} lies outside the {n} rows and {columns} columns")
         i, j = (places - 1).astype(np.int32).T
-    matrix = sp.csr_array((np.ones(entries) if width == 2 else rows[:, -1], (i, j)), shape=(n, n))
+    matrix = sp.csr_array((np.ones(entries) if width == 2 else rows[:, -1], (i, j)), shape=(n, columns))
     if symmetry == "general":
-        return Square.of(matrix)
+        return matrix
     if sp.triu((matrix != 0).multiply(matrix.T != 0), 1).nnz:
         raise InputError("the header says symmetric, yet both triangles are stored; change it to general")
-    return Square.of(both_ways(Square.of(matrix).matrix))
+    return both_ways(matrix)
 
 
 def _rows(text: str, start: int, width: int) -> np.ndarray:

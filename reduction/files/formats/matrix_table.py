@@ -52,10 +52,11 @@ def _matrix_from(table: Table, forced: bool) -> Square | None:
     unnamed = not any(map(is_number, cells[:, 0]))
     if count == width - 1 and count > 2 and unnamed and all(map(is_number, cells[:, 1:].flat)):
         return _square(table, cells[:, 1:], list(cells[:, 0]))
-    if count == width and not top[0] and count > 2:
-        odd = sorted(set(top[1:]) ^ set(side))
-        if all(map(is_number, cells[1:, 1:].flat)) and (count > 4 or not is_number(top[1])):
-            fault = f"{odd[0]!r} is on one side only" if odd else "a label is repeated"
+    if count == width == len(top) > 2 and all(map(is_number, cells[1:, 1:].flat)):
+        mostly_same = 2 * len(set(top[1:]) & set(side)) >= len(side) and not is_number(top[0])
+        if (mostly_same or not top[0]) and (count > 4 or not is_number(top[1])):
+            lone = [label for label in side if label not in top[1:]]
+            fault = f"row {lone[0]} has no column" if lone else "a label is repeated"
             raise InputError(f"the matrix's row and column labels differ: {fault}")
     return _square(table, cells, None) if count == width and _is_matrix(cells, forced) else None
 

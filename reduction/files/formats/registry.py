@@ -1,7 +1,8 @@
 """Which format a file is in, and what it holds."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,17 +11,26 @@ import scipy.sparse as sp
 
 from reduction.errors import InputError
 from reduction.files.arcs import Arcs
-from reduction.files.contents import Hints, decode, log, read_bytes
+from reduction.files.contents import Hints, decode, log, read_bytes, warn
+from reduction.files.formats.archives import is_archive, only_network, unpacked
+from reduction.files.formats.binary_tables import is_parquet, parquet_table, sheet_table
 from reduction.files.formats.edge_list import is_edge_list, read_edges, read_numbered_edges
-from reduction.files.formats.graph_formats import read_gml, read_graphml, read_pajek
+from reduction.files.formats.graph_formats import read_gml, read_pajek
 from reduction.files.formats.matpower import grid, read_case
-from reduction.files.formats.matrix_market import read_matrix_market
 from reduction.files.formats.matrix_table import read_matrix
+from reduction.files.formats.node_link import read_node_link
+from reduction.files.formats.numbered_graphs import DIMACS, is_metis, read_dimacs, read_metis
+from reduction.files.formats.systems import read_matrices, system, system_in
+from reduction.files.formats.unread import refuse_unread
 from reduction.files.formats.variables import read_variables, texts, variables_format
+from reduction.files.formats.xml_graphs import read_gexf, read_graphml
 from reduction.files.square import Square
-from reduction.files.table import Table, delimited_table, sheet_table
+from reduction.files.table import Table, delimited_table
+from reduction.networks.foreign import Descriptor
 
-Content = Arcs | Square | dict[str, Any]
+Content = Arcs | Square | Descriptor | dict[str, Any]
+
+_START = 20_000  # characters in which a signature is sought
 
 
 class Format(NamedTuple):
@@ -34,45 +44,63 @@ class Format(NamedTuple):
 
 # In the order in which their signatures are tried. A text that is in none of them is a table.
 _MARKED = (
-    Format("mtx", (".mtx",), r"\A\s*%+\s*MatrixMarket", lambda text, hints: read_matrix_market(text)),
+    Format("gexf", (".gexf",), r"\A\s*(<[?!][^>]*>\s*)*<gexf", read_gexf),
     Format("graphml", (".graphml",), r"\A\s*<(\?xml|!--|!DOCTYPE|graphml)", read_graphml),
+    Format("node-link", (), r'\A\s*(\{\s*"|\[\s*[\[{])', read_node_link),
+    Format("dimacs", (), DIMACS, read_dimacs),
     Format("pajek", (), r"^\s*\*vertices\s+\d", read_pajek),
     Format("gml", (".gml",), r"(^|\"\s+)[ \t]*graph\s*\[", read_gml),
     Format("matpower", (".m",), r"^[ \t]*(function\s.*=|mpc\.\w+\s*=)", lambda text, hints: read_case(text)),
 )
-FORMATS = ("edges", "matrix", *(marked.name for marked in _MARKED))
+_READERS = {marked.name: marked.read for marked in _MARKED} | {"metis": read_metis}
+FORMATS = ("edges", "matrix", "mtx", *_READERS)
 
 
-def read_content(path: Path, hints: Hints) -> Content:
-    """Arcs, a matrix, or the variables of a model file. The content decides before the extension does."""
+def read_content(path: Path, hints: Hints, packed: bool = False) -> Content:
+    """Arcs, a matrix, a system, or the variables of a model file. The content decides before the extension does."""
     if hints.format not in (None, *FORMATS):
         raise InputError(f"unknown format {hints.format!r}; choose from {', '.join(FORMATS)}")
-    if hints.decimal not in (None, ".", ","):
-        raise InputError("the decimal mark must be . or ,")
-    data = read_bytes(path)
-    if variables_format(data) or path.suffix.lower() == ".mat":
+    if path.is_dir():
+        return read_content(only_network(path), hints, packed)
+    data, suffix = read_bytes(path), Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix
+    refuse_unread(data[:300], "" if hints.format else suffix)
+    if variables_format(data) or suffix == ".mat":
         return _from_variables(read_variables(data), hints)
+    if is_archive(data):
+        if packed:
+            raise InputError("the archive holds another archive; unpack it")
+        with unpacked(data) as folder:
+            return read_content(folder, hints, packed=True)
+    if is_parquet(data):
+        return _from_table(parquet_table(data), replace(hints, header=True))
     if data.startswith(b"PK\3\4"):
         return _from_table(sheet_table(data, hints), hints)
     text = decode(data, hints.encoding)
     del data
-    if marked := _format_of(text[:20_000], path.suffix.lower(), hints.format):
-        return marked.read(text, hints)
-    if re.match(r'\s*(\{\s*"|\[\s*[\[{]|(strict\s+)?(di)?graph\b[^\n]*\{)', text[:1000]):
-        raise InputError("JSON and DOT graphs are not read; export GraphML or an edge list")
+    name = hints.format or _format_of(text, suffix)
+    if name == "mtx":
+        return read_matrices(text, path, hints)
+    if name in _READERS:
+        if hints.ends:
+            raise InputError(f"--ends is for a table of edges, and this file's format is {name}; drop it")
+        return _READERS[name](text, hints)
     return read_numbered_edges(text, hints) or _from_table(delimited_table(text, hints), hints)
 
 
-def _format_of(start: str, suffix: str, named: str | None) -> Format | None:
-    if named:
-        return next((marked for marked in _MARKED if marked.name == named), None)
-    signed = [marked for marked in _MARKED if re.search(marked.signature, start, re.I | re.M)]
-    return next(iter(signed or [marked for marked in _MARKED if suffix in marked.suffixes]), None)
+def _format_of(text: str, suffix: str) -> str:
+    start = text[:_START]
+    if re.match(r"(?i)\s*%+\s*MatrixMarket", start):
+        return "mtx"
+    refuse_unread(start, suffix)
+    signed = [marked.name for marked in _MARKED if re.search(marked.signature, start, re.I | re.M)]
+    if names := signed or [marked.name for marked in _MARKED if suffix in marked.suffixes]:
+        return names[0]
+    return "mtx" if suffix == ".mtx" else "metis" if is_metis(text, suffix) else "table"
 
 
 def _from_table(table: Table, hints: Hints) -> Arcs | Square:
     forced = hints.format == "matrix"
-    if forced or not (hints.format or hints.weight_column or is_edge_list(table)):
+    if forced or not (hints.format or hints.weight_column or hints.ends or is_edge_list(table)):
         if square := read_matrix(table, forced):
             return square
         if forced:
@@ -83,27 +111,51 @@ def _from_table(table: Table, hints: Hints) -> Arcs | Square:
 def _from_variables(variables: dict[str, Any], hints: Hints) -> Content:
     if hints.variable is None:
         if "L" in variables:
+            arrays = dict(_arrays(variables))
+            if "L" in arrays and "format" not in arrays:
+                agent = "ABCDE" if "A" in arrays else ""
+                _warn_of_unused(arrays, [name for name in "LMFH" + agent if name in arrays])
             return variables
         for case in (variables, *variables.values()):
             if isinstance(case, dict) and {"bus", "branch"} <= set(case):
                 return grid(case)
-        if set("ABC") <= set(variables):
-            raise InputError(
-                "there is no Laplacian L. A, B and C make an agent, for --agent; "
-                "--variable A reads that matrix as the network"
-            )
-    inner = {
-        f"{a}.{b}": v for a, group in variables.items() if isinstance(group, dict) for b, v in group.items()
-    }
-    arrays = {
-        name: v for name, v in (variables | inner).items() if isinstance(v, np.ndarray) or sp.issparse(v)
-    }
+    arrays = dict(_arrays(variables))
+    if names := system_in(arrays, hints.variable):
+        _warn_of_unused(arrays, list(names.values()))
+        return system({letter: arrays[name] for letter, name in names.items()})
     squares = [name for name, v in arrays.items() if v.ndim == 2 and v.shape[0] == v.shape[1] > 1]
-    names = [hints.variable] if hints.variable else squares or list(arrays)
-    if len(names) != 1 or names[0] not in arrays:
+    found = [hints.variable] if hints.variable else squares or list(arrays)
+    if len(found) != 1 or found[0] not in arrays:
+        if hints.variable is None and {"K", "M"} <= set(arrays):
+            raise InputError(
+                "K and M make a second-order system, which is not read; build a SecondOrderNetwork from them, "
+                "or save the system's A, B, C and E"
+            )
         raise InputError(
             f"name the network's matrix with --variable; the file has: {', '.join(arrays) or 'none'}"
         )
+    if found == ["L"] and set("FHM") & set(variables):
+        return variables
     if len(arrays) > 1:
-        log.info("Read the variable %s.", names[0])
-    return Square.of(arrays[names[0]], texts(variables["labels"]) if "labels" in variables else None)
+        log.info("Read the variable %s.", found[0])
+    _warn_of_unused(arrays, found)
+    return Square.of(arrays[found[0]], texts(variables["labels"]) if "labels" in variables else None)
+
+
+def _arrays(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """With those inside structures, as in Problem.A."""
+    for name, value in variables.items():
+        if isinstance(value, dict):
+            yield from _arrays(value, f"{prefix}{name}.")
+        elif isinstance(value, np.ndarray) or sp.issparse(value):
+            yield prefix + name, value
+
+
+def _warn_of_unused(arrays: dict[str, Any], used: list[str]) -> None:
+    """A matrix with a side as long as the network's may belong to the model."""
+    side = arrays[used[0]].shape[:1]
+    fitting = [
+        n for n, v in arrays.items() if n not in used and v.dtype.kind in "biufc" and set(side) & set(v.shape)
+    ]
+    if fitting := [name for name in fitting if name != "labels"]:
+        warn(f"of the file's variables, only {', '.join(used)} made the model, and not {', '.join(fitting)}")

@@ -10,10 +10,13 @@ import scipy.io
 import scipy.sparse as sp
 
 from reduction.errors import InputError
-from reduction.files.contents import MOST_BYTES, check_size
+from reduction.files.contents import check_bytes, check_size
 from reduction.files.formats.matlab_tags import check_tags
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_FROM_OCTAVE = (
+    "this is none of MATLAB's binary formats; in Octave or MATLAB, load it and write it with `save -v7`"
+)
 
 
 def variables_format(data: bytes) -> str | None:
@@ -35,22 +38,17 @@ def read_variables(data: bytes) -> dict[str, Any]:
             return _npz(data)
         if _HDF5 in (data[:8], data[512:520]):
             return _hdf5(data)
+        if not variables_format(data) and 0 not in data[:4]:
+            raise InputError(_FROM_OCTAVE)
         check_tags(data)
         for _, shape, stored_as in scipy.io.whosmat(io.BytesIO(data)):
-            _check_bytes(8 * (max(shape) if stored_as in ("sparse", "logical") else math.prod(shape)))
+            check_bytes(8 * (max(shape) if stored_as in ("sparse", "logical") else math.prod(shape)))
         found = scipy.io.loadmat(io.BytesIO(data))
         return {name: _plain(value) for name, value in found.items() if not name.startswith("__")}
     except InputError:
         raise
     except Exception as error:  # these libraries raise many kinds on a damaged file
         raise InputError(f"this is not a readable .{kind} file ({error})") from error
-
-
-def _check_bytes(size: int) -> None:
-    if size > MOST_BYTES:
-        raise InputError(
-            f"the file claims {size:,} bytes of arrays, past the limit of {MOST_BYTES // 2**20} MiB"
-        )
 
 
 def _plain(value: Any) -> Any:
@@ -62,7 +60,8 @@ def _plain(value: Any) -> Any:
 
 
 def _checked(matrix: sp.sparray) -> sp.sparray:
-    check_size(max(*matrix.shape, 1), matrix.nnz)
+    size = max(*matrix.shape, 1)
+    check_size(size, matrix.nnz if min(matrix.shape) == size else size)
     if hasattr(matrix, "check_format"):
         # An index out of range would be followed without a check.
         matrix.check_format(full_check=True)
@@ -82,7 +81,7 @@ def _npy(data: bytes) -> np.ndarray:
 
 def _npz(data: bytes) -> dict[str, Any]:
     archive = zipfile.ZipFile(io.BytesIO(data))
-    _check_bytes(sum(part.file_size for part in archive.infolist()))
+    check_bytes(sum(part.file_size for part in archive.infolist()))
     arrays = {name.removesuffix(".npy"): _npy(archive.read(name)) for name in archive.namelist()}
     if {"format", "shape", "data"} <= set(arrays):
         check_size(int(arrays["shape"].max()), arrays["data"].size)
@@ -98,12 +97,17 @@ def _hdf5(data: bytes) -> dict[str, Any]:
             "MATLAB v7.3 files need `pip install 'netred[files]'`; or save it with -v7"
         ) from None
 
+    unpacked = 0
+
     def members(group: Any) -> dict[str, Any]:
         # A link could lead to another file.
         own = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
         return {name: convert(group[name]) for name in own if not name.startswith("#")}
 
     def convert(item: Any) -> Any:
+        nonlocal unpacked
+        if "OCTAVE_NEW_FORMAT" in item.attrs:
+            raise InputError(_FROM_OCTAVE)
         if isinstance(item, h5py.Group):
             parts = members(item)
             if "MATLAB_sparse" not in item.attrs:
@@ -113,7 +117,7 @@ def _hdf5(data: bytes) -> dict[str, Any]:
             return _checked(
                 sp.csc_array((values, rows.astype(np.int64), starts.astype(np.int64)), shape=shape)
             )
-        _check_bytes(item.nbytes)
+        check_bytes(unpacked := unpacked + item.nbytes)  # references may lead to one array many times
         if item.external or item.is_virtual:
             raise InputError("an array is stored in another file, which is not read")
         if item.attrs.get("MATLAB_empty"):
@@ -127,6 +131,9 @@ def _hdf5(data: bytes) -> dict[str, Any]:
         return array
 
     with h5py.File(io.BytesIO(data)) as file:
+        sizes: list[int] = []
+        file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+        check_bytes(sum(sizes))
         return members(file)
 
 

@@ -1,0 +1,57 @@
+"""The one network in a folder or a zip archive."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+
+from reduction.errors import InputError
+from reduction.files.contents import check_bytes, log
+from reduction.files.formats.systems import matrix_files
+
+_ASIDE = re.compile(r"(?i)\..*|(readme|licen[cs]e|copying|citation)\b.*|.*\.(md|html?|pdf|png|jpe?g|bib)")
+
+
+def is_archive(data: bytes) -> bool:
+    """As opposed to a workbook, which is a zip file too."""
+    return data.startswith(b"PK\3\4") and b"[Content_Types].xml" not in data
+
+
+@contextmanager
+def unpacked(data: bytes) -> Iterator[Path]:
+    """A folder with the archive's files. Their own folders are dropped, so that none lands elsewhere."""
+    with TemporaryDirectory() as folder:
+        try:
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            members = [member for member in archive.infolist() if not member.is_dir()]
+            check_bytes(sum(member.file_size for member in members))
+            for member in members:
+                name = PurePosixPath(re.sub(r"[\\:]", "/", member.filename)).name
+                if name and not _ASIDE.fullmatch(name):
+                    with (Path(folder) / name).open("xb") as stream:
+                        stream.write(archive.read(member))
+        except InputError:
+            raise
+        except FileExistsError:
+            raise InputError(f"the archive holds {name} twice; unpack it, and name one network") from None
+        except Exception as error:  # zipfile raises many kinds on a damaged or locked archive
+            raise InputError(f"this is not a readable zip archive ({error})") from error
+        yield Path(folder)
+
+
+def only_network(folder: Path) -> Path:
+    """The one file of data, or the A of a system."""
+    files = sorted(path for path in folder.iterdir() if path.is_file() and not _ASIDE.fullmatch(path.name))
+    for path in files if len(files) < 10 else ():
+        # Collections describe a network in a text file of the same name.
+        described = path.suffix in (".gml", ".graphml", ".gexf", ".net") and path.with_suffix(".txt")
+        if set(files) <= {path, described, *matrix_files(path).values()}:
+            log.info("Read %s.", path.name)
+            return path
+    names = ", ".join(path.name for path in files[:10]) or "no file of data"
+    raise InputError(
+        f"a folder or an archive must hold one network, and this holds {names}; name the network's own file"
+    )
