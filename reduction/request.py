@@ -47,6 +47,8 @@ def checked_request(
     options: Mapping[str, Any],
 ) -> Request:
     method = find_method(name)
+    if isinstance(zones := options.get("zones"), str) and model.grid:
+        options = {**options, "zones": model.grid.column(zones, model.labels)}
     _check_numbers(model, context, nodes, tolerance)
     if context.solver is not None:
         lmi.require_solver(context.solver)

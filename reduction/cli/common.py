@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from reduction.networks.model import Model
 
-Source = Annotated[str, typer.Argument(help="A file, a MATPOWER case name or a built-in example.")]
+Source = Annotated[str, typer.Argument(help="A file or folder, a MATPOWER case name or a built-in example.")]
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 Solver = Annotated[str | None, typer.Option(metavar="NAME", help="Solve the inequalities with this solver.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="Seconds for solvers and tuning.")]
@@ -37,10 +37,11 @@ _READING = {
     "model": ("KIND", "network, positive, markov, second-order, power or kuramoto."),
     "format": (
         "NAME",
-        "edges, matrix, mtx, graphml, gexf, gml, pajek, node-link, metis, dimacs or matpower.",
+        "edges, matrix, mtx, graphml, gexf, gml, pajek, node-link, metis, dimacs, matpower, pandapower or raw.",
     ),
     "ends": ("A,B", "The two columns that hold an edge's ends."),
     "weight_column": ("NAME|N|none", "Where the edge weights are."),
+    "branch_weight": ("reactance|dc", "A grid's weights: 1/|x|, or 1/|x tap|."),
     "decimal": (".|,", "The decimal mark."),
     "encoding": ("NAME", "The text's encoding."),
     "sheet": ("NAME", "The sheet of a workbook."),

@@ -35,7 +35,7 @@ class Arcs:
     """Entry k runs from `tails[k]` to `heads[k]`, and `where(k)` names its place in the file.
 
     `one_way` is what the file says, for all entries or for each; None if it does not say. A list that
-    `may_mirror` may hold each undirected edge twice. `generators` marks those buses of a power grid.
+    `may_mirror` may hold each undirected edge twice. `weight_name` is what the file calls the weights.
     """
 
     labels: Sequence[str]
@@ -46,7 +46,6 @@ class Arcs:
     one_way: bool | np.ndarray | None = None
     may_mirror: bool = False
     masses: np.ndarray | None = None
-    generators: np.ndarray | None = None
     weight_name: str = ""
 
     def as_couplings(self, reciprocal: bool) -> "Arcs":

@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import gzip
+import json
 import logging
 import lzma
 import re
@@ -14,6 +15,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from io import BufferedIOBase
 from pathlib import Path
+from typing import Any
 
 from reduction.errors import InputError
 
@@ -121,6 +123,13 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # An accent stored apart from its letter is the same text, and must name the same node.
     return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not well-formed JSON ({error})") from error
 
 
 def check_bytes(size: int) -> None:

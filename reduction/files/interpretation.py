@@ -12,13 +12,15 @@ from reduction.errors import InputError, NotApplicable
 from reduction.files.arcs import Arcs, is_symmetric
 from reduction.files.contents import Hints, log, warn
 from reduction.files.formats.registry import Content
-from reduction.files.formats.variables import texts
+from reduction.files.grids.tables import graph_of
 from reduction.files.model_file import CLASS_FORMAT, FORMAT
 from reduction.files.square import Square
+from reduction.files.table import texts
 from reduction.networks.agent import Agent
 from reduction.networks.arrays import MatrixLike
 from reduction.networks.ecosystem import from_system
 from reduction.networks.foreign import Descriptor
+from reduction.networks.grid import Grid
 from reduction.networks.kinds import KINDS
 from reduction.networks.markov import SUM_ROUNDING, MarkovChain
 from reduction.networks.model import Model
@@ -30,6 +32,10 @@ _NOTABLE_CHANGE = 1e-8
 
 
 def interpreted(content: Content, directed: bool | None, model: str | None, hints: Hints) -> Model:
+    if isinstance(content, Grid):
+        return _from_grid(content, directed, hints)
+    if hints.branch_weight:
+        raise InputError("--branch-weight is for a grid; for a column of reactances, give --reciprocal")
     if hints.reciprocal and isinstance(content, Square) and content.matrix.min() >= 0:
         content = replace(content, matrix=content.matrix.power(-1))
     elif hints.reciprocal and not isinstance(content, Arcs):
@@ -55,6 +61,15 @@ def interpreted(content: Content, directed: bool | None, model: str | None, hint
             raise NotApplicable(f"a {network.description} keeps its directions; drop --undirected")
         return network.replace(L=laplacian(-(network.L + network.L.T)))
     return network
+
+
+def _from_grid(grid: Grid, directed: bool | None, hints: Hints) -> Network:
+    if hints.reciprocal:
+        raise InputError("a grid's weights are 1 over its reactances already; drop --reciprocal")
+    if hints.weight_column or hints.ends:
+        warn("a grid's branches have their own ends and weights, so --ends and --weight-column were not used")
+    grid, arcs = graph_of(grid, hints.branch_weight)
+    return Network(laplacian(arcs.adjacency(directed).T), labels=arcs.labels).on_grid(grid)
 
 
 def _is_chain(arcs: Arcs) -> bool:

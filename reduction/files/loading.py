@@ -1,7 +1,7 @@
 """From a file name, a case name or an example name to a model."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack, overload
@@ -10,12 +10,16 @@ import numpy as np
 
 from reduction.errors import InputError, NotApplicable
 from reduction.files.contents import Hints, decode, naming, read_bytes
-from reduction.files.formats.matpower import find_case
-from reduction.files.formats.registry import read_content
-from reduction.files.formats.variables import read_variables, texts, variables_format
+from reduction.files.formats.registry import Content, read_content
+from reduction.files.formats.variables import read_variables, variables_format
+from reduction.files.grids.libraries import is_of
+from reduction.files.grids.matpower import case_grid, find_case
+from reduction.files.grids.pandapower_net import pandapower_grid
+from reduction.files.grids.pypsa_network import PyPSANetwork, pypsa_grid
 from reduction.files.interpretation import agent_from, interpreted
 from reduction.files.node_dynamics import warn_of_unused_columns, with_dynamics, with_named_agents
 from reduction.files.node_table import NodeTable
+from reduction.files.table import key, texts
 from reduction.networks.agent import Agent
 from reduction.networks.examples import EXAMPLES
 from reduction.networks.heterogeneous import HeterogeneousNetwork
@@ -30,6 +34,8 @@ from reduction.networks.scale_free import ScaleFreeNetwork
 from reduction.networks.second_order import PowerNetwork, SecondOrderNetwork
 
 File = str | PathLike[str]
+# pandapower's networks are mappings, as PYPOWER's cases are.
+Source = File | Mapping[str, Any] | PyPSANetwork
 
 
 class _Options(TypedDict, total=False):
@@ -47,11 +53,12 @@ class _Options(TypedDict, total=False):
     variable: str | None
     ends: str | Sequence[str | int] | None
     reciprocal: bool
+    branch_weight: str | None
 
 
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -60,7 +67,7 @@ def load(
 ) -> Network: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -69,7 +76,7 @@ def load(
 ) -> PositiveNetwork: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -78,7 +85,7 @@ def load(
 ) -> MarkovChain: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -87,7 +94,7 @@ def load(
 ) -> ScaleFreeNetwork: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -96,7 +103,7 @@ def load(
 ) -> SecondOrderNetwork: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -105,7 +112,7 @@ def load(
 ) -> PowerNetwork: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -114,7 +121,7 @@ def load(
 ) -> HeterogeneousNetwork: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -123,7 +130,7 @@ def load(
 ) -> KuramotoNetwork: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -131,7 +138,7 @@ def load(
     **options: Unpack[_Options],
 ) -> Model: ...
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -143,13 +150,14 @@ def load(
     controller: bool = False,
     **hints: Any,
 ) -> Model:
-    """Read a network from a file, a MATPOWER case name or a built-in example.
+    """Read a network from a file or folder, a MATPOWER case name, a built-in example, or a grid's own object.
 
     `inputs` and `outputs` are node labels as the file spells them, or "all"; `outputs` may be "edges".
     `agent` is an Agent or a file with A, B and C, and `node_table` a table of masses, inputs and outputs.
     The result is a Network, unless the file holds another class or `model` names one: "positive", "markov",
-    "second-order", "power" (perhaps with its `controller`) or "kuramoto". `directed`, `format`, `header`,
-    `weight_column`, `decimal`, `encoding`, `sheet` and `variable` settle what the file leaves open.
+    "second-order", "power" (perhaps with its `controller`) or "kuramoto". `directed`, `format`, `header`, `ends`,
+    `weight_column`, `reciprocal`, `decimal`, `encoding`, `sheet` and `variable` settle what the file leaves open.
+    A grid's `branch_weight` is "reactance" or "dc".
     """
     options = _Options(
         agent=agent,
@@ -162,7 +170,7 @@ def load(
 
 
 def load_with_columns(
-    source: File,
+    source: Source,
     columns: Sequence[str],
     inputs: Ports = None,
     outputs: Ports = None,
@@ -175,30 +183,29 @@ def load_with_columns(
     controller: bool = False,
     **hints: Any,
 ) -> tuple[Model, dict[str, np.ndarray]]:
-    """`load`, and each node's entry in these columns of the table of nodes."""
-    if columns and node_table is None:
-        raise InputError(f"the column {columns[0]} needs a --node-table that has it")
+    """`load`, and each node's entry in these columns of the table of nodes, or of the grid."""
     if unknown := sorted(set(hints) - set(vars(Hints()))):
         raise InputError(f"load has no option {unknown[0]!r}")
     if model not in (None, "network", *KINDS):
         raise InputError(f"unknown model {model!r}; choose from network, {', '.join(KINDS)}")
-    settled, path = Hints(**hints), _located(source)
-    with naming(source):
-        content = read_content(path, settled) if path else None
+    settled = Hints(**hints)
+    content, name = _content(source, settled), source if isinstance(source, str | PathLike) else "the grid"
+    with naming(name):
         network = (
             EXAMPLES[str(source)]() if content is None else interpreted(content, directed, model, settled)
         )
-    table, entries = None, {}
+    table = None
     if node_table is not None:
         with naming(node_table):
             table = NodeTable.read(
-                Path(node_table), network.labels, Hints(decimal=settled.decimal, encoding=settled.encoding)
+                Path(node_table), network, Hints(decimal=settled.decimal, encoding=settled.encoding)
             )
             network = table.applied(network, used=bool(columns))
-            entries = {name: table.named(name) for name in columns}
+    with naming(node_table or name):
+        entries = {column: _column(column, network, table) for column in columns}
     agents = agent if agent is None or isinstance(agent, Agent) else _read_agents(agent)
-    with naming(node_table or source):
-        network = with_dynamics(network, model, table, getattr(content, "generators", None), controller)
+    with naming(node_table or name):
+        network = with_dynamics(network, model, table, controller)
         if isinstance(agents, dict):
             network = with_named_agents(network, agents, table)
         elif agents is not None:
@@ -213,7 +220,7 @@ def load_with_columns(
             warn_of_unused_columns(network, table)
     if largest_component:
         whole, network = network, network.largest_component()
-        entries = {name: values[whole.indices(network.labels)] for name, values in entries.items()}
+        entries = {column: values[whole.indices(network.labels)] for column, values in entries.items()}
     return network.with_ports(inputs, outputs), entries
 
 
@@ -222,13 +229,9 @@ def load_partition(path: File, network: Model) -> Partition:
     file, _, column = str(path).rpartition(":")
     with naming(path):
         if not Path(path).exists() and Path(file).is_file():
-            return Partition(
-                NodeTable.read(Path(file), network.labels, Hints()).named(column), network.labels
-            )
+            return Partition(NodeTable.read(Path(file), network, Hints()).named(column), network.labels)
         if not variables_format(data := read_bytes(Path(path))):
-            return Partition(
-                NodeTable.read(Path(path), network.labels, Hints(), bare=True).cells(), network.labels
-            )
+            return Partition(NodeTable.read(Path(path), network, Hints(), bare=True).cells(), network.labels)
         variables = read_variables(data)
         if (cells := variables.get("partition", variables.get("array"))) is None:
             raise InputError("there is no variable named partition")
@@ -236,6 +239,32 @@ def load_partition(path: File, network: Model) -> Partition:
         return Partition.of(
             network, dict(zip(labels, cells, strict=True)) if len(labels) == len(cells) else cells
         )
+
+
+def _content(source: Source, hints: Hints) -> Content | None:
+    """None for a built-in example."""
+    if isinstance(source, str | PathLike):
+        path = _located(source)
+        with naming(source):
+            return read_content(path, hints) if path else None
+    if is_of("pandapower", source):
+        return pandapower_grid(source)
+    if is_of("pypsa", source):
+        return pypsa_grid(source)
+    if isinstance(source, Mapping):
+        return case_grid(source)
+    raise InputError(
+        f"load takes a name, or a network of pandapower, PyPSA or PYPOWER, and not a {type(source).__name__}; "
+        "see from_networkx and from_system"
+    )
+
+
+def _column(name: str, network: Model, table: NodeTable | None) -> np.ndarray:
+    if table is not None and (network.grid is None or table.column(key(name)) is not None):
+        return table.named(name)
+    if network.grid is None:
+        raise InputError(f"the column {name} needs a --node-table that has it")
+    return network.grid.column(name, network.labels)
 
 
 def _located(source: File) -> Path | None:

@@ -29,7 +29,6 @@ def with_dynamics(
     network: Model,
     model: str | None,
     table: NodeTable | None,
-    generators: np.ndarray | None,
     controller: bool,
 ) -> Model:
     kind = network.kind
@@ -62,7 +61,9 @@ def with_dynamics(
     if model == "second-order":
         log.info("Unless the table of nodes says otherwise, each node has its mass and a damping of 1.")
         return SecondOrderNetwork(network, values("inertia", network.masses), values("damping", ones))
-    generators = ones > 0 if generators is None else generators
+    generators, grid = ones > 0, network.grid
+    if grid and len(grid.gen):
+        generators = np.isin(grid.rows_of(network.labels), grid.gen.bus)
     log.info(
         "Unless the table of nodes says otherwise, generators have inertia %.4g and damping %g, and loads "
         "no inertia and damping %g.",

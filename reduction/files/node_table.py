@@ -9,13 +9,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from reduction.errors import InputError
-from reduction.files.contents import Hints, log, read_bytes
+from reduction.files.contents import Hints, log, read_bytes, warn
 from reduction.files.formats.binary_tables import read_table
 from reduction.files.table import Table, key, unguarded
 from reduction.networks.model import Model
 
 _LABEL = re.compile(r"(node|bus|vertex)?(id|label|name|number|i)?")
 _CELL_NAMES = ("cell", "cluster", "partition", "group", "community", "modularityclass", "class")
+_LEFT_OUT = -2
 _MARKS = {"": "0", "no": "0", "n": "0", "false": "0", "yes": "1", "y": "1", "true": "1", "x": "1"}
 
 
@@ -29,9 +30,11 @@ class NodeTable:
     labels: Sequence[str]
 
     @classmethod
-    def read(cls, path: Path, labels: Sequence[str], hints: Hints, bare: bool = False) -> "NodeTable":
+    def read(cls, path: Path, network: Model, hints: Hints, bare: bool = False) -> "NodeTable":
         """A `bare` table may lack a header, and then holds a label and a cell."""
-        table, position = read_table(read_bytes(path), hints), {label: k for k, label in enumerate(labels)}
+        table, labels, grid = read_table(read_bytes(path), hints), network.labels, network.grid
+        position = (grid.positions(labels) if grid else {}) | {label: k for k, label in enumerate(labels)}
+        position |= dict.fromkeys(grid.left_out - set(labels) if grid else (), _LEFT_OUT)
         top = int(np.argmax(table.widths >= min(table.widths[-1], 2)))
         columns = list(map(key, table.cells[top]))
         named = [k for k, name in enumerate(columns) if _LABEL.fullmatch(name)] or [0]
@@ -47,8 +50,13 @@ class NodeTable:
         # A column without a name is usually a row counter, so it is the last resort.
         named = [k for k in named if columns[k]] or named
         found = [np.array([position.get(unguarded(c), -1) for c in table.cells[:, k]], int) for k in named]
-        best = int(np.argmin([np.sum(nodes < 0) for nodes in found]))
-        nodes, names = found[best], table.cells[:, named[best]]
+        best = int(np.argmin([np.sum(nodes == -1) for nodes in found]))
+        if not (wanted := found[best] != _LEFT_OUT).all():
+            warn(
+                f"{np.sum(~wanted)} rows were not used, as their buses are out of service or joined to others"
+            )
+        table = table.rows(wanted)
+        nodes, names = found[best][wanted], table.cells[:, named[best]]
         if (wrong := np.flatnonzero(nodes < 0)).size:
             raise InputError(f"row {table.lines[wrong[0]]}: the network has no node {names[wrong[0]]!r}")
         if (twice := np.flatnonzero(np.bincount(nodes)[nodes] > 1)).size:

@@ -59,6 +59,16 @@ def unguarded(label: str) -> str:
     return label[1:] if label[:1] == "'" and FORMULA.match(label) else label
 
 
+def texts(array: object) -> list[str]:
+    """The strings of a cell array, a padded character matrix or a vector of numbers."""
+    if not isinstance(array, np.ndarray):
+        raise InputError("labels must be a cell array of strings, a character matrix or a vector of numbers")
+    if array.dtype.kind in "US":
+        return [text.rstrip() for text in array.astype(str).ravel().tolist()]
+    items = [np.ravel(item)[0] if np.size(item) else "" for item in array.ravel()]
+    return [f"{item:.15g}" if isinstance(item, np.floating) else str(item) for item in items]
+
+
 def numbers(
     cells: Sequence[str] | np.ndarray,
     where: Callable[[int], str],

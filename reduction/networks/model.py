@@ -14,6 +14,7 @@ from problems.numerics.graph import components
 from reduction.errors import InputError
 from reduction.networks.agent import Agent
 from reduction.networks.arrays import MatrixLike, read_only
+from reduction.networks.grid import Grid
 
 Ports: TypeAlias = str | Sequence[object] | np.ndarray | None
 SparseMatrices: TypeAlias = tuple[sp.csr_array, sp.csr_array, sp.csr_array]
@@ -35,6 +36,7 @@ class Model(ABC):
     masses: np.ndarray
     agent: Agent
     directed: bool
+    grid: Grid | None = None  # that the model was read from
     _labels: tuple[str, ...] | None
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -80,8 +82,10 @@ class Model(ABC):
         return int(self.components.max()) + 1
 
     def indices(self, labels: Iterable[object]) -> np.ndarray:
-        """The positions of the nodes with these labels."""
+        """The positions of the nodes with these labels. In a grid, a bus's name serves too."""
         position = {label: index for index, label in enumerate(self.labels)}
+        if self.grid:
+            position = self.grid.positions(self.labels) | position
         try:
             return np.array([position[str(label)] for label in labels], dtype=int)
         except KeyError as error:

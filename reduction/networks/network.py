@@ -1,5 +1,6 @@
 """The survey's network model."""
 
+import copy
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import TypedDict, Unpack
@@ -14,6 +15,7 @@ from problems.numerics.graph import Edges, indicator, laplacian
 from reduction.errors import InputError
 from reduction.networks.agent import Agent
 from reduction.networks.arrays import MatrixLike, read_only, real_sparse, real_square
+from reduction.networks.grid import Grid
 from reduction.networks.model import LinearModel, Ports, SparseMatrices
 
 _ROW_SUM_ROUNDING = 1e-8  # of a row's entries: what half of double precision leaves of a zero sum
@@ -100,7 +102,12 @@ class Network(LinearModel):
         current = _Changes(
             L=self.L, inputs=self.F, outputs=self.H, masses=self.masses, agent=self.agent, labels=self._labels
         )
-        return Network(**(current | changes))
+        return Network(**(current | changes)).on_grid(None if {"L", "labels"} & set(changes) else self.grid)
+
+    def on_grid(self, grid: Grid | None) -> "Network":
+        """A copy whose nodes are buses or machines of this grid."""
+        vars(changed := copy.copy(self)).update(grid=grid)
+        return changed
 
     def with_ports(self, inputs: Ports = None, outputs: Ports = None) -> "Network":
         """A copy driven and measured at the labelled nodes, or at "all". Outputs may also be "edges"."""
@@ -124,7 +131,9 @@ class Network(LinearModel):
         if not F.nnz or not H.nnz:
             raise InputError("no input or no output lies in the largest component; name some that do")
         L = laplacian(-self.L[keep][:, keep])
-        return Network(L, F, H, self.masses[keep], self.agent, [self.labels[i] for i in keep])
+        return Network(L, F, H, self.masses[keep], self.agent, [self.labels[i] for i in keep]).on_grid(
+            self.grid
+        )
 
     def node_system(self) -> SparseMatrices:
         """Sparse (A, B, C) with an input and an output at every port of every node, in place of F and H."""

@@ -12,7 +12,7 @@ from reduction.networks.arrays import MatrixLike
 from reduction.networks.model import Model, Ports
 from reduction.networks.network import Network
 
-_FROM_THE_GRAPH = ("L", "F", "H", "masses", "agent", "directed", "_labels")
+_FROM_THE_GRAPH = ("L", "F", "H", "masses", "agent", "directed", "grid", "_labels")
 
 
 class OnGraph(Model):

@@ -3,11 +3,29 @@
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.linalg import spsolve
 
-from problems.numerics.graph import components
+from problems.numerics.graph import components, laplacian
+from reduction.networks.model import Model
 
 _SPRING_NODES = 200
 _FLAT = 1e-12  # stands in for the zero extent of a path across its length
+
+
+def on_map(model: Model) -> np.ndarray | None:
+    """A grid's own coordinates, in the unit square, if most buses have them. The others go among their neighbours."""
+    if model.grid is None:
+        return None
+    points = model.grid.coordinates[model.grid.rows_of(model.labels)]
+    known = np.isfinite(points).all(axis=1)
+    if 2 * known.sum() <= len(known) or not (extent := np.ptp(points[known], axis=0).max()):
+        return None
+    points = np.where(known[:, None], points - points[known].min(axis=0), 0) / extent
+    loose = ~known & np.isin(model.components, model.components[known])
+    if loose.any():
+        L = laplacian(model.L != 0)[loose]
+        points[loose] = spsolve(sp.csc_array(L[:, loose]), -L @ points)
+    return points
 
 
 def positions(coupling: sp.csr_array) -> np.ndarray:

@@ -20,7 +20,7 @@ from reduction.analysis.responses import Responses
 from reduction.errors import InputError, NotApplicable
 from reduction.networks.model import Model
 from reduction.result import Result
-from reduction.views.layout import positions
+from reduction.views.layout import on_map, positions
 
 __all__ = ["dendrogram", "error_against_size", "frequency_response", "hankel_values", "history", "network"]
 __all__ += ["time_response"]
@@ -30,17 +30,21 @@ _STEPS_PER_OCTAVE = 16
 
 
 def network(result: Result[Model], ax: Axes | None = None) -> Axes:
-    """The network coloured by cell, beside its reduced graph."""
+    """The network coloured by cell, beside its reduced graph. A grid is drawn at its coordinates, if it has them."""
     full, reduced = result.original.L, result.network.L
-    ax, points, r = _axis(ax), positions(full), reduced.shape[0]
+    places = on_map(result.original)
+    ax, points, r = _axis(ax), positions(full) if places is None else places, reduced.shape[0]
     palette = colormaps["tab20"](np.r_[0:20:2, 1:20:2] if r <= 20 else np.arange(r) * 7 % 20)[:r]
     if result.partition is None:
         colours, sizes, centres = np.tile(palette[0], (len(points), 1)), np.ones(r), positions(reduced)
         palette = np.tile(palette[0], (r, 1))
+        if places is not None and "kept" in result.details:
+            centres = places[result.original.indices(result.details["kept"])]
     else:
         cells = result.partition.assignment
         colours, sizes = palette[cells], np.bincount(cells)
-        centres = positions(reduced) if r <= 200 else indicator(cells).T @ points / sizes[:, None]
+        free = r <= 200 and places is None
+        centres = positions(reduced) if free else indicator(cells).T @ points / sizes[:, None]
     centres = centres - centres.min(axis=0)
     centres *= np.ptp(points, axis=0).max() / (centres.max() or 1.0)
     centres += (points[:, 0].max() + 0.15, points[:, 1].mean() - centres[:, 1].mean())

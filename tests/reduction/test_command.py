@@ -159,3 +159,11 @@ def test_compare_says_when_its_workers_are_lost(netred, monkeypatch):
     monkeypatch.setattr("reduction.cli.executors.open_executor", lambda *_: OneRun())
     code, out, err = netred("compare ten-node --nodes 5 --methods kmeans,auto")
     assert code == 1 and "kmeans" in out and "1 of 2 runs were lost" in err
+
+
+def test_a_grids_own_columns_are_zones(netred, tmp_path):
+    assert netred("reduce case39 --nodes 3 --zones area --cells c.csv")[0] == 0
+    cells = [line[-1] for line in (tmp_path / "c.csv").read_text().splitlines()[1:]]
+    assert [cells.count(cell) for cell in "123"] == [10, 14, 15]
+    assert json.loads(netred("reduce case118 --partition voltage --json")[1])["reduced_nodes"] == 3
+    assert "it has: area, zone, voltage" in netred("reduce case39 --nodes 3 --zones country")[2]

@@ -1,3 +1,4 @@
+import math
 from typing import Any
 
 from reduction.cli import common
@@ -25,7 +26,16 @@ def command(
         "agent_order": network.agent.order,
         "model": network.kind,
     }
+    if network.grid:
+        base = network.grid.base
+        facts |= {"base_mva": base if math.isfinite(base) else None, "columns": list(network.grid.columns)}
     if as_json:
         common.print_json(facts)
     else:
-        print(text_table([[name.replace("_", " "), str(value)] for name, value in facts.items()]))
+        print(text_table([[name.replace("_", " "), _text(value)] for name, value in facts.items()]))
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(f"{item:.4g}" if isinstance(item, float) else item for item in value)
+    return "-" if value is None else str(value)

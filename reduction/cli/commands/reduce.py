@@ -28,7 +28,8 @@ def command(
     partition: Annotated[
         str | None,
         typer.Option(
-            metavar="FILE[:COLUMN]|COLUMN", help="Your own cells: a file, or a column of the node table."
+            metavar="FILE[:COLUMN]|COLUMN",
+            help="Your own cells: a file, or a column of the grid or the node table.",
         ),
     ] = None,
     linkage: Annotated[str | None, typer.Option(help="hierarchical: average, single or complete.")] = None,
@@ -40,7 +41,9 @@ def command(
     ] = None,
     zones: Annotated[
         str | None,
-        typer.Option(metavar="COLUMN", help="No cell crosses two values of this column of the node table."),
+        typer.Option(
+            metavar="COLUMN", help="No cell crosses two values of this column of the grid or the node table."
+        ),
     ] = None,
     keep: Annotated[str | None, typer.Option(metavar="A,B", help="kron: the nodes to keep.")] = None,
     option: Annotated[
@@ -83,7 +86,7 @@ def command(
     if method in _MODEL_OF_METHOD:
         reading.setdefault("model", _MODEL_OF_METHOD[method])
     with common.progress() as progress:
-        own_column = partition if "node_table" in reading and _is_column(partition) else None
+        own_column = partition if _is_column(partition) else None
         network, columns = common.load_source_with_columns(
             source, list(filter(None, (zones, own_column))), **reading
         )
@@ -129,7 +132,9 @@ def command(
 def _is_column(partition: str | None) -> bool:
     """As opposed to FILE or FILE:COLUMN."""
     return partition is not None and not (
-        Path(partition).exists() or Path(partition.rpartition(":")[0]).is_file()
+        Path(partition).exists()
+        or partition.lower().endswith((".csv", ".mat"))
+        or Path(partition.rpartition(":")[0]).is_file()
     )
 
 

@@ -1,21 +1,13 @@
 """Node-link JSON, as NetworkX and D3 write it."""
 
-import json
 from dataclasses import replace
 from typing import Any
 
 from reduction.errors import InputError
 from reduction.files.arcs import Arcs
-from reduction.files.contents import Hints
+from reduction.files.contents import Hints, parse_json
 from reduction.files.formats.graph import Attributes, Graph
 from reduction.files.table import key
-
-
-def parse_json(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"this is not well-formed JSON ({error})") from error
 
 
 def read_node_link(text: str, hints: Hints) -> Arcs:

@@ -16,19 +16,21 @@ from reduction.files.formats.archives import is_archive, only_network, unpacked
 from reduction.files.formats.binary_tables import is_parquet, parquet_table, sheet_table
 from reduction.files.formats.edge_list import is_edge_list, read_edges, read_numbered_edges
 from reduction.files.formats.graph_formats import read_gml, read_pajek
-from reduction.files.formats.matpower import grid, read_case
 from reduction.files.formats.matrix_table import read_matrix
 from reduction.files.formats.node_link import read_node_link
 from reduction.files.formats.numbered_graphs import DIMACS, is_metis, read_dimacs, read_metis
 from reduction.files.formats.systems import read_matrices, system, system_in
 from reduction.files.formats.unread import refuse_unread
-from reduction.files.formats.variables import read_variables, texts, variables_format
+from reduction.files.formats.variables import read_variables, variables_format
 from reduction.files.formats.xml_graphs import read_gexf, read_graphml
+from reduction.files.grids import matpower, pandapower_net, psse_raw
+from reduction.files.grids.pypsa_network import is_netcdf, is_pypsa_folder, read_pypsa
 from reduction.files.square import Square
-from reduction.files.table import Table, delimited_table
+from reduction.files.table import Table, delimited_table, texts
 from reduction.networks.foreign import Descriptor
+from reduction.networks.grid import Grid
 
-Content = Arcs | Square | Descriptor | dict[str, Any]
+Content = Arcs | Square | Descriptor | Grid | dict[str, Any]
 
 _START = 20_000  # characters in which a signature is sought
 
@@ -46,24 +48,30 @@ class Format(NamedTuple):
 _MARKED = (
     Format("gexf", (".gexf",), r"\A\s*(<[?!][^>]*>\s*)*<gexf", read_gexf),
     Format("graphml", (".graphml",), r"\A\s*<(\?xml|!--|!DOCTYPE|graphml)", read_graphml),
+    Format(
+        "pandapower", (), pandapower_net.SIGNATURE, lambda text, hints: pandapower_net.read_pandapower(text)
+    ),
+    Format("raw", (), psse_raw.SIGNATURE, lambda text, hints: psse_raw.read_raw(text)),
     Format("node-link", (), r'\A\s*(\{\s*"|\[\s*[\[{])', read_node_link),
     Format("dimacs", (), DIMACS, read_dimacs),
     Format("pajek", (), r"^\s*\*vertices\s+\d", read_pajek),
     Format("gml", (".gml",), r"(^|\"\s+)[ \t]*graph\s*\[", read_gml),
-    Format("matpower", (".m",), r"^[ \t]*(function\s.*=|mpc\.\w+\s*=)", lambda text, hints: read_case(text)),
+    Format("matpower", (".m",), matpower.SIGNATURE, lambda text, hints: matpower.read_case(text)),
 )
 _READERS = {marked.name: marked.read for marked in _MARKED} | {"metis": read_metis}
 FORMATS = ("edges", "matrix", "mtx", *_READERS)
 
 
 def read_content(path: Path, hints: Hints, packed: bool = False) -> Content:
-    """Arcs, a matrix, a system, or the variables of a model file. The content decides before the extension does."""
+    """Arcs, a matrix, a system, a grid, or the variables of a model file. The content decides before the extension does."""
     if hints.format not in (None, *FORMATS):
         raise InputError(f"unknown format {hints.format!r}; choose from {', '.join(FORMATS)}")
     if path.is_dir():
-        return read_content(only_network(path), hints, packed)
+        return read_pypsa(path) if is_pypsa_folder(path) else read_content(only_network(path), hints, packed)
     data, suffix = read_bytes(path), Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix
     refuse_unread(data[:300], "" if hints.format else suffix)
+    if is_netcdf(data):
+        return read_pypsa(data)
     if variables_format(data) or suffix == ".mat":
         return _from_variables(read_variables(data), hints)
     if is_archive(data):
@@ -75,6 +83,8 @@ def read_content(path: Path, hints: Hints, packed: bool = False) -> Content:
         return _from_table(parquet_table(data), replace(hints, header=True))
     if data.startswith(b"PK\3\4"):
         return _from_table(sheet_table(data, hints), hints)
+    if path.name == "lines.csv" and is_pypsa_folder(path.parent):
+        warn("this table is part of a grid; name its folder to read the transformers and line types too")
     text = decode(data, hints.encoding)
     del data
     name = hints.format or _format_of(text, suffix)
@@ -118,7 +128,7 @@ def _from_variables(variables: dict[str, Any], hints: Hints) -> Content:
             return variables
         for case in (variables, *variables.values()):
             if isinstance(case, dict) and {"bus", "branch"} <= set(case):
-                return grid(case)
+                return matpower.case_grid(case)
     arrays = dict(_arrays(variables))
     if names := system_in(arrays, hints.variable):
         _warn_of_unused(arrays, list(names.values()))

@@ -1,4 +1,4 @@
-"""MATPOWER cases, which are parsed and never run. A branch in service has the weight 1/|x|."""
+"""MATPOWER cases, which are parsed and never run."""
 
 import ast
 import importlib.util
@@ -12,11 +12,22 @@ from typing import Any
 import numpy as np
 
 from reduction.errors import InputError
-from reduction.files.arcs import Arcs
 from reduction.files.contents import log, warn
+from reduction.files.grids.tables import in_service, records
+from reduction.files.table import texts
+from reduction.networks.grid import BRANCH, BUS, GENERATOR, ISOLATED_BUS, Grid
 
-_FROM, _TO, _REACTANCE, _STATUS, _GENERATOR_STATUS = 0, 1, 3, 10, 7
-_USED = {"bus": {0}, "branch": {_FROM, _TO, _REACTANCE, _STATUS}, "gen": {0, _GENERATOR_STATUS}}
+SIGNATURE = r"^[ \t]*(function\s.*=|mpc\.\w+\s*=)"
+
+_TYPE, _REACTANCE = BUS.index("type"), BRANCH.index("x")
+# The columns without which there is no graph. Code that changes any other makes it NaN.
+_USED = {
+    "bus": {0},
+    "branch": {0, 1, _REACTANCE, BRANCH.index("status")},
+    "gen": {0, GENERATOR.index("status")},
+}
+# A quote after a name or a bracket transposes.
+_TEXT_OR_COMMENT = re.compile(r"""'(?<![\w\])}.']')((?:[^'\n]|'')*)'|"([^"\n]*)"|\.\.\..*\n|[%#].*""")
 _COLUMN_NAMES = (
     "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
     "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX",
@@ -44,11 +55,11 @@ def find_case(name: str) -> Path | None:
     return path if path.is_file() else None
 
 
-def read_case(text: str) -> Arcs:
+def read_case(text: str) -> Grid:
     if "%{" in text:
         text = re.sub(r"(?ms)^[ \t]*%\{[ \t]*$.*?(^[ \t]*%\}[ \t]*$|\Z)", "", text)
-    text = re.sub(r"\.\.\..*\n", " ", re.sub(r"%.*", "", text))
     case, position = _Case(), 0
+    text = _TEXT_OR_COMMENT.sub(case.set_aside, text)
     # Tables are cut out whole, so that only the few statements between them are looked at one by one.
     while opening := re.compile(r"=\s*([\[{])").search(text, position):
         end = text.find("]" if opening[1] == "[" else "}", opening.end())
@@ -61,44 +72,31 @@ def read_case(text: str) -> Arcs:
         case.define(target.strip(), text[opening.end() : end], text[end + 1 : position].strip())
     for statement in re.split(r"[;\n]", text[position:]):
         case.follow(statement.strip())
-    return grid(case.tables)
+    return case_grid({**case.tables, "baseMVA": case.scalars.get("baseMVA", math.nan)})
 
 
-def grid(case: Mapping[str, Any]) -> Arcs:
-    for name in ("bus", "branch"):
-        table = case.get(name)
-        if (
-            not isinstance(table, np.ndarray)
-            or table.dtype.kind not in "iuf"
-            or table.ndim != 2
-            or not table.size
-        ):
+def case_grid(case: Mapping[str, Any]) -> Grid:
+    """From a structure of MATPOWER's, or a dictionary of PYPOWER's."""
+    bus, branch, gen, lines = (_numbers(case.get(name)) for name in ("bus", "branch", "gen", "dcline"))
+    for name, table in (("bus", bus), ("branch", branch)):
+        if not table.size:
             raise InputError(f"there is no table mpc.{name}; is this a MATPOWER case?")
-    numbers, branch = case["bus"][:, 0].astype(float), case["branch"].astype(float)
-    if branch.shape[1] <= _STATUS:
-        raise InputError(f"the branch table needs at least {_STATUS + 1} columns")
-    if len(np.unique(numbers)) < len(numbers) or not np.isfinite(numbers).all():
-        raise InputError("the bus table repeats a bus number, or lacks one")
-    rows = np.flatnonzero(branch[:, _STATUS] != 0)
-    order, ends, x = np.argsort(numbers), branch[rows][:, [_FROM, _TO]], branch[rows, _REACTANCE]
-    nodes = order[np.minimum(np.searchsorted(numbers[order], ends), len(numbers) - 1)]
-    for wrong, fault in (
-        ((numbers[nodes] != ends).any(axis=1), "ends at a bus that is not in the bus table"),
-        ((x == 0) | ~np.isfinite(x), "has no finite, nonzero reactance, so its weight 1/|x| is undefined"),
-        (~np.isfinite(branch[rows, _STATUS]), "has no status"),
-    ):
-        if wrong.any():
-            raise InputError(f"branch {rows[wrong][0] + 1} {fault}")
-    if negative := int(np.sum(x < 0)):
-        warn(f"{negative} branches have a negative reactance; their weight is 1/|x|")
-    generators, gen = None, case.get("gen")
-    if isinstance(gen, np.ndarray) and gen.ndim == 2 and gen.shape[1] > _GENERATOR_STATUS:
-        generators = np.isin(numbers, gen[gen[:, _GENERATOR_STATUS] > 0, 0])
-    labels = [f"{number:.15g}" for number in numbers.tolist()]
-    tails, heads = nodes.T
-    return Arcs(
-        labels, tails, heads, 1 / np.abs(x), lambda k: f"branch {rows[k] + 1}", False, generators=generators
-    )
+    if branch.shape[1] < len(BRANCH):
+        raise InputError(f"the branch table needs at least {len(BRANCH)} columns")
+    if count := np.count_nonzero(lines[:, 2:3]):
+        warn(f"{count} DC lines of mpc.dcline were left out: the network holds the AC branches")
+    names = texts(np.asarray(case["bus_name"])) if len(case.get("bus_name", ())) else []
+    if names and len(names) != len(bus):
+        warn(f"mpc.bus_name has {len(names)} names for {len(bus)} buses, and was not used")
+    columns = {"name": [name.strip() for name in names]} if len(names) == len(bus) else {}
+    base = _numbers(np.atleast_2d(case.get("baseMVA", math.nan)))
+    tables = records(bus, BUS), records(gen, GENERATOR), records(branch, BRANCH)
+    return in_service(float(base.item()) if base.size == 1 else math.nan, *tables, columns=columns)
+
+
+def _numbers(table: object) -> np.ndarray:
+    is_table = isinstance(table, np.ndarray) and table.dtype.kind in "iuf" and table.ndim == 2
+    return np.asarray(table, float) if is_table else np.zeros((0, 0))
 
 
 class _Case:
@@ -108,10 +106,22 @@ class _Case:
         self.tables: dict[str, np.ndarray] = {}
         self.scalars = {name: float(k) for names in _COLUMN_NAMES for k, name in enumerate(names.split(), 1)}
         self.branching = False
+        self.texts: list[str] = []
+
+    def set_aside(self, found: re.Match[str]) -> str:
+        """Nothing for a comment, and for a text its number, so that no sign in either is taken for code."""
+        if not found.lastindex:
+            return " "
+        self.texts.append(found[2] if found[1] is None else found[1].replace("''", "'"))
+        return f"'{len(self.texts) - 1}'"
 
     def define(self, target: str, body: str, after: str) -> None:
-        found = re.fullmatch(r"(?:\w+\.)?(bus|branch|gen)", target)
-        if found and not after and not self.branching:
+        found = re.fullmatch(r"(?:\w+\.)?(bus|branch|gen|dcline)", target)
+        if target.endswith(".bus_name"):
+            self.tables["bus_name"] = np.array(
+                [self.texts[int(k)] for k in re.findall(r"'(\d+)'", body)], str
+            )
+        elif found and not after and not self.branching:
             self.tables[found[1]] = self._table(body, found[1])
         else:
             self.follow(f"{target} = [{body[:20].strip()}…]{after}")
@@ -144,6 +154,12 @@ class _Case:
             once, twice = (self._value(f"{x}{scaled[1]}") for x in (1, 2))
             factor = once if twice == 2 * once else math.nan
         if math.isnan(factor) and _USED[name] & set(columns):
+            raise _unreadable(statement)
+        # Any other change of type may take a bus out of service, or put one back.
+        harmless = (
+            value in ("1", "2", "3", "PQ", "PV", "REF") and ISOLATED_BUS not in table[:, _TYPE : _TYPE + 1]
+        )
+        if name == "bus" and _TYPE in columns and not harmless:
             raise _unreadable(statement)
         table[:, list(map(int, columns))] *= factor
         if name == "branch" and _REACTANCE in columns:

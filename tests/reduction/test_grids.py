@@ -1,0 +1,178 @@
+"""One grid gives one network in every format, and agrees with each format's own library."""
+
+import contextlib
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from matplotlib.figure import Figure
+
+from reduction import InputError, load, reduce
+from reduction.views import plots
+from tests.reduction.grid_files import shipped, small_raw
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+FILES = Path(__file__).parent / "data" / "files"
+CASE57 = shipped("pandapower", "networks/power_system_test_case_jsons/case57.json")
+
+
+def weight(network, a, b):
+    return -network.L[tuple(network.indices([a, b]))]
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("grids") / "grid"
+
+    def reader(text, **options):
+        path.write_text(text, "utf-8")
+        return load(path, **options)
+
+    return reader
+
+
+def test_matpower_cases_are_taken_as_matpower_takes_them(caplog):
+    caplog.set_level("INFO", "netred.files")
+    assert load(FILES / "type4.m").L.diagonal().tolist() == [10, 20, 10]
+    assert load(FILES / "tap.m").L[1, 1] == 15 and "taps of 1 transformers" in caplog.text
+    assert load(FILES / "tap.m", branch_weight="dc").L[1, 1] == pytest.approx(17.5)
+    with pytest.warns(UserWarning, match="buses 2 and 3 were joined"):
+        joined = load(FILES / "zero_x.m", inputs=["3"])
+    assert joined.labels == ("1", "2") and joined.L[0, 0] == 10 and joined.F[1, 0] == 1
+
+
+def test_names_and_dc_lines_of_a_case(read):
+    case = (FILES / "tap.m").read_text() + "mpc.bus_name={'A 50%'; 'it''s }; ...'; 'C'}; % 'x'\n"
+    with pytest.warns(UserWarning, match="1 DC lines"):
+        network = read(case + "mpc.dcline = [1 3 1 10 9];\n")
+    assert network.indices(["C", "A 50%", "it's }; ..."]).tolist() == [2, 0, 1]
+    with pytest.raises(InputError, match="not run"):
+        read(case + "mpc.bus(2, BUS_TYPE) = 4;\n")
+
+
+def test_a_table_of_nodes_may_list_buses_out_of_service(tmp_path):
+    (tmp_path / "buses.csv").write_text("bus,mass\n1,1\n2,2\n3,3\n4,4\n")
+    with pytest.warns(UserWarning, match="1 rows were not used"):
+        assert load(FILES / "type4.m", node_table=tmp_path / "buses.csv").masses.tolist() == [1, 2, 3]
+
+
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@given(st.integers(30, 35), st.integers(1, 3), st.integers(1, 3), st.sampled_from([",", " , ", "  "]))
+def test_every_spelling_of_a_raw_file_gives_one_grid(read, version, CW, CZ, separator):
+    network = read(small_raw(version, CW, CZ, separator), branch_weight="dc")
+    assert network.labels == ("1", "2", "3", "4", "5", "6", "2-5-6:1") and network.edge_count == 6
+    pairs = [("1", "2"), ("2", "3"), ("3", "O'NEIL 4"), *((bus, "2-5-6:1") for bus in "256")]
+    assert [1 / weight(network, *pair) for pair in pairs] == pytest.approx(
+        [0.1, 0.2, 0.25 * 1.05 * 0.98, 0.1, 0.2, 0.5]
+    )
+    grid = network.grid
+    assert (grid.bus.pd.sum(), grid.gen.mbase.tolist(), grid.frequency) == (60, [80], 50)
+    assert grid.column("area", ["3", "4"]).tolist() == ["1", "2"] and grid.column("kV", ["5"]) == "110"
+
+
+@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@given(st.floats(0, 1), st.integers(0, 30), st.text("\n ,/'-.e019Q", max_size=3))
+def test_a_damaged_raw_file_gives_a_network_or_a_clear_error(read, place, length, insert):
+    text = small_raw(35, 2, 3)
+    start = int(place * len(text))
+    with contextlib.suppress(InputError):
+        assert np.isfinite(read(text[:start] + insert + text[start + length :], format="raw").L.data).all()
+
+
+def test_a_raw_file_that_is_cut_short_or_unknown_is_refused(read):
+    rows = small_raw().split("\n")
+    for count in range(4, len(rows) - 2):
+        with pytest.raises(InputError, match="cut short"):
+            read("\n".join(rows[:count]))
+    with pytest.raises(InputError, match="version 29"):
+        load(shipped("matpower", "lib/t/t_psse_case2.raw"))
+    with pytest.warns(UserWarning, match="file's DC lines were left out"):
+        load(shipped("matpower", "lib/t/t_case9_save2psse.raw"))
+
+
+def test_one_grid_is_one_network_in_every_format():
+    for source, case in ((CASE57, "case57"), (shipped("andes", "cases/ieee39/ieee39.raw"), "case39")):
+        ours, theirs = load(source), load(case)
+        assert ours.labels == theirs.labels and abs(ours.L - theirs.L).max() < 1e-9
+    assert abs(load(CASE57, branch_weight="dc").L - load("case57", branch_weight="dc").L).max() < 1e-9
+
+
+def test_a_pandapower_file_imports_nothing(read):
+    stored = json.loads(CASE57.read_text())
+    foreign = {"_module": "this", "_class": "s", "_object": "{}"}
+    stored["_object"] |= {"controller": foreign, "name": foreign}
+    stored["_object"]["bus"]["_module"] = "this"
+    assert read(json.dumps(stored)).nodes == 57 and "this" not in sys.modules
+
+
+def test_switches_and_three_windings_give_pandapowers_own_angles(read):
+    import pandapower as pp
+
+    net = pp.create_empty_network(sn_mva=10)
+    pp.create_buses(
+        net, 7, [110, 110, 110, 20, 10, 20, 20], name=list("abcdefg"), index=[9, 1, 2, 3, 4, 5, 6]
+    )
+    pp.create_ext_grid(net, 9)
+    pp.create_lines(
+        net,
+        [9, 9, 3, 5],
+        [1, 1, 5, 6],
+        [5, 7, 2, 3],
+        "149-AL1/24-ST1A 110.0",
+        in_service=[False, True, True, True],
+    )
+    pp.create_transformer3w(net, 2, 3, 4, "63/25/38 MVA 110/20/10 kV", tap_pos=3)
+    pp.create_transformer(net, 1, 6, "25 MVA 110/20 kV", tap_pos=-2)
+    net.trafo["shift_degree"] = 0.0
+    pp.create_switches(net, [1, 5], [2, 3], ["b", "l"], closed=[True, False])
+    pp.create_loads(net, [4, 5, 6], [3, 4, 5])
+    pp.create_sgen(net, 3, 2, scaling=0.5)
+    networks = [load(net, branch_weight="dc"), read(pp.to_json(net), branch_weight="dc")]
+    pp.rundcpp(net, trafo_model="pi", numba=False)
+    for network in networks:
+        assert network.labels == ("b", "d", "e", "f", "g", "a", "trafo3w 0")
+        grid, L = network.grid, network.L.toarray()
+        powers = (np.bincount(grid.gen.bus.astype(int), grid.gen.pg, 7) - grid.bus.pd) / grid.base
+        free = grid.bus.type != 3
+        angles = np.insert(np.degrees(np.linalg.solve(L[free][:, free], powers[free])), 5, 0)
+        assert angles[network.indices(net.bus.name)] == pytest.approx(net.res_bus.va_degree.to_numpy())
+
+
+def test_pypsas_own_reactances_on_100_mva(tmp_path):
+    import pypsa
+
+    n = pypsa.Network()
+    n.add(
+        "Bus",
+        ["a", "b", "c", "d"],
+        v_nom=[380, 380, 110, 20],
+        x=[0, 4, 4, 0],
+        y=[1, 1, 3, 3],
+        country=list("FFDD"),
+    )
+    n.add("Bus", "heat", carrier="heat")
+    n.add("Line", "ab", bus0="a", bus1="b", type="Al/St 240/40 4-bundle 380.0", length=80, num_parallel=2)
+    n.add("Line", "off", bus0="a", bus1="b", x=1, active=False)
+    n.add("Transformer", "bc", bus0="b", bus1="c", type="160 MVA 380/110 kV", tap_position=2)
+    n.add("Transformer", "cd", bus0="c", bus1="d", x=0.1, s_nom=40, tap_ratio=1.05)
+    n.add("Link", "boiler", bus0="d", bus1="heat")
+    n.export_to_csv_folder(tmp_path / "grid")
+    n.export_to_netcdf(tmp_path / "grid.nc")
+    with pytest.warns(UserWarning, match="1 links, and 1 buses that are not AC"):
+        found = {"x_pu": load(n), "x_pu_eff": load(tmp_path / "grid", branch_weight="dc")}
+    assert (load(tmp_path / "grid.nc").L != found["x_pu"].L).nnz == 0 and n.lines.x["ab"] == 0
+    n.calculate_dependent_values()
+    for column, network in found.items():
+        theirs = [n.lines[column]["ab"], *n.transformers[column]]
+        assert [1 / weight(network, *pair) for pair in ("ab", "bc", "cd")] == pytest.approx(
+            100 * np.array(theirs)
+        )
+    assert theirs[0] == pytest.approx(0.246 * 80 / 2 / 380**2)
+    result = reduce(network, 2, zones="country")
+    assert result.partition.cells == (("a", "b"), ("c", "d"))
+    drawn = plots.network(result, Figure().subplots()).collections[1].get_offsets()
+    assert drawn.tolist() == [[0, 0], [1, 0], [1, 0.5], [0, 0.5]]
