@@ -81,11 +81,15 @@ class Model(ABC):
         """The number of weak components."""
         return int(self.components.max()) + 1
 
+    @property
+    def positions(self) -> dict[str, int]:
+        """Of the nodes, by their labels. In a grid, a bus's name serves too."""
+        by_label = {label: index for index, label in enumerate(self.labels)}
+        return self.grid.positions(self.labels) | by_label if self.grid else by_label
+
     def indices(self, labels: Iterable[object]) -> np.ndarray:
-        """The positions of the nodes with these labels. In a grid, a bus's name serves too."""
-        position = {label: index for index, label in enumerate(self.labels)}
-        if self.grid:
-            position = self.grid.positions(self.labels) | position
+        """The positions of the nodes with these labels."""
+        position = self.positions
         try:
             return np.array([position[str(label)] for label in labels], dtype=int)
         except KeyError as error:
