@@ -12,6 +12,7 @@ import numpy as np
 import lmi
 from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures
 from reduction.errors import NotApplicable
+from reduction.files.grids.case_file import write_case
 from reduction.files.model_file import write_model
 from reduction.files.writing import MODELS, checked_suffix, write_cells, write_graph
 from reduction.methods.job import Job, Outcome
@@ -78,11 +79,14 @@ class Result(Generic[M]):
         )
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the whole model (.mat), or its graph as GraphML (.graphml) or an edge list (.csv, .tsv)."""
-        if checked_suffix(path, MODELS) == ".mat":
+        """Write the whole model (.mat), or its graph: a MATPOWER case (.m), GraphML or an edge list (.csv, .tsv)."""
+        if (suffix := checked_suffix(path, MODELS)) == ".mat":
             write_model(path, self.network, self.partition, self.report())
         else:
-            write_graph(path, self.network)
+            if suffix == ".m":
+                write_case(path, self.original, self.network, self.partition, self.details.get("kept"))
+            else:
+                write_graph(path, self.network)
             if "fit" in self.details:
                 warnings.warn(
                     f"{path} holds the graph alone; save a .mat file to keep the fitted ports", stacklevel=2
