@@ -88,8 +88,10 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def labels(text: str | None) -> str | list[str] | None:
-    if text is None or text in ("all", "edges"):
-        return text
+    return text if text is None or text in ("all", "edges") else listed(text)
+
+
+def listed(text: str) -> list[str]:
     names = [name.strip() for name in next(csv.reader([text], skipinitialspace=True), None) or [""]]
     if not all(names):
         raise InputError(f"{text!r} has an empty label; separate labels with single commas")

@@ -9,12 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from reduction.errors import InputError
-from reduction.files.contents import Hints, log, read_bytes, warn
-from reduction.files.formats.binary_tables import read_table
+from reduction.files.contents import Hints, decode, log, naming, read_bytes, warn
+from reduction.files.formats.binary_tables import is_binary_table, read_table
 from reduction.files.table import Table, key, unguarded
 from reduction.networks.model import Model
 
 _LABEL = re.compile(r"(node|bus|vertex)?(id|label|name|number|i)?")
+_HEADING = re.compile(rf"keep|kept|buses|(?=.){_LABEL.pattern}s?")
 _CELL_NAMES = ("cell", "cluster", "partition", "group", "community", "modularityclass", "class")
 _LEFT_OUT = -2
 _MARKS = {"": "0", "no": "0", "n": "0", "false": "0", "yes": "1", "y": "1", "true": "1", "x": "1"}
@@ -33,8 +34,7 @@ class NodeTable:
     def read(cls, path: Path, network: Model, hints: Hints, bare: bool = False) -> "NodeTable":
         """A `bare` table may lack a header, and then holds a label and a cell."""
         table, labels, grid = read_table(read_bytes(path), hints), network.labels, network.grid
-        position = (grid.positions(labels) if grid else {}) | {label: k for k, label in enumerate(labels)}
-        position |= dict.fromkeys(grid.left_out - set(labels) if grid else (), _LEFT_OUT)
+        position = network.positions | dict.fromkeys(grid.left_out - set(labels) if grid else (), _LEFT_OUT)
         top = int(np.argmax(table.widths >= min(table.widths[-1], 2)))
         columns = list(map(key, table.cells[top]))
         named = [k for k, name in enumerate(columns) if _LABEL.fullmatch(name)] or [0]
@@ -134,3 +134,23 @@ class NodeTable:
             raise InputError(
                 f"the node {self.labels[int(np.argmin(present))]!r} has no {what}; give each node one"
             )
+
+
+def read_labels(path: Path, network: Model) -> list[str]:
+    """From a file with a label in each row, or all in one row, or from a table of nodes."""
+    with naming(path):
+        data, known = read_bytes(path), network.positions
+        if is_binary_table(data):
+            return [network.labels[node] for node in NodeTable.read(path, network, Hints()).nodes]
+        rows = [row.strip() for row in decode(data).split("\n")]
+        rows = [row for row in rows if row and (row in known or row[0] not in "#%")]
+        if len(rows) == 1 and rows[0] not in known:
+            rows = list(read_table(data, Hints()).cells[0])
+        rows = [row if row in known else unguarded(row.rstrip(",;").strip('"')) for row in rows]
+        if rows and rows[0] not in known and _HEADING.fullmatch(key(rows[0])):
+            rows = rows[1:]
+        elif rows and not any(row in known for row in rows) and read_table(data, Hints()).widths.min() > 1:
+            return [network.labels[node] for node in NodeTable.read(path, network, Hints(), bare=True).nodes]
+        if not rows:
+            raise InputError("the file lists no node")
+        return [network.labels[node] for node in network.indices(rows)]

@@ -16,7 +16,7 @@ from reduction.networks.model import Model
 from reduction.networks.partition import Partition
 
 TABLES = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".edges": "\t"}
-MODELS = (".mat", ".graphml", *TABLES)
+MODELS = (".mat", ".m", ".graphml", *TABLES)
 
 
 def checked_suffix(path: str | PathLike[str], allowed: Iterable[str]) -> str:

@@ -167,3 +167,27 @@ def test_a_grids_own_columns_are_zones(netred, tmp_path):
     assert [cells.count(cell) for cell in "123"] == [10, 14, 15]
     assert json.loads(netred("reduce case118 --partition voltage --json")[1])["reduced_nodes"] == 3
     assert "it has: area, zone, voltage" in netred("reduce case39 --nodes 3 --zones country")[2]
+
+
+@pytest.mark.parametrize(
+    ("keep", "text"),
+    [
+        ("1,7,14", ""),
+        ("keep.txt", "1\n\n7\n# the last\nBus 14    LV\n"),
+        ("keep.txt", "Bus\r\n1\r\n7\r\n14\r\n"),
+        ("keep.txt", "1, 7, 14"),
+        ("keep.txt", "remark;bus\nx;1\ny;7\nz;14\n"),
+        ("level>=2 --node-table keep.txt", "bus,level\n" + "".join(f"{k},{2 * (k in (1, 7, 14))}\n" for k in range(1, 15))),
+    ],
+)  # fmt: skip
+def test_the_kept_nodes_come_from_a_list_a_file_or_a_column(netred, tmp_path, keep, text):
+    (tmp_path / "keep.txt").write_bytes(text.encode())
+    code, out, err = netred(f"reduce case14 --method kron --keep {keep} --out small.m --json")
+    assert code == 0 and json.loads(out)["details"]["kept"] == ["1", "7", "14"], err
+    assert json.loads(netred("info small.m --json")[1])["nodes"] == 3
+
+
+def test_a_voltage_level_is_kept_and_a_case_is_refused_before_the_work(netred):
+    kept = json.loads(netred("reduce case118 --method kron --keep voltage=345 --json")[1])["details"]["kept"]
+    assert kept == ["8", "9", "10", "26", "30", "38", "63", "64", "65", "68", "81"]
+    assert netred("reduce case14 --method balanced --nodes 3 --out small.m")[:2] == (2, "")

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from reduction.cli import common
+from reduction.cli import common, kept
 from reduction.errors import InputError
 
 _MODEL_OF_METHOD = {"markov": "markov", "dc-gain": "kuramoto", "scale-free": "scale-free"}
@@ -45,7 +45,9 @@ def command(
             metavar="COLUMN", help="No cell crosses two values of this column of the grid or the node table."
         ),
     ] = None,
-    keep: Annotated[str | None, typer.Option(metavar="A,B", help="kron: the nodes to keep.")] = None,
+    keep: Annotated[
+        str | None, typer.Option(metavar="A,B|FILE|COLUMN=V", help="kron: the nodes to keep; also COLUMN>=V.")
+    ] = None,
     option: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Any other option of the method.")
     ] = None,
@@ -54,7 +56,10 @@ def command(
     time_limit: common.TimeLimit = None,
     seed: common.Seed = 0,
     out: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Write the model (.mat) or its graph (.graphml, .csv).")
+        str | None,
+        typer.Option(
+            metavar="FILE", help="Write the model (.mat), a MATPOWER case (.m) or the graph (.graphml, .csv)."
+        ),
     ] = None,
     cells: Annotated[str | None, typer.Option(metavar="FILE.csv", help="Write each node's cell.")] = None,
     report: Annotated[str | None, typer.Option(metavar="FILE.html", help="Write a page with plots.")] = None,
@@ -63,8 +68,10 @@ def command(
 ) -> None:
     """Reduce a network and print its certificate."""
     from reduction.files.atomic import check_writable
+    from reduction.files.grids.case_file import require_buses
     from reduction.files.loading import load_partition
     from reduction.files.writing import MODELS, TABLES, checked_suffix
+    from reduction.methods.registry import find_method
     from reduction.networks.partition import Cells
     from reduction.pipeline import reduce
 
@@ -72,13 +79,11 @@ def command(
         "linkage": linkage,
         "connected": connected,
         "alone": common.labels(alone),
-        "keep": common.labels(keep),
     }
     options: dict[str, Any] = {name: value for name, value in named.items() if value} | dict(
         map(_parse, option or [])
     )
-    if out is not None:
-        checked_suffix(out, MODELS)
+    as_case = out is not None and checked_suffix(out, MODELS) == ".m"
     if cells is not None:
         checked_suffix(cells, TABLES)
     if report is not None:
@@ -88,8 +93,12 @@ def command(
     with common.progress() as progress:
         own_column = partition if _is_column(partition) else None
         network, columns = common.load_source_with_columns(
-            source, list(filter(None, (zones, own_column))), **reading
+            source, [*filter(None, (zones, own_column)), *kept.columns_of(keep)], **reading
         )
+        if as_case:
+            require_buses(network, method == "kron" or find_method(method).clusters)
+        if keep:
+            options["keep"] = kept.kept_labels(keep, network, columns)
         if zones:
             options["zones"] = columns[zones]
         given: Cells | None = None
@@ -111,10 +120,10 @@ def command(
             progress=progress,
             **options,
         )
-        if out is not None:
-            result.save(out)
     # A closed pipe must not cost the files, nor a failed file the figures.
     try:
+        if out is not None:
+            result.save(out)
         if cells is not None:
             result.save_cells(cells)
         if report is not None:

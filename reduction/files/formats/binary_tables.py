@@ -17,6 +17,10 @@ def read_table(data: bytes, hints: Hints) -> Table:
     return parquet_table(data) if is_parquet(data) else delimited_table(decode(data, hints.encoding), hints)
 
 
+def is_binary_table(data: bytes) -> bool:
+    return data.startswith(b"PK\3\4") or is_parquet(data)
+
+
 def is_parquet(data: bytes) -> bool:
     return data.startswith(b"PAR1\x15")
 
