@@ -184,6 +184,10 @@ class System(ABC, Generic[L]):
         """None if no change of the couplings is known to keep the limit."""
         return None
 
+    def patterns(self) -> sp.csc_array | None:
+        """Flattened matrices that add up to L, and whose multiples keep the limit, where `freedom` cannot say so."""
+        return None
+
     def with_couplings(self, K: np.ndarray) -> LinearModel:
         """The model with K for its L, in a class that has `freedom`."""
         raise NotImplementedError

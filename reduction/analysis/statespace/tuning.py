@@ -64,7 +64,7 @@ def tune(context: Context, full: Dynamics, outcome: Outcome, effort: float) -> O
 def patterns_of(system: System[LinearModel]) -> sp.csc_array | None:
     """None if no change of the couplings is known to keep the limit."""
     if (freedom := system.freedom()) is None:
-        return None
+        return system.patterns()
     K = dense(system.model.L)
     patterns = _patterns(K, freedom)
     return (
