@@ -11,6 +11,7 @@ __all__ = [
     "HeterogeneousNetwork",
     "InputError",
     "KuramotoNetwork",
+    "MachineNetwork",
     "MarkovChain",
     "Model",
     "Network",
@@ -59,6 +60,7 @@ _HOMES = {
     "networks.agent": ("Agent",),
     "networks.ecosystem": ("from_networkx", "from_system", "to_networkx", "to_system"),
     "networks.heterogeneous": ("HeterogeneousNetwork",),
+    "networks.machines": ("MachineNetwork",),
     "networks.markov": ("MarkovChain",),
     "networks.model": ("Model",),
     "networks.network": ("Network",),
@@ -88,6 +90,7 @@ if TYPE_CHECKING:
     from reduction.networks.agent import Agent
     from reduction.networks.ecosystem import from_networkx, from_system, to_networkx, to_system
     from reduction.networks.heterogeneous import HeterogeneousNetwork
+    from reduction.networks.machines import MachineNetwork
     from reduction.networks.markov import MarkovChain
     from reduction.networks.model import Model
     from reduction.networks.network import Network

@@ -35,6 +35,7 @@ _READING = {
     "agent": ("FILE", "A file with the agent's A, B and C."),
     "node_table": ("FILE", "A table of the nodes' masses, inputs, outputs, inertias and the like."),
     "model": ("KIND", "network, positive, markov, second-order, power or kuramoto."),
+    "dynamics": ("FILE.dyr", "With a RAW file: the classical model of its machines."),
     "format": (
         "NAME",
         "edges, matrix, mtx, graphml, gexf, gml, pajek, node-link, metis, dimacs, matpower, pandapower or raw.",
@@ -66,6 +67,10 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     ]
     options["reciprocal"] = Annotated[
         bool | None, typer.Option("--reciprocal", help="The weights are lengths, resistances or reactances.")
+    ]
+    options["damping"] = Annotated[
+        float | None,
+        typer.Option(metavar="D", help="With --dynamics: per unit, for machines that have none."),
     ]
     options["controller"] = Annotated[
         bool | None, typer.Option("--controller", help="power: add distributed averaging.")

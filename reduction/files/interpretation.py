@@ -22,6 +22,7 @@ from reduction.networks.ecosystem import from_system
 from reduction.networks.foreign import Descriptor
 from reduction.networks.grid import Grid
 from reduction.networks.kinds import KINDS
+from reduction.networks.machines import MachineNetwork
 from reduction.networks.markov import SUM_ROUNDING, MarkovChain
 from reduction.networks.model import Model
 from reduction.networks.network import Network
@@ -129,7 +130,7 @@ def _from_variables(variables: Mapping[str, Any], model: str | None) -> Model:
     square = Square.of(variables["L"])
     L = square.matrix
     if "kind" in variables:
-        return _class_from(variables, laplacian(-L))
+        return _class_from(variables, L)
     agent = agent_from(variables) if set("ABC") & set(variables) else None
     if square.sign() == 1 and agent is None and (model == "positive" or not square.rows_sum_to(0)):
         log.info("L was read as a grounded Laplacian, whose rows need not sum to 0: a positive network.")
@@ -147,8 +148,9 @@ def _network(
 
 
 def _class_from(variables: Mapping[str, Any], L: sp.csr_array) -> Model:
-    graph = _network(variables, L, None if "inertia" in variables else variables.get("M"))
     kind = "".join(texts(variables["kind"]))
+    weights = abs(L) if kind == MachineNetwork.kind else -L
+    graph = _network(variables, laplacian(weights), None if "inertia" in variables else variables.get("M"))
     if kind not in KINDS:
         raise InputError(f"unknown kind of model {kind!r}; a newer netred may read it")
     try:

@@ -8,13 +8,15 @@ from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
-from reduction.errors import InputError, NotApplicable
+from reduction.errors import InputError, NotApplicable, require_positive
 from reduction.files.contents import Hints, decode, naming, read_bytes
 from reduction.files.formats.registry import Content, read_content
 from reduction.files.formats.variables import read_variables, variables_format
+from reduction.files.grids.classical import machine_model
 from reduction.files.grids.libraries import is_of
 from reduction.files.grids.matpower import case_grid, find_case
 from reduction.files.grids.pandapower_net import pandapower_grid
+from reduction.files.grids.psse_dyr import Machines, read_dyr
 from reduction.files.grids.pypsa_network import PyPSANetwork, pypsa_grid
 from reduction.files.interpretation import agent_from, interpreted
 from reduction.files.node_dynamics import warn_of_unused_columns, with_dynamics, with_named_agents
@@ -44,6 +46,8 @@ class _Options(TypedDict, total=False):
     largest_component: bool
     node_table: File | None
     controller: bool
+    dynamics: File | None
+    damping: float | None
     format: str | None
     header: bool | None
     weight_column: str | int | None
@@ -148,6 +152,8 @@ def load(
     node_table: File | None = None,
     model: str | None = None,
     controller: bool = False,
+    dynamics: File | None = None,
+    damping: float | None = None,
     **hints: Any,
 ) -> Model:
     """Read a network from a file or folder, a MATPOWER case name, a built-in example, or a grid's own object.
@@ -157,7 +163,8 @@ def load(
     The result is a Network, unless the file holds another class or `model` names one: "positive", "markov",
     "second-order", "power" (perhaps with its `controller`) or "kuramoto". `directed`, `format`, `header`, `ends`,
     `weight_column`, `reciprocal`, `decimal`, `encoding`, `sheet` and `variable` settle what the file leaves open.
-    A grid's `branch_weight` is "reactance" or "dc".
+    A grid's `branch_weight` is "reactance" or "dc". `dynamics` is a RAW file's .dyr file, and gives a
+    MachineNetwork, in which `damping` is the D of the machines that have none.
     """
     options = _Options(
         agent=agent,
@@ -165,6 +172,8 @@ def load(
         largest_component=largest_component,
         node_table=node_table,
         controller=controller,
+        dynamics=dynamics,
+        damping=damping,
     )
     return load_with_columns(source, (), inputs, outputs, model=model, **options, **hints)[0]
 
@@ -181,6 +190,8 @@ def load_with_columns(
     node_table: File | None = None,
     model: str | None = None,
     controller: bool = False,
+    dynamics: File | None = None,
+    damping: float | None = None,
     **hints: Any,
 ) -> tuple[Model, dict[str, np.ndarray]]:
     """`load`, and each node's entry in these columns of the table of nodes, or of the grid."""
@@ -190,10 +201,15 @@ def load_with_columns(
         raise InputError(f"unknown model {model!r}; choose from network, {', '.join(KINDS)}")
     settled = Hints(**hints)
     content, name = _content(source, settled), source if isinstance(source, str | PathLike) else "the grid"
+    machines = _read_machines(dynamics, damping, settled)
     with naming(name):
-        network = (
-            EXAMPLES[str(source)]() if content is None else interpreted(content, directed, model, settled)
-        )
+        network: Model
+        if machines:
+            network = machine_model(content, machines, damping)
+        else:
+            network = (
+                EXAMPLES[str(source)]() if content is None else interpreted(content, directed, model, settled)
+            )
     table = None
     if node_table is not None:
         with naming(node_table):
@@ -257,6 +273,18 @@ def _content(source: Source, hints: Hints) -> Content | None:
         f"load takes a name, or a network of pandapower, PyPSA or PYPOWER, and not a {type(source).__name__}; "
         "see from_networkx and from_system"
     )
+
+
+def _read_machines(path: File | None, damping: float | None, hints: Hints) -> Machines | None:
+    require_positive(damping=damping)
+    if path is None:
+        if damping is not None:
+            raise InputError(
+                "--damping is for the machines of --dynamics; a --node-table gives other dampers"
+            )
+        return None
+    with naming(path):
+        return read_dyr(decode(read_bytes(Path(path)), hints.encoding))
 
 
 def _column(name: str, network: Model, table: NodeTable | None) -> np.ndarray:

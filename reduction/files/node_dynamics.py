@@ -7,6 +7,7 @@ from reduction.files.contents import log, warn
 from reduction.files.node_table import NodeTable
 from reduction.networks.agent import Agent
 from reduction.networks.heterogeneous import HeterogeneousNetwork
+from reduction.networks.machines import MachineNetwork
 from reduction.networks.markov import MarkovChain
 from reduction.networks.model import Model
 from reduction.networks.network import Network
@@ -34,10 +35,6 @@ def with_dynamics(
     kind = network.kind
     if controller and (model != "power" or kind != "network"):
         raise InputError("the controller is added to a grid by --model power")
-    if model in (None, kind, "heterogeneous"):
-        return network
-    if not isinstance(network, Network):
-        raise InputError(f"the file holds a {kind} model, not a {model} one")
     ones = np.ones(network.nodes)
 
     def values(name: str, default: np.ndarray) -> np.ndarray:
@@ -48,6 +45,15 @@ def with_dynamics(
         log.info("The table of nodes gave the %s of %d of the %d nodes.", name, given, network.nodes)
         return np.asarray(table.numbers(name, default=default))
 
+    if isinstance(network, MachineNetwork) and model in (None, kind, "power", "second-order"):
+        own = values("inertia", network.inertia), values("damping", network.damping.diagonal())
+        return network.changed(network.L, *own)
+    if model in (None, kind, "heterogeneous"):
+        return network
+    if not isinstance(network, Network):
+        raise InputError(f"the file holds a {kind} model, not a {model} one")
+    if model == MachineNetwork.kind:
+        raise InputError("a model of machines needs a RAW file and its --dynamics")
     if model == "markov":
         return MarkovChain.of(network)
     if model == "scale-free":

@@ -50,7 +50,7 @@ def write_cells(path: str | PathLike[str], partition: Partition) -> None:
 def _arcs(network: Model) -> Iterator[tuple[str, str, float]]:
     entries = sp.csr_array(network.arcs() if network.directed else sp.triu(network.arcs())).tocoo()
     for tail, head, weight in zip(entries.row, entries.col, entries.data.tolist(), strict=True):
-        if weight > 0:
+        if weight:
             yield network.labels[tail], network.labels[head], weight
 
 

@@ -1,6 +1,7 @@
 """The classes that a model file or `load(model=…)` can name, beside the plain network."""
 
 from reduction.networks.heterogeneous import HeterogeneousNetwork
+from reduction.networks.machines import MachineNetwork
 from reduction.networks.markov import MarkovChain
 from reduction.networks.nonlinear import KuramotoNetwork
 from reduction.networks.on_graph import OnGraph
@@ -16,6 +17,7 @@ KINDS: dict[str, type[OnGraph]] = {
         ScaleFreeNetwork,
         SecondOrderNetwork,
         PowerNetwork,
+        MachineNetwork,
         HeterogeneousNetwork,
         KuramotoNetwork,
     )

@@ -28,7 +28,9 @@ class Model(ABC):
     """
 
     kind: ClassVar[str]
-    method: ClassVar[str | None] = None  # what `auto` stands for, in a class that has no H2 error
+    method: ClassVar[str | None] = (
+        None  # what `auto` stands for, in a class with an aim other than the least H2 error
+    )
 
     L: sp.csr_array
     F: sp.csr_array

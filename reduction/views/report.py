@@ -2,12 +2,15 @@
 
 import base64
 import io
+import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from html import escape
+from itertools import zip_longest
 from os import PathLike
 
 from lmi.tables import html_table
+from reduction.analysis.oscillations import slow_modes
 from reduction.errors import NotApplicable
 from reduction.files.atomic import replacing
 from reduction.networks.model import Model
@@ -33,6 +36,7 @@ def write_report(path: str | PathLike[str], result: Result[Model], command: str 
         "style-src 'unsafe-inline'\">",
         f"<title>netred report</title><style>{_STYLE}</style><h1>Network reduction</h1><h2>Certificate</h2>",
         summary_html(result.report()),
+        *_modes(result),
         "<h2>Plots</h2>",
         *_images(result),
     ]
@@ -44,6 +48,23 @@ def write_report(path: str | PathLike[str], result: Result[Model], command: str 
         parts.append(f"<h2>To reproduce</h2><pre>{escape(command)}</pre>")
     with replacing(path) as stream:
         stream.write("\n".join([*parts, "</html>"]).encode(errors="backslashreplace"))
+
+
+def _modes(result: Result[Model]) -> list[str]:
+    """Those of a second-order model beside its reduction's, each in ascending order."""
+    full, reduced = slow_modes(result.original), slow_modes(result.network)
+    if full is None or reduced is None or not len(full):
+        return []
+    rows = [
+        ["Mode", "Full (Hz)", "Reduced (Hz)", "Difference", "Full damping ratio", "Reduced damping ratio"]
+    ]
+    for k, pair in enumerate(zip_longest(full, reduced[: len(full)]), 1):
+        hertz = ["-" if pole is None else f"{pole.imag / math.tau:.4g}" for pole in pair]
+        ratios = ["-" if pole is None else f"{-pole.real / abs(pole):.1%}" for pole in pair]
+        rows.append(
+            [str(k), *hertz, "-" if pair[1] is None else f"{pair[1].imag / pair[0].imag - 1:+.1%}", *ratios]
+        )
+    return ["<h2>Slow modes</h2>", html_table(rows)]
 
 
 def _images(result: Result[Model]) -> Iterable[str]:

@@ -4,10 +4,12 @@ from functools import singledispatch
 
 from reduction.analysis.statespace.first_order import Consensus, Positive, SharedAgent
 from reduction.analysis.statespace.heterogeneous import Heterogeneous
+from reduction.analysis.statespace.machines import Machines
 from reduction.analysis.statespace.second_order import SecondOrder
 from reduction.analysis.statespace.system import System
 from reduction.errors import WrongClass
 from reduction.networks.heterogeneous import HeterogeneousNetwork
+from reduction.networks.machines import MachineNetwork
 from reduction.networks.model import LinearModel, Model
 from reduction.networks.network import Network
 from reduction.networks.positive import PositiveNetwork
@@ -24,4 +26,5 @@ system_of.register(
 )
 system_of.register(PositiveNetwork, Positive)
 system_of.register(SecondOrderNetwork, SecondOrder)
+system_of.register(MachineNetwork, Machines)
 system_of.register(HeterogeneousNetwork, Heterogeneous)

@@ -1,4 +1,5 @@
 import math
+import warnings
 from typing import Any
 
 from reduction.cli import common
@@ -13,6 +14,8 @@ def command(
     """Show what was read."""
     from lmi.tables import text_table
     from problems.numerics.graph import laplacian
+    from reduction.analysis.oscillations import MOST_STATES, modes_hz
+    from reduction.networks.second_order import SecondOrderNetwork
 
     network = common.load_source(source, **reading)
     facts = {
@@ -26,6 +29,12 @@ def command(
         "agent_order": network.agent.order,
         "model": network.kind,
     }
+    if isinstance(network, SecondOrderNetwork):
+        facts["modes_hz"] = modes_hz(network)
+        if facts["modes_hz"] is None:
+            warnings.warn(
+                f"the modes need all poles, and are computed up to {MOST_STATES:,} states", stacklevel=1
+            )
     if network.grid:
         base = network.grid.base
         facts |= {"base_mva": base if math.isfinite(base) else None, "columns": list(network.grid.columns)}

@@ -79,7 +79,7 @@ class _Raw:
         self.labels: list[str] = []
         self.names: list[str] = []
         self.generators: list[list[float]] = []
-        self.machines: list[tuple[str, complex, complex, float]] = []
+        self.machines: list[tuple[str, str, complex, complex, float]] = []
         self.branches: list[list[float]] = []
         self.corrected = 0
         if (
@@ -171,7 +171,13 @@ class _Raw:
             )
             source = complex(r.number("ZR"), r.number("ZX", 1))
             self.machines.append(
-                (r.text("ID", "1").upper(), source, r.pair("RT", "XT"), r.number("GTAP") or 1.0)
+                (
+                    f"{r.number('I'):.15g}",
+                    r.text("ID", "1").upper(),
+                    source,
+                    r.pair("RT", "XT"),
+                    r.number("GTAP") or 1.0,
+                )
             )
 
     def read_branches(self, kind: str) -> None:
@@ -268,7 +274,7 @@ class _Raw:
     def grid(self) -> Grid:
         if stars := sum(number < 0 for number in self.buses):
             log.info("The star points of %d three-winding transformers are nodes too.", stars)
-        names = ("id", "source", "step_up", "step_up_tap")
+        names = ("bus", "id", "source", "step_up", "step_up_tap")
         grid = in_service(
             self.base,
             records([list(bus.values()) for bus in self.buses.values()], BUS),

@@ -1,0 +1,107 @@
+"""The classical model of synchronous machines."""
+
+from collections.abc import Iterable, Mapping
+from typing import Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from problems.numerics.dense import Matrix
+from problems.numerics.graph import indicator, laplacian
+from reduction.errors import InputError, Unsettled
+from reduction.networks.arrays import MatrixLike, per_node, real_sparse, real_square
+from reduction.networks.network import Network, unbalanced_rows
+from reduction.networks.second_order import SecondOrderNetwork
+
+_LEAST_SHARE = 1e-3  # of the mean: a smaller share in the common angle does not weigh a machine in its cell
+
+
+class MachineNetwork(SecondOrderNetwork):
+    """Mδ̈ + Dδ̇ + Lδ = Fu, y = Hδ, for the rotor angles δ of machines.
+
+    The rows of `L` sum to 0, but it need not be symmetric, and couplings may be negative. `inertia` and `damping`
+    are the diagonals of M and D. The `graph` has the couplings' sizes alone.
+    """
+
+    kind = "machines"
+    method = "coherency"
+
+    def __init__(
+        self,
+        L: MatrixLike,
+        inertia: MatrixLike,
+        damping: MatrixLike,
+        inputs: MatrixLike | None = None,
+        outputs: MatrixLike | None = None,
+        labels: Iterable[object] | None = None,
+    ) -> None:
+        L = real_square("L", L)
+        if (wrong := unbalanced_rows(L)).size:
+            raise InputError(f"row {wrong[0] + 1} of L does not sum to 0, so a common angle would be no rest")
+        graph = Network(laplacian(abs(L) + abs(L).T) / 2, inputs, outputs, labels=labels)
+        inertia, damping = (
+            per_node("inertia", inertia, graph.nodes),
+            per_node("damping", damping, graph.nodes),
+        )
+        if (wrong := np.flatnonzero((inertia <= 0) | (damping < 0))).size:
+            raise InputError(
+                f"the machine {graph.labels[wrong[0]]!r} needs a positive inertia, and no negative damping"
+            )
+        vars(self).update(L=real_sparse("L", laplacian(-L)))
+        self._keep(graph, inertia=inertia, damping=real_sparse("D", sp.diags_array(damping)), controller=None)
+
+    def _keep(self, graph: Network, **own: object) -> None:
+        super()._keep(graph, L=self.L, directed=True, **own)
+
+    @property
+    def description(self) -> str:
+        """The class, as messages name it."""
+        return "model of machines"
+
+    def changed(self, L: MatrixLike, inertia: MatrixLike, damping: MatrixLike) -> Self:
+        """A copy with other dynamics for the same machines."""
+        model = type(self)(L, inertia, damping, self.F, self.H, self.labels)
+        return model.with_graph(model.graph.on_grid(self.grid))
+
+    def shares(self) -> np.ndarray:
+        """v with vᵀL = 0 and the mean 1 in each component: how much a push on each machine moves the common angle."""
+        together = self.components[:, None] == self.components
+        scale = (abs(self.L).max() or 1.0) / together.sum(axis=1)
+        try:
+            return np.linalg.solve(self.L.toarray().T + together * scale, together @ scale)
+        except np.linalg.LinAlgError:
+            raise Unsettled(
+                "the machines do not keep in step: their angles have a second way to rest"
+            ) from None
+
+    def cell_weights(self) -> np.ndarray:
+        """Those of each machine's equation in its cell's: the shares, where they are positive."""
+        shares = self.shares()
+        return np.where(shares > 0, shares, _LEAST_SHARE)
+
+    def project(self, cells: np.ndarray) -> Self:
+        """The machines of a cell swing as one, with their summed inertia. The common angle is kept."""
+        Pi, graph, weights = indicator(cells), self.graph.project(cells), self.cell_weights()
+        inertia = Pi.T @ self.inertia
+        W = (Pi.T * weights).toarray() * (inertia / (Pi.T @ (weights * self.inertia)))[:, None]
+        damping = W @ self.damping.diagonal()
+        small = type(self)(laplacian(-(W @ self.L @ Pi)), inertia, damping, W @ self.F, graph.H, graph.labels)
+        if np.all(self.shares() > 0):
+            return small
+        # The weights were not the shares, so the inputs make up for what that changes.
+        missing = self._final_angles()[np.unique(cells, return_index=True)[1]] - small._final_angles()
+        return small.replace(inputs=small.F + damping[:, None] * missing)
+
+    def _final_angles(self) -> np.ndarray:
+        """Where each machine comes to rest after an impulse at each input."""
+        weighted = (self.components[:, None] == self.components) * self.shares()
+        return weighted @ self.F / (weighted @ self.damping.diagonal())[:, None]
+
+    @classmethod
+    def restored(cls, graph: Network, variables: Mapping[str, Matrix]) -> Self:
+        damping = real_square("D", variables["D"]).diagonal()
+        return cls(variables["L"], variables["inertia"], damping, graph.F, graph.H, graph.labels)
+
+    def _part(self, graph: Network, keep: np.ndarray) -> Self:
+        own = self.L[keep][:, keep], self.inertia[keep], self.damping.diagonal()[keep]
+        return type(self)(*own, labels=graph.labels).with_graph(graph)
