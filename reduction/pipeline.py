@@ -94,7 +94,7 @@ def reduce(
     """
     model = require_model(network)
     name = model.method or method if method == "auto" else method
-    route = weights or ("gradient" if name == "auto" else "projection")
+    route = weights or ("gradient" if name in ("auto", "coherency") else "projection")
     context = Context(route, agent_order, solver, time_limit, seed, progress or (lambda stage: None), fit=fit)
     # The dense matrices here are small, and BLAS threads only get in each other's way on them.
     with threadpool_limits(1, "blas"):

@@ -11,6 +11,7 @@ import numpy as np
 
 import lmi
 from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures
+from reduction.analysis.oscillations import machine_figures
 from reduction.errors import NotApplicable
 from reduction.files.grids.case_file import write_case
 from reduction.files.model_file import write_model
@@ -54,7 +55,7 @@ class Result(Generic[M]):
             certificate.synchronizes,
             tuple(job.solves),
             tuple(dict.fromkeys([*certificate.notes, *job.notes])),
-            {**outcome.details, **certificate.details},
+            {**outcome.details, **certificate.details, **machine_figures(job.network, outcome.network)},
             time.perf_counter() - job.started,
         )
 

@@ -40,6 +40,11 @@ def figures(report: Mapping[str, Any]) -> str:
         lines.append(
             f"The states differ from their cells' means by {100 * details['state_error']:.3g}% in H2."
         )
+    for name, key in (("full", "modes_hz"), ("reduced", "reduced_modes_hz")):
+        if details.get(key):
+            lines.append(f"Slowest modes, {name}: {', '.join(f'{hz:.4g}' for hz in details[key][:5])} Hz")
+    if "stable" in details:
+        lines.append(f"Stable: {'yes' if details['stable'] else 'no'}")
     if "survey_bound" in details:
         gamma = details.get("gamma_s") or details["gamma"]
         lines.append(f"The survey's H2 bound: {details['survey_bound']:.6g}, with gamma = {gamma:.6g}")
