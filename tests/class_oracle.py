@@ -66,6 +66,16 @@ def linear_model(kind, seed, planted=False, n=12):
     return m.PowerNetwork(graph, masses * (np.arange(n) % 5 == 0), rng.uniform(1, 2, n), controller)
 
 
+def machine_model(seed, n=9, spread=0.5):
+    """Uneven couplings, some negative, between machines whose inertias span e to the ±2·spread or so."""
+    rng = np.random.default_rng(seed)
+    W = weights(rng, n) * rng.uniform(0.85, 1.15, (n, n)) - 0.03 * (rng.random((n, n)) < 0.2)
+    inertia = np.exp(spread * rng.standard_normal(n))
+    return m.MachineNetwork(
+        laplacian(W), inertia, inertia * rng.uniform(0.5, 1, n), rng.random((n, 2)), rng.random((7, n))
+    )
+
+
 def ragged_model(seed):
     """Sparse enough to fall apart, with isolated nodes, idle ports and uneven weights."""
     rng = np.random.default_rng(seed)

@@ -15,7 +15,11 @@ from tests import class_oracle
 from tests.class_oracle import decaying_transfer, h2_of, peak_of, transfer
 from tests.released import record
 
-MODELS = {**record.models(), "passive": class_oracle.passive_network()}
+MODELS = {
+    **record.models(),
+    "passive": class_oracle.passive_network(),
+    "machines": class_oracle.machine_model(0),
+}
 OTHERS = ["markov", "scale-free", "kuramoto", "nonlinear"]
 LINEAR = [kind for kind in MODELS if kind not in OTHERS]
 ANY_LINEAR = [
@@ -81,7 +85,9 @@ def test_every_method(method, kind):
     assert reduction.verify(model, result.network).h2.error == pytest.approx(h2.error, rel=1e-6, abs=1e-12)
 
 
-@pytest.mark.parametrize("kind", ["directed", "agents", "weak", "flow", "heterogeneous", "controlled"])
+@pytest.mark.parametrize(
+    "kind", ["directed", "agents", "weak", "flow", "heterogeneous", "controlled", "machines"]
+)
 @pytest.mark.parametrize(("method", "flag"), FLAGS)
 def test_every_flag(method, flag, kind):
     model = MODELS[kind]
