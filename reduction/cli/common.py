@@ -6,7 +6,7 @@ import json
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,8 +16,7 @@ import typer
 from reduction.errors import InputError
 
 if TYPE_CHECKING:
-    import numpy as np
-
+    from reduction.files.loading import Columns
     from reduction.networks.model import Model
 
 Source = Annotated[str, typer.Argument(help="A file or folder, a MATPOWER case name or a built-in example.")]
@@ -104,12 +103,12 @@ def listed(text: str) -> list[str]:
 
 
 def load_source(source: str, **reading: Any) -> "Model":
-    return load_source_with_columns(source, (), **reading)[0]
+    return load_source_with_columns(source, False, **reading)[0]
 
 
 def load_source_with_columns(
-    source: str, columns: Sequence[str], inputs: str | None = None, outputs: str | None = None, **reading: Any
-) -> tuple["Model", Mapping[str, "np.ndarray"]]:
+    source: str, needs_columns: bool, inputs: str | None = None, outputs: str | None = None, **reading: Any
+) -> tuple["Model", "Columns"]:
     from reduction.files.loading import load_with_columns
 
     logger, handler = logging.getLogger("netred.files"), logging.StreamHandler(sys.stderr)
@@ -117,7 +116,7 @@ def load_source_with_columns(
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
-        return load_with_columns(source, columns, labels(inputs), labels(outputs), **reading)
+        return load_with_columns(source, needs_columns, labels(inputs), labels(outputs), **reading)
     finally:
         logger.removeHandler(handler)
 

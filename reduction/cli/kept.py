@@ -2,7 +2,6 @@
 
 import operator
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,31 +9,24 @@ from reduction.cli import common
 from reduction.errors import InputError
 
 if TYPE_CHECKING:
-    import numpy as np
-
+    from reduction.files.loading import Columns
     from reduction.networks.model import Model
 
 _CONDITION = re.compile(r"(\w[\w ]*?) *(>=|<=|=) *(.+)")
 
 
-def columns_of(keep: str | None) -> list[str]:
-    """Those that may have to be read for it."""
-    found = keep and not Path(keep).is_file() and _CONDITION.fullmatch(keep)
-    return [found[1]] if found else []
-
-
-def kept_labels(keep: str, network: "Model", columns: Mapping[str, "np.ndarray"]) -> list[str]:
+def kept_labels(keep: str, network: "Model", column: "Columns") -> list[str]:
     from reduction.files.node_table import read_labels
     from reduction.files.table import is_number, numbers
 
-    if keep in network.labels:
-        return [keep]
+    if set(listed := keep.split(",")) <= set(network.labels):
+        return listed
     if Path(keep).is_file():
         return read_labels(Path(keep), network)
     if not (found := _CONDITION.fullmatch(keep)):
         return common.listed(keep)
     name, relation, values = found[1], found[2], found[3]
-    cells, wanted = columns[name].tolist(), [value.strip() for value in values.split(",")]
+    cells, wanted = column(name).tolist(), [value.strip() for value in values.split(",")]
     if relation == "=" and not all(map(is_number, [*wanted, *cells])):
         chosen = [cell in wanted for cell in cells]
     else:

@@ -131,13 +131,22 @@ def _from_variables(variables: Mapping[str, Any], model: str | None) -> Model:
     L = square.matrix
     if "kind" in variables:
         return _class_from(variables, L)
-    agent = agent_from(variables) if set("ABC") & set(variables) else None
+    agent = agent_from(_without_graph_matrices(variables, L)) if set("ABC") & set(variables) else None
     if square.sign() == 1 and agent is None and (model == "positive" or not square.rows_sum_to(0)):
         log.info("L was read as a grounded Laplacian, whose rows need not sum to 0: a positive network.")
         return PositiveNetwork.of(_network(variables, laplacian(-L), variables.get("M")), L)
     if square.sign() == 1 and square.rows_sum_to(0):
         L = _exact_laplacian(L)
     return _network(variables, L, variables.get("M"), agent)
+
+
+def _without_graph_matrices(variables: Mapping[str, Any], L: sp.csr_array) -> dict[str, Any]:
+    """Beside L, a D or an E with a row for each node holds degrees or edges, unless the agent is as large."""
+    sides = {name: set(getattr(variables.get(name), "shape", ())) for name in "BDE"}
+    others = [name for name in "DE" if L.shape[0] in sides[name] - sides["B"]]
+    if others:
+        warn(f"{' and '.join(others)} did not fit the agent, and was not used")
+    return {name: value for name, value in variables.items() if name not in others}
 
 
 def _network(

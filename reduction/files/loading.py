@@ -1,7 +1,7 @@
 """From a file name, a case name or an example name to a model."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack, overload
@@ -9,7 +9,7 @@ from typing import Any, Literal, TypedDict, Unpack, overload
 import numpy as np
 
 from reduction.errors import InputError, NotApplicable, require_positive
-from reduction.files.contents import Hints, decode, naming, read_bytes
+from reduction.files.contents import Hints, decode, naming, read_bytes, warn
 from reduction.files.formats.registry import Content, read_content
 from reduction.files.formats.variables import read_variables, variables_format
 from reduction.files.grids.classical import machine_model
@@ -38,6 +38,7 @@ from reduction.networks.second_order import PowerNetwork, SecondOrderNetwork
 File = str | PathLike[str]
 # pandapower's networks are mappings, as PYPOWER's cases are.
 Source = File | Mapping[str, Any] | PyPSANetwork
+Columns = Callable[[str], np.ndarray]
 
 
 class _Options(TypedDict, total=False):
@@ -175,12 +176,12 @@ def load(
         dynamics=dynamics,
         damping=damping,
     )
-    return load_with_columns(source, (), inputs, outputs, model=model, **options, **hints)[0]
+    return load_with_columns(source, False, inputs, outputs, model=model, **options, **hints)[0]
 
 
 def load_with_columns(
     source: Source,
-    columns: Sequence[str],
+    needs_columns: bool,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -193,8 +194,8 @@ def load_with_columns(
     dynamics: File | None = None,
     damping: float | None = None,
     **hints: Any,
-) -> tuple[Model, dict[str, np.ndarray]]:
-    """`load`, and each node's entry in these columns of the table of nodes, or of the grid."""
+) -> tuple[Model, Columns]:
+    """`load`, and a way to each node's entry in a column of the table of nodes, or of the grid."""
     if unknown := sorted(set(hints) - set(vars(Hints()))):
         raise InputError(f"load has no option {unknown[0]!r}")
     if model not in (None, "network", *KINDS):
@@ -203,6 +204,8 @@ def load_with_columns(
     content, name = _content(source, settled), source if isinstance(source, str | PathLike) else "the grid"
     machines = _read_machines(dynamics, damping, settled)
     with naming(name):
+        if (machines or content is None) and (settled.reciprocal or settled.branch_weight):
+            warn("this model has weights of its own, so --reciprocal and --branch-weight were not used")
         network: Model
         if machines:
             network = machine_model(content, machines, damping)
@@ -216,9 +219,8 @@ def load_with_columns(
             table = NodeTable.read(
                 Path(node_table), network, Hints(decimal=settled.decimal, encoding=settled.encoding)
             )
-            network = table.applied(network, used=bool(columns))
-    with naming(node_table or name):
-        entries = {column: _column(column, network, table) for column in columns}
+            network = table.applied(network, used=needs_columns)
+    as_read = network
     agents = agent if agent is None or isinstance(agent, Agent) else _read_agents(agent)
     with naming(node_table or name):
         network = with_dynamics(network, model, table, controller)
@@ -235,9 +237,13 @@ def load_with_columns(
         if table is not None:
             warn_of_unused_columns(network, table)
     if largest_component:
-        whole, network = network, network.largest_component()
-        entries = {column: values[whole.indices(network.labels)] for column, values in entries.items()}
-    return network.with_ports(inputs, outputs), entries
+        network = network.largest_component()
+
+    def column(title: str) -> np.ndarray:
+        with naming(node_table or name):
+            return _column(title, as_read, table)[as_read.indices(network.labels)]
+
+    return network.with_ports(inputs, outputs), column
 
 
 def load_partition(path: File, network: Model) -> Partition:

@@ -49,6 +49,11 @@ def is_number(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell))
 
 
+def counts_rows(column: np.ndarray) -> bool:
+    """Whether it runs 0, 1, 2, … or 1, 2, 3, …"""
+    return any(list(column) == [str(k + first) for k in range(len(column))] for first in (0, 1))
+
+
 def key(name: str) -> str:
     """A column's name without case, punctuation or a unit in brackets."""
     return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold())

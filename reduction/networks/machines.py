@@ -13,7 +13,9 @@ from reduction.networks.arrays import MatrixLike, per_node, real_sparse, real_sq
 from reduction.networks.network import Network, unbalanced_rows
 from reduction.networks.second_order import SecondOrderNetwork
 
-_LEAST_SHARE = 1e-3  # of the mean: a smaller share in the common angle does not weigh a machine in its cell
+_LEAST_SHARE = (
+    1e-3  # of the mean: stands in for a share that is not positive, which could cancel a cell's inertia
+)
 
 
 class MachineNetwork(SecondOrderNetwork):

@@ -205,6 +205,8 @@ def test_stored_formats_stay_readable():
     network = load(folder / "format1.mat")
     assert network.labels == ("007", "NA", "é ", "=1") and np.allclose(network.L.toarray(), L)
     assert np.allclose(load(folder / "format2.mat").A.toarray(), -L - np.eye(4))
+    machines = load(folder / "format2_machines.mat")
+    assert machines.L.toarray().tolist() == [[2, -2], [1, -1]] and machines.inertia.tolist() == [3, 4]
 
 
 def test_the_command_writes_each_format(tmp_path, capsys):

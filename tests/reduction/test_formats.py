@@ -117,6 +117,13 @@ def test_the_other_hints(read):
     with pytest.warns(UserWarning, match="--model positive"):
         load(FILES / "weakly_grounded.mat")
     assert load(FILES / "weakly_grounded.mat", model="positive").A.sum(axis=1) == pytest.approx(-0.01)
+    feeder = "branch,fed,feeder\n1,2,1\n2,3,1\n3,4,1\n4,5,2\n5,6,2\n"
+    with pytest.raises(InputError, match="--ends"):
+        read(feeder, weight_column="none")
+    square = "id,a,b,cost\n1,1,2,5\n2,2,3,5\n3,3,4,5\n4,4,1,5\n"
+    with pytest.raises(InputError, match="--format matrix or edges"):
+        read(square)
+    assert facts(read(square, format="edges")) == (4, 4, 20)
     counted = "5 4\n1 2\n2 3\n3 4\n4 5\n"
     with pytest.raises(InputError, match="--header if it counts them"):
         read(counted)

@@ -91,19 +91,19 @@ def command(
     if method in _MODEL_OF_METHOD:
         reading.setdefault("model", _MODEL_OF_METHOD[method])
     with common.progress() as progress:
-        own_column = partition if _is_column(partition) else None
-        network, columns = common.load_source_with_columns(
-            source, [*filter(None, (zones, own_column)), *kept.columns_of(keep)], **reading
+        own_column = partition is not None and _is_column(partition, "node_table" in reading)
+        network, column = common.load_source_with_columns(
+            source, bool(zones or keep or own_column), **reading
         )
         if as_case:
             require_buses(network, method == "kron" or find_method(method).clusters)
         if keep:
-            options["keep"] = kept.kept_labels(keep, network, columns)
+            options["keep"] = kept.kept_labels(keep, network, column)
         if zones:
-            options["zones"] = columns[zones]
+            options["zones"] = column(zones)
         given: Cells | None = None
         if partition is not None:
-            given = columns[partition] if own_column else load_partition(partition, network)
+            given = column(partition) if own_column else load_partition(partition, network)
         result = reduce(
             network,
             nodes,
@@ -138,13 +138,10 @@ def command(
             print(result)
 
 
-def _is_column(partition: str | None) -> bool:
-    """As opposed to FILE or FILE:COLUMN."""
-    return partition is not None and not (
-        Path(partition).exists()
-        or partition.lower().endswith((".csv", ".mat"))
-        or Path(partition.rpartition(":")[0]).is_file()
-    )
+def _is_column(partition: str, has_table: bool) -> bool:
+    """As opposed to FILE or FILE:COLUMN. A grid's own columns have plain names."""
+    is_file = Path(partition).exists() or Path(partition.rpartition(":")[0]).is_file()
+    return not is_file and (has_table or partition.isidentifier())
 
 
 def _parse(option: str) -> tuple[str, object]:

@@ -9,19 +9,19 @@ import numpy as np
 from reduction.errors import InputError
 from reduction.files.arcs import LENGTH_NAMES, WEIGHT_NAMES
 from reduction.files.contents import log, warn
-from reduction.files.table import is_number, key
+from reduction.files.table import counts_rows, is_number, key
 
 Pair = tuple[int, int]
 
-_NOUN = "((?:node|vertex|bus)?(?:id|name|label)?)"
+_NOUN = "((?:node|vertex|bus)?(?:id|name|label|number|num|no)?)"
 _THING = "(node|vertex|bus|id|name)"
 # Each pattern has three groups: the word that tells the end, between the nouns around it.
 _ENDS = [
     (re.compile(tail), re.compile(head))
     for tail, head in (
         (
-            f"{_NOUN}(source|src|from|origin|start|sender|tail|parent|pre){_NOUN}",
-            f"{_NOUN}(target|tgt|dst|dest|destination|to|end|receiver|head|child|post|sink){_NOUN}",
+            f"{_NOUN}(source|src|from|origin|start|sender|tail|parent|pre|von|row){_NOUN}",
+            f"{_NOUN}(target|tgt|dst|dest|destination|to|end|receiver|head|child|post|sink|nach|col|column){_NOUN}",
         ),
         ("()(f)(bus)", "()(t)(bus)"),
         (f"{_THING}(0)()", f"{_THING}(1)()"),
@@ -33,6 +33,10 @@ _EDGE_ID = re.compile(r"(edge|line|link|branch)?(id|index|name|number|no)?")
 _NOT_A_NUMBER = re.compile(r"(edge)?(type|kind|colou?r)|.*(time|date|year).*|unnamed\d*")
 _NOT_WEIGHTS = re.compile(
     rf"|(edge)?(id|key|index|label|name)|(line|link|branch)id|ts?|{_NOT_A_NUMBER.pattern}"
+)
+_MEASURES = re.compile(
+    r"cost|score|rating|flow|voltage|circuits|freq(uency)?|corr(elation)?|similarity|amount|volume|"
+    r"susceptance|admittance|stiffness|coupling|multiplicity|sign|val|wt|gewicht"
 )
 _SAMPLE_ROWS = 5000
 
@@ -106,7 +110,7 @@ def _uncertain(names: Sequence[str]) -> InputError:
 def _is_measure(name: str, column: np.ndarray) -> bool:
     known = key(name) in WEIGHT_NAMES + LENGTH_NAMES and len(key(name)) > 1
     fractions = all(map(is_number, column)) and any(re.search(r"[.,]\d*[1-9]", cell) for cell in column)
-    return known or fractions or bool(_NOT_A_NUMBER.fullmatch(key(name)))
+    return known or fractions or any(words.fullmatch(key(name)) for words in (_NOT_A_NUMBER, _MEASURES))
 
 
 def _shape(cells: np.ndarray, pair: Pair) -> tuple[int, ...]:
@@ -136,16 +140,22 @@ def _likely_ends(cells: np.ndarray, names: Sequence[str], free: list[int]) -> Pa
         return free[0], free[1]
     overlaps = {pair: _overlap(cells, pair) for pair in combinations(free[:20], 2)}
     first, second = (free[0], free[1]), (free[1], free[2])
-    counts = _EDGE_ID.fullmatch(key(names[free[0]])) and len(set(cells[:, free[0]])) == len(cells)
-    if counts and (alike(*second) or overlaps[second] >= overlaps[first] < 2 * overlaps[second]):
+    leading = cells[:, free[0]]
+    is_id = _EDGE_ID.fullmatch(key(names[free[0]])) and len(set(leading)) == len(cells)
+    if is_id and (alike(*second) or 0 < overlaps[second] >= overlaps[first]):
         first, free = second, free[1:]
-    if alike(*first):
-        return first
+    elif counts_rows(leading) and not alike(*first):
+        return None
     worded = [k for k in free if not all(is_number(cell) for cell in cells[:, k] if cell)]
-    if tuple(worded) == first:
+    if alike(*first) or tuple(worded) == first:
         return first
-    rivals = set(combinations(worded if first[0] in worded else free[:20], 2)) - {first}
-    return first if overlaps[first] > 2 * max((overlaps.get(pair, 0) for pair in rivals), default=0) else None
+    rivals = set(combinations((worded if first[0] in worded else free)[:10], 2)) - {first}
+    # Ends also tell the rows apart, as few edges are parallel.
+    distinct = {pair: len(set(map(tuple, cells[:, pair]))) for pair in (first, *rivals)}
+    beaten = (
+        overlaps.get(pair, 0) < overlaps[first] and distinct[pair] <= distinct[first] for pair in rivals
+    )
+    return first if overlaps[first] and all(beaten) else None
 
 
 def weight_column(cells: np.ndarray, names: Sequence[str], ends: Pair, choice: str | None) -> int | None:

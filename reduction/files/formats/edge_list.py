@@ -224,6 +224,8 @@ def _has_header(table: Table) -> bool:
         return True  # pandas numbers the columns of a bare array
     if not len(below) or any(map(is_number, first[:2])):
         return False
+    if any(key(cell) == "weight" and not np.any(below == cell) for cell in first) and len(first) > 2:
+        return True
     worded = [
         k for k in range(2, len(first)) if first[k] and not is_number(first[k]) and is_number(below[0, k])
     ]
@@ -236,11 +238,9 @@ def _has_header(table: Table) -> bool:
         return True
     if all(map(is_number, below[:1000, :2].flat)):
         return True
-    if (
-        not worded
-        and len(below) > 2
-        and (min(map(len, first[:2])) > 2 or list(first[:2]) in (["u", "v"], ["i", "j"]))
-    ):
+    letters = "".join(first[:2]).lower() in ("ab", "xy") and min(map(len, below[:1000, :2].flat)) > 1
+    wordlike = min(map(len, first[:2])) > 2 or list(first[:2]) in (["u", "v"], ["i", "j"]) or letters
+    if not worded and len(below) > 2 and wordlike:
         raise InputError(
             f"row {table.lines[0]} ({first[0]!r}, {first[1]!r}) could be a header, or an edge apart from all "
             "others; give --header or --no-header"

@@ -5,7 +5,7 @@ import numpy as np
 from reduction.errors import InputError
 from reduction.files.contents import warn
 from reduction.files.square import Square
-from reduction.files.table import Table, is_number, unguarded
+from reduction.files.table import Table, counts_rows, is_number, unguarded
 
 _MOST_TITLE_ROWS = 10
 
@@ -45,9 +45,12 @@ def _matrix_from(table: Table, forced: bool) -> Square | None:
                 column = {name: index for index, name in enumerate(names)}
                 return _square(body, block[:, [column[name] for name in side]], side)
     if count == width + 1 and len(set(top)) == width:
-        counting = top in ([str(k + first) for k in range(width)] for first in (0, 1))
-        named = not any(map(is_number, top)) or (counting and width > 3)
+        named = not any(map(is_number, top)) or (counts_rows(cells[0]) and width > 3)
         if named and _is_matrix(cells[1:], forced):
+            if not forced and counts_rows(cells[1:, 0]) and not np.array_equal(cells[1:], cells[1:].T):
+                raise InputError(
+                    "these rows could be a matrix or numbered edges; give --format matrix or edges"
+                )
             return _square(body, cells[1:], top)
     unnamed = not any(map(is_number, cells[:, 0]))
     if count == width - 1 and count > 2 and unnamed and all(map(is_number, cells[:, 1:].flat)):

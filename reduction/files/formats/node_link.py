@@ -47,12 +47,19 @@ def _is_records(value: object) -> bool:
 
 
 def _attributes(record: dict[str, Any]) -> Attributes:
-    """As text, with those that some libraries keep one level down. A list was a tuple."""
+    """As text, with those that some libraries keep one level down."""
     inner = {
         name: value for part in record.values() if isinstance(part, dict) for name, value in part.items()
     }
     return {
-        key(name): str(tuple(value) if isinstance(value, list) else value)
+        key(name): _text(value)
         for name, value in (inner | record).items()
         if value is not None and not isinstance(value, dict)
     }
+
+
+def _text(value: object) -> str:
+    """A list was a tuple, and JSON has one number for 1 and 1.0."""
+    if isinstance(value, float):
+        return str(value).removesuffix(".0")
+    return str(tuple(value) if isinstance(value, list) else value)

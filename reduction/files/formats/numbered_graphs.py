@@ -27,7 +27,7 @@ def is_metis(text: str, suffix: str) -> bool:
     nodes = int(header[1])
     if suffix not in (".graph", ".metis"):
         rows = text.count("\n", header.end(), len(text.rstrip())) + 1
-        if rows - text.count("%", header.end()) > nodes:
+        if rows - text.count("%", header.end()) > nodes or not int(header[2]):
             return False
     try:
         read_metis(text, Hints(), quiet=True)

@@ -144,8 +144,6 @@ def _from_variables(variables: dict[str, Any], hints: Hints) -> Content:
         raise InputError(
             f"name the network's matrix with --variable; the file has: {', '.join(arrays) or 'none'}"
         )
-    if found == ["L"] and set("FHM") & set(variables):
-        return variables
     if len(arrays) > 1:
         log.info("Read the variable %s.", found[0])
     _warn_of_unused(arrays, found)

@@ -64,17 +64,14 @@ def read_matrices(text: str, path: Path, hints: Hints) -> Square | Descriptor:
         )
     matrices = {"A": matrix}
     for letter, file in files.items():
-        if letter in "BCDE" and "K" not in files:
+        if letter in "BCDE" and "K" not in files and _is_state_matrix(matrix):
             with naming(file.name):
                 matrices[letter] = read_matrix_market(decode(read_bytes(file), hints.encoding))
-    ported = any(other.shape != matrix.shape for other in matrices.values())
-    if len(matrices) == 1 or not (ported or _is_state_matrix(matrix)):
-        matrices = {}
     if unused := [file.name for letter, file in files.items() if letter not in matrices]:
         warn(
             f"{', '.join(unused)} beside it was not used: a system has A, B, C and E, and a negative diagonal in A"
         )
-    return system(matrices) if matrices else Square.of(matrix)
+    return system(matrices) if len(matrices) > 1 else Square.of(matrix)
 
 
 def _is_matrix_market(path: Path) -> bool:

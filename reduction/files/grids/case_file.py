@@ -17,7 +17,8 @@ from reduction.networks.second_order import SecondOrderNetwork
 
 _HEADING = """function mpc = {name}
 % A reduced grid for a DC power flow, written by netred. Each reactance is 1 over the weight of an edge.
-% The branches have no resistance, charging or rating. Where no base voltage is known, it is 1 kV.
+% The branches have no resistance or charging, and 1e6 MVA stands for no rating.
+% Where no base voltage is known, it is 1 kV.
 mpc.version = '2';
 mpc.baseMVA = {base!r};
 """

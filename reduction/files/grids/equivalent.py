@@ -159,4 +159,5 @@ def _finished(base: float, bus: Records, gen: Records, B: sp.csr_array, referenc
     felt = abs(edges.weights) > _NEGLIGIBLE * np.minimum(sizes[edges.tails], sizes[edges.heads])
     branch = records(np.column_stack([edges.tails, edges.heads])[felt], BRANCH)
     branch.x, branch.status = 1 / edges.weights[felt], 1
+    branch.rate_a = _NO_LIMIT  # pandapower before 3.5 fails on a 0 between two voltages
     return Case(base, bus, gen, branch)
