@@ -16,9 +16,14 @@ def library(name: str) -> Iterator[ModuleType]:
     """The library, without its advice on other matters, and with its failures as complaints about the input."""
     logger = logging.getLogger(name)
     level = logger.level
+    # PyPSA sets up the whole program's logging, unless that has a handler.
+    logging.root.addHandler(handler := logging.NullHandler())
     try:
         with warnings.catch_warnings(action="ignore"):
-            module = _imported(name)
+            try:
+                module = importlib.import_module(name)
+            except ImportError:
+                raise InputError(f"networks of {name} need `pip install 'netred[power]'`") from None
             logger.setLevel(logging.CRITICAL)
             yield module
     except (InputError, MemoryError):
@@ -29,16 +34,6 @@ def library(name: str) -> Iterator[ModuleType]:
         ) from error
     finally:
         logger.setLevel(level)
-
-
-def _imported(name: str) -> ModuleType:
-    """PyPSA sets up the whole program's logging on import, unless that has a handler."""
-    logging.root.addHandler(handler := logging.NullHandler())
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        raise InputError(f"networks of {name} need `pip install 'netred[power]'`") from None
-    finally:
         logging.root.removeHandler(handler)
 
 

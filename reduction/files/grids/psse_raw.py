@@ -13,8 +13,13 @@ from reduction.files.grids.psse_records import Record, fields
 from reduction.files.grids.tables import in_service, records
 from reduction.networks.grid import BRANCH, BUS, GENERATOR, ISOLATED_BUS, LOAD_BUS, Grid
 
-# A heading of three rows, and then a bus or the settings of later versions. Or a row that ends a section.
-SIGNATURE = r"""\A(@!.*\n)*[ \t]*[01][ \t,]+\d.*\n(.*\n.*\n\s*(\d+[ \t,]+'.*'[ \t]*,[ \t]*\d|@!|GENERAL,)|(.*\n)+?[ \t]*0[ \t]*/)"""
+# A first row that gives the base, and then one of these.
+_SIGNS = (
+    r"\.0+\s*,\s*[23]\d(\s*,\s*[01]){2}\s*,\s*[56]0\.0",  # the version and the frequency
+    r".*\n.*\n.*\n\s*(\d+[ \t,]+'.*'[ \t]*,[ \t]*\d|@!|GENERAL,)",  # two titles, then a bus or the solver's settings
+    r"(.*\n)+?[ \t]*0[ \t]*/",  # the end of a section
+)
+SIGNATURE = rf"\A(@!.*\n)*[ \t]*[01][ \t,]+\d++({'|'.join(_SIGNS)})"
 
 _WINDING = "WINDV NOMV ANG"
 # The fields of each record, from the version on in which they changed. A dash is a field that is not used.

@@ -23,7 +23,7 @@ from reduction.networks.grid import (
 )
 
 BASE = 100.0  # MVA, as most cases in the other formats have. PyPSA's own is 1.
-_NOT_COLUMNS = ("type", "unit", "control", "generator", "sub_network")
+_NOT_COLUMNS = ("type", "unit", "control", "generator", "sub_network", "voltage")  # the voltage is v_nom
 
 
 class PyPSANetwork(Protocol):
