@@ -102,7 +102,7 @@ class NodeTable:
 
     def applied(self, network: Model, used: bool = False) -> Model:
         """The network with the masses, inputs and outputs that the table gives. It may give none if it is `used` otherwise."""
-        masses, F, H = self.numbers("mass", "masses"), self._ports("input"), self._ports("output")
+        masses, F, H = self.numbers("mass", "masses"), self.ports("input"), self.ports("output")
         changes = {"masses": masses, "inputs": F, "outputs": None if H is None else H.T}
         changes = {name: value for name, value in changes.items() if value is not None}
         if changes:
@@ -113,7 +113,7 @@ class NodeTable:
             )
         return network.replace(**changes)
 
-    def _ports(self, name: str) -> sp.csr_array | None:
+    def ports(self, name: str) -> sp.csr_array | None:
         """`input` makes a port for each marked node; `input1`, `input2`, … are each one port over all nodes."""
         blocks = []
         for column, title in enumerate(self.columns):
@@ -137,20 +137,22 @@ class NodeTable:
 
 
 def read_labels(path: Path, network: Model) -> list[str]:
-    """From a file with a label in each row, or all in one row, or from a table of nodes."""
+    """From a file with a label in each row, or all in one row, or from a table of nodes, whose column `keep` marks them."""
     with naming(path):
         data, known = read_bytes(path), network.positions
         if is_binary_table(data):
-            return [network.labels[node] for node in NodeTable.read(path, network, Hints()).nodes]
-        rows = [row.strip() for row in decode(data).split("\n")]
+            rows = [",".join(filter(None, row)) for row in read_table(data, Hints()).cells]
+        else:
+            rows = [row.strip() for row in decode(data).split("\n")]
         rows = [row for row in rows if row and (row in known or row[0] not in "#%")]
         if len(rows) == 1 and rows[0] not in known:
             rows = list(read_table(data, Hints()).cells[0])
         rows = [row if row in known else unguarded(row.rstrip(",;").strip('"')) for row in rows]
-        if rows and rows[0] not in known and _HEADING.fullmatch(key(rows[0])):
-            rows = rows[1:]
-        elif rows and not any(row in known for row in rows) and read_table(data, Hints()).widths.min() > 1:
-            return [network.labels[node] for node in NodeTable.read(path, network, Hints(), bare=True).nodes]
+        if rows and not any(row in known for row in rows) and read_table(data, Hints()).widths[-1] > 1:
+            table = NodeTable.read(path, network, Hints(), bare=True)
+            marked = table.ports("keep")
+            return [network.labels[node] for node in (table.nodes if marked is None else marked.nonzero()[0])]
+        rows = rows[1:] if rows and rows[0] not in known and _HEADING.fullmatch(key(rows[0])) else rows
         if not rows:
             raise InputError("the file lists no node")
         return [network.labels[node] for node in network.indices(rows)]

@@ -176,6 +176,7 @@ def test_a_grids_own_columns_are_zones(netred, tmp_path):
         ("keep.txt", "1\n\n7\n# the last\nBus 14    LV\n"),
         ("keep.txt", "Bus\r\n1\r\n7\r\n14\r\n"),
         ("keep.txt", "1, 7, 14"),
+        ("keep.txt", "bus,keep\n1,1\n2,0\n7,yes\n14,x\n"),
         ("keep.txt", "remark;bus\nx;1\ny;7\nz;14\n"),
         ("level>=2 --node-table keep.txt", "bus,level\n" + "".join(f"{k},{2 * (k in (1, 7, 14))}\n" for k in range(1, 15))),
     ],

@@ -43,6 +43,7 @@ def sheet_table(data: bytes, hints: Hints) -> Table:
     except Exception as error:  # openpyxl raises many kinds on a damaged file
         raise InputError(f"this is not a readable xlsx workbook ({error})") from error
     tables = [name for name, rows in sheets.items() if any(sum(map(bool, row)) > 1 for _, row in rows)]
+    tables = tables or [name for name, rows in sheets.items() if rows]  # a list of labels has one column
     if {"bus", "line"} <= set(map(str.lower, tables)):
         raise InputError(
             "this is a grid's workbook, whose sheets are not read together; write pandapower's JSON, a MATPOWER "
