@@ -11,7 +11,9 @@ import numpy as np
 
 import lmi
 from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures
+from reduction.analysis.oscillations import machine_figures
 from reduction.errors import NotApplicable
+from reduction.files.grids.case_file import write_case
 from reduction.files.model_file import write_model
 from reduction.files.writing import MODELS, checked_suffix, write_cells, write_graph
 from reduction.methods.job import Job, Outcome
@@ -53,7 +55,7 @@ class Result(Generic[M]):
             certificate.synchronizes,
             tuple(job.solves),
             tuple(dict.fromkeys([*certificate.notes, *job.notes])),
-            {**outcome.details, **certificate.details},
+            {**outcome.details, **certificate.details, **machine_figures(job.network, outcome.network)},
             time.perf_counter() - job.started,
         )
 
@@ -78,11 +80,14 @@ class Result(Generic[M]):
         )
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the whole model (.mat), or its graph as GraphML (.graphml) or an edge list (.csv, .tsv)."""
-        if checked_suffix(path, MODELS) == ".mat":
+        """Write the whole model (.mat), or its graph: a MATPOWER case (.m), GraphML or an edge list (.csv, .tsv)."""
+        if (suffix := checked_suffix(path, MODELS)) == ".mat":
             write_model(path, self.network, self.partition, self.report())
         else:
-            write_graph(path, self.network)
+            if suffix == ".m":
+                write_case(path, self.original, self.network, self.partition, self.details.get("kept"))
+            else:
+                write_graph(path, self.network)
             if "fit" in self.details:
                 warnings.warn(
                     f"{path} holds the graph alone; save a .mat file to keep the fitted ports", stacklevel=2

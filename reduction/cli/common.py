@@ -6,7 +6,7 @@ import json
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,11 +16,10 @@ import typer
 from reduction.errors import InputError
 
 if TYPE_CHECKING:
-    import numpy as np
-
+    from reduction.files.loading import Columns
     from reduction.networks.model import Model
 
-Source = Annotated[str, typer.Argument(help="A file, a MATPOWER case name or a built-in example.")]
+Source = Annotated[str, typer.Argument(help="A file or folder, a MATPOWER case name or a built-in example.")]
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 Solver = Annotated[str | None, typer.Option(metavar="NAME", help="Solve the inequalities with this solver.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="Seconds for solvers and tuning.")]
@@ -35,8 +34,14 @@ _READING = {
     "agent": ("FILE", "A file with the agent's A, B and C."),
     "node_table": ("FILE", "A table of the nodes' masses, inputs, outputs, inertias and the like."),
     "model": ("KIND", "network, positive, markov, second-order, power or kuramoto."),
-    "format": ("NAME", "edges, matrix, mtx, graphml, gml, pajek or matpower."),
+    "dynamics": ("FILE.dyr", "With a RAW file: the classical model of its machines."),
+    "format": (
+        "NAME",
+        "edges, matrix, mtx, graphml, gexf, gml, pajek, node-link, metis, dimacs, matpower, pandapower or raw.",
+    ),
+    "ends": ("A,B", "The two columns that hold an edge's ends."),
     "weight_column": ("NAME|N|none", "Where the edge weights are."),
+    "branch_weight": ("reactance|dc", "A grid's weights: 1/|x|, or 1/|x tap|."),
     "decimal": (".|,", "The decimal mark."),
     "encoding": ("NAME", "The text's encoding."),
     "sheet": ("NAME", "The sheet of a workbook."),
@@ -59,6 +64,13 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     options["header"] = Annotated[
         bool | None, typer.Option("--header/--no-header", help="The first row names columns.")
     ]
+    options["reciprocal"] = Annotated[
+        bool | None, typer.Option("--reciprocal", help="The weights are lengths, resistances or reactances.")
+    ]
+    options["damping"] = Annotated[
+        float | None,
+        typer.Option(metavar="D", help="With --dynamics: per unit, for machines that have none."),
+    ]
     options["controller"] = Annotated[
         bool | None, typer.Option("--controller", help="power: add distributed averaging.")
     ]
@@ -80,8 +92,10 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def labels(text: str | None) -> str | list[str] | None:
-    if text is None or text in ("all", "edges"):
-        return text
+    return text if text is None or text in ("all", "edges") else listed(text)
+
+
+def listed(text: str) -> list[str]:
     names = [name.strip() for name in next(csv.reader([text], skipinitialspace=True), None) or [""]]
     if not all(names):
         raise InputError(f"{text!r} has an empty label; separate labels with single commas")
@@ -89,12 +103,12 @@ def labels(text: str | None) -> str | list[str] | None:
 
 
 def load_source(source: str, **reading: Any) -> "Model":
-    return load_source_with_columns(source, (), **reading)[0]
+    return load_source_with_columns(source, False, **reading)[0]
 
 
 def load_source_with_columns(
-    source: str, columns: Sequence[str], inputs: str | None = None, outputs: str | None = None, **reading: Any
-) -> tuple["Model", Mapping[str, "np.ndarray"]]:
+    source: str, needs_columns: bool, inputs: str | None = None, outputs: str | None = None, **reading: Any
+) -> tuple["Model", "Columns"]:
     from reduction.files.loading import load_with_columns
 
     logger, handler = logging.getLogger("netred.files"), logging.StreamHandler(sys.stderr)
@@ -102,7 +116,7 @@ def load_source_with_columns(
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
-        return load_with_columns(source, columns, labels(inputs), labels(outputs), **reading)
+        return load_with_columns(source, needs_columns, labels(inputs), labels(outputs), **reading)
     finally:
         logger.removeHandler(handler)
 

@@ -1,21 +1,27 @@
 """From a file name, a case name or an example name to a model."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
-from reduction.errors import InputError, NotApplicable
-from reduction.files.contents import Hints, decode, naming, read_bytes
-from reduction.files.formats.matpower import find_case
-from reduction.files.formats.registry import read_content
-from reduction.files.formats.variables import read_variables, texts, variables_format
+from reduction.errors import InputError, NotApplicable, require_positive
+from reduction.files.contents import Hints, decode, naming, read_bytes, warn
+from reduction.files.formats.registry import Content, read_content
+from reduction.files.formats.variables import read_variables, variables_format
+from reduction.files.grids.classical import machine_model
+from reduction.files.grids.libraries import is_of
+from reduction.files.grids.matpower import case_grid, find_case
+from reduction.files.grids.pandapower_net import pandapower_grid
+from reduction.files.grids.psse_dyr import Machines, read_dyr
+from reduction.files.grids.pypsa_network import PyPSANetwork, pypsa_grid
 from reduction.files.interpretation import agent_from, interpreted
 from reduction.files.node_dynamics import warn_of_unused_columns, with_dynamics, with_named_agents
 from reduction.files.node_table import NodeTable
+from reduction.files.table import key, texts
 from reduction.networks.agent import Agent
 from reduction.networks.examples import EXAMPLES
 from reduction.networks.heterogeneous import HeterogeneousNetwork
@@ -30,6 +36,9 @@ from reduction.networks.scale_free import ScaleFreeNetwork
 from reduction.networks.second_order import PowerNetwork, SecondOrderNetwork
 
 File = str | PathLike[str]
+# pandapower's networks are mappings, as PYPOWER's cases are.
+Source = File | Mapping[str, Any] | PyPSANetwork
+Columns = Callable[[str], np.ndarray]
 
 
 class _Options(TypedDict, total=False):
@@ -38,6 +47,8 @@ class _Options(TypedDict, total=False):
     largest_component: bool
     node_table: File | None
     controller: bool
+    dynamics: File | None
+    damping: float | None
     format: str | None
     header: bool | None
     weight_column: str | int | None
@@ -45,11 +56,14 @@ class _Options(TypedDict, total=False):
     encoding: str | None
     sheet: str | None
     variable: str | None
+    ends: str | Sequence[str | int] | None
+    reciprocal: bool
+    branch_weight: str | None
 
 
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -58,7 +72,7 @@ def load(
 ) -> Network: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -67,7 +81,7 @@ def load(
 ) -> PositiveNetwork: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -76,7 +90,7 @@ def load(
 ) -> MarkovChain: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -85,7 +99,7 @@ def load(
 ) -> ScaleFreeNetwork: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -94,7 +108,7 @@ def load(
 ) -> SecondOrderNetwork: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -103,7 +117,7 @@ def load(
 ) -> PowerNetwork: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -112,7 +126,7 @@ def load(
 ) -> HeterogeneousNetwork: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -121,7 +135,7 @@ def load(
 ) -> KuramotoNetwork: ...
 @overload
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -129,7 +143,7 @@ def load(
     **options: Unpack[_Options],
 ) -> Model: ...
 def load(
-    source: File,
+    source: Source,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -139,15 +153,19 @@ def load(
     node_table: File | None = None,
     model: str | None = None,
     controller: bool = False,
+    dynamics: File | None = None,
+    damping: float | None = None,
     **hints: Any,
 ) -> Model:
-    """Read a network from a file, a MATPOWER case name or a built-in example.
+    """Read a network from a file or folder, a MATPOWER case name, a built-in example, or a grid's own object.
 
     `inputs` and `outputs` are node labels as the file spells them, or "all"; `outputs` may be "edges".
     `agent` is an Agent or a file with A, B and C, and `node_table` a table of masses, inputs and outputs.
     The result is a Network, unless the file holds another class or `model` names one: "positive", "markov",
-    "second-order", "power" (perhaps with its `controller`) or "kuramoto". `directed`, `format`, `header`,
-    `weight_column`, `decimal`, `encoding`, `sheet` and `variable` settle what the file leaves open.
+    "second-order", "power" (perhaps with its `controller`) or "kuramoto". `directed`, `format`, `header`, `ends`,
+    `weight_column`, `reciprocal`, `decimal`, `encoding`, `sheet` and `variable` settle what the file leaves open.
+    A grid's `branch_weight` is "reactance" or "dc". `dynamics` is a RAW file's .dyr file, and gives a
+    MachineNetwork, in which `damping` is the D of the machines that have none.
     """
     options = _Options(
         agent=agent,
@@ -155,13 +173,15 @@ def load(
         largest_component=largest_component,
         node_table=node_table,
         controller=controller,
+        dynamics=dynamics,
+        damping=damping,
     )
-    return load_with_columns(source, (), inputs, outputs, model=model, **options, **hints)[0]
+    return load_with_columns(source, False, inputs, outputs, model=model, **options, **hints)[0]
 
 
 def load_with_columns(
-    source: File,
-    columns: Sequence[str],
+    source: Source,
+    needs_columns: bool,
     inputs: Ports = None,
     outputs: Ports = None,
     *,
@@ -171,30 +191,39 @@ def load_with_columns(
     node_table: File | None = None,
     model: str | None = None,
     controller: bool = False,
+    dynamics: File | None = None,
+    damping: float | None = None,
     **hints: Any,
-) -> tuple[Model, dict[str, np.ndarray]]:
-    """`load`, and each node's entry in these columns of the table of nodes."""
-    if columns and node_table is None:
-        raise InputError(f"the column {columns[0]} needs a --node-table that has it")
+) -> tuple[Model, Columns]:
+    """`load`, and a way to each node's entry in a column of the table of nodes, or of the grid."""
     if unknown := sorted(set(hints) - set(vars(Hints()))):
         raise InputError(f"load has no option {unknown[0]!r}")
     if model not in (None, "network", *KINDS):
         raise InputError(f"unknown model {model!r}; choose from network, {', '.join(KINDS)}")
-    settled, path = Hints(**hints), _located(source)
-    with naming(source):
-        content = read_content(path, settled) if path else None
-        network = EXAMPLES[str(source)]() if content is None else interpreted(content, directed, model)
-    table, entries = None, {}
+    settled = Hints(**hints)
+    content, name = _content(source, settled), source if isinstance(source, str | PathLike) else "the grid"
+    machines = _read_machines(dynamics, damping, settled)
+    with naming(name):
+        if (machines or content is None) and (settled.reciprocal or settled.branch_weight):
+            warn("this model has weights of its own, so --reciprocal and --branch-weight were not used")
+        network: Model
+        if machines:
+            network = machine_model(content, machines, damping)
+        else:
+            network = (
+                EXAMPLES[str(source)]() if content is None else interpreted(content, directed, model, settled)
+            )
+    table = None
     if node_table is not None:
         with naming(node_table):
             table = NodeTable.read(
-                Path(node_table), network.labels, Hints(decimal=settled.decimal, encoding=settled.encoding)
+                Path(node_table), network, Hints(decimal=settled.decimal, encoding=settled.encoding)
             )
-            network = table.applied(network, used=bool(columns))
-            entries = {name: table.named(name) for name in columns}
+            network = table.applied(network, used=needs_columns)
+    as_read = network
     agents = agent if agent is None or isinstance(agent, Agent) else _read_agents(agent)
-    with naming(node_table or source):
-        network = with_dynamics(network, model, table, getattr(content, "generators", None), controller)
+    with naming(node_table or name):
+        network = with_dynamics(network, model, table, controller)
         if isinstance(agents, dict):
             network = with_named_agents(network, agents, table)
         elif agents is not None:
@@ -208,9 +237,13 @@ def load_with_columns(
         if table is not None:
             warn_of_unused_columns(network, table)
     if largest_component:
-        whole, network = network, network.largest_component()
-        entries = {name: values[whole.indices(network.labels)] for name, values in entries.items()}
-    return network.with_ports(inputs, outputs), entries
+        network = network.largest_component()
+
+    def column(title: str) -> np.ndarray:
+        with naming(node_table or name):
+            return _column(title, as_read, table)[as_read.indices(network.labels)]
+
+    return network.with_ports(inputs, outputs), column
 
 
 def load_partition(path: File, network: Model) -> Partition:
@@ -218,13 +251,9 @@ def load_partition(path: File, network: Model) -> Partition:
     file, _, column = str(path).rpartition(":")
     with naming(path):
         if not Path(path).exists() and Path(file).is_file():
-            return Partition(
-                NodeTable.read(Path(file), network.labels, Hints()).named(column), network.labels
-            )
+            return Partition(NodeTable.read(Path(file), network, Hints()).named(column), network.labels)
         if not variables_format(data := read_bytes(Path(path))):
-            return Partition(
-                NodeTable.read(Path(path), network.labels, Hints(), bare=True).cells(), network.labels
-            )
+            return Partition(NodeTable.read(Path(path), network, Hints(), bare=True).cells(), network.labels)
         variables = read_variables(data)
         if (cells := variables.get("partition", variables.get("array"))) is None:
             raise InputError("there is no variable named partition")
@@ -234,6 +263,44 @@ def load_partition(path: File, network: Model) -> Partition:
         )
 
 
+def _content(source: Source, hints: Hints) -> Content | None:
+    """None for a built-in example."""
+    if isinstance(source, str | PathLike):
+        path = _located(source)
+        with naming(source):
+            return read_content(path, hints) if path else None
+    if is_of("pandapower", source):
+        return pandapower_grid(source)
+    if is_of("pypsa", source):
+        return pypsa_grid(source)
+    if isinstance(source, Mapping):
+        return case_grid(source)
+    raise InputError(
+        f"load takes a name, or a network of pandapower, PyPSA or PYPOWER, and not a {type(source).__name__}; "
+        "see from_networkx and from_system"
+    )
+
+
+def _read_machines(path: File | None, damping: float | None, hints: Hints) -> Machines | None:
+    require_positive(damping=damping)
+    if path is None:
+        if damping is not None:
+            raise InputError(
+                "--damping is for the machines of --dynamics; a --node-table gives other dampers"
+            )
+        return None
+    with naming(path):
+        return read_dyr(decode(read_bytes(Path(path)), hints.encoding))
+
+
+def _column(name: str, network: Model, table: NodeTable | None) -> np.ndarray:
+    if table is not None and (network.grid is None or table.column(key(name)) is not None):
+        return table.named(name)
+    if network.grid is None:
+        raise InputError(f"the column {name} needs a --node-table that has it")
+    return network.grid.column(name, network.labels)
+
+
 def _located(source: File) -> Path | None:
     if Path(source).is_file():
         return Path(source)
@@ -241,6 +308,8 @@ def _located(source: File) -> Path | None:
         return None
     if case := find_case(str(source)):
         return case
+    if Path(source).is_dir():
+        return Path(source)
     raise InputError(f"{source} is not a file, a MATPOWER case or an example ({', '.join(EXAMPLES)})")
 
 

@@ -7,6 +7,7 @@ from reduction.files.contents import log, warn
 from reduction.files.node_table import NodeTable
 from reduction.networks.agent import Agent
 from reduction.networks.heterogeneous import HeterogeneousNetwork
+from reduction.networks.machines import MachineNetwork
 from reduction.networks.markov import MarkovChain
 from reduction.networks.model import Model
 from reduction.networks.network import Network
@@ -29,16 +30,11 @@ def with_dynamics(
     network: Model,
     model: str | None,
     table: NodeTable | None,
-    generators: np.ndarray | None,
     controller: bool,
 ) -> Model:
     kind = network.kind
     if controller and (model != "power" or kind != "network"):
         raise InputError("the controller is added to a grid by --model power")
-    if model in (None, kind, "heterogeneous"):
-        return network
-    if not isinstance(network, Network):
-        raise InputError(f"the file holds a {kind} model, not a {model} one")
     ones = np.ones(network.nodes)
 
     def values(name: str, default: np.ndarray) -> np.ndarray:
@@ -49,18 +45,31 @@ def with_dynamics(
         log.info("The table of nodes gave the %s of %d of the %d nodes.", name, given, network.nodes)
         return np.asarray(table.numbers(name, default=default))
 
+    if isinstance(network, MachineNetwork) and model in (None, kind, "power", "second-order"):
+        own = values("inertia", network.inertia), values("damping", network.damping.diagonal())
+        return network.changed(network.L, *own)
+    if model in (None, kind, "heterogeneous"):
+        return network
+    if not isinstance(network, Network):
+        raise InputError(f"the file holds a {kind} model, not a {model} one")
+    if model == MachineNetwork.kind:
+        raise InputError("a model of machines needs a RAW file and its --dynamics")
     if model == "markov":
         return MarkovChain.of(network)
     if model == "scale-free":
         return ScaleFreeNetwork(network.arcs(), network.labels)
     if model == "positive":
+        if not network.agent.is_integrator:
+            raise InputError("a positive network has no agent, and the file holds one; drop --model")
         return PositiveNetwork.of(network, network.L)
     if model == "kuramoto":
         return KuramotoNetwork(network, values("frequency", 0 * ones))
     if model == "second-order":
         log.info("Unless the table of nodes says otherwise, each node has its mass and a damping of 1.")
         return SecondOrderNetwork(network, values("inertia", network.masses), values("damping", ones))
-    generators = ones > 0 if generators is None else generators
+    generators, grid = ones > 0, network.grid
+    if grid and len(grid.gen):
+        generators = np.isin(grid.rows_of(network.labels), grid.gen.bus)
     log.info(
         "Unless the table of nodes says otherwise, generators have inertia %.4g and damping %g, and loads "
         "no inertia and damping %g.",

@@ -9,12 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from reduction.errors import InputError
-from reduction.files.contents import Hints, log, read_bytes
-from reduction.files.table import Table, key, read_table, unguarded
+from reduction.files.contents import Hints, decode, log, naming, read_bytes, warn
+from reduction.files.formats.binary_tables import is_binary_table, read_table
+from reduction.files.table import Table, key, unguarded
 from reduction.networks.model import Model
 
 _LABEL = re.compile(r"(node|bus|vertex)?(id|label|name|number|i)?")
+_HEADING = re.compile(rf"keep|kept|buses|(?=.){_LABEL.pattern}s?")
 _CELL_NAMES = ("cell", "cluster", "partition", "group", "community", "modularityclass", "class")
+_LEFT_OUT = -2
 _MARKS = {"": "0", "no": "0", "n": "0", "false": "0", "yes": "1", "y": "1", "true": "1", "x": "1"}
 
 
@@ -28,9 +31,10 @@ class NodeTable:
     labels: Sequence[str]
 
     @classmethod
-    def read(cls, path: Path, labels: Sequence[str], hints: Hints, bare: bool = False) -> "NodeTable":
+    def read(cls, path: Path, network: Model, hints: Hints, bare: bool = False) -> "NodeTable":
         """A `bare` table may lack a header, and then holds a label and a cell."""
-        table, position = read_table(read_bytes(path), hints), {label: k for k, label in enumerate(labels)}
+        table, labels, grid = read_table(read_bytes(path), hints), network.labels, network.grid
+        position = network.positions | dict.fromkeys(grid.left_out - set(labels) if grid else (), _LEFT_OUT)
         top = int(np.argmax(table.widths >= min(table.widths[-1], 2)))
         columns = list(map(key, table.cells[top]))
         named = [k for k, name in enumerate(columns) if _LABEL.fullmatch(name)] or [0]
@@ -46,8 +50,13 @@ class NodeTable:
         # A column without a name is usually a row counter, so it is the last resort.
         named = [k for k in named if columns[k]] or named
         found = [np.array([position.get(unguarded(c), -1) for c in table.cells[:, k]], int) for k in named]
-        best = int(np.argmin([np.sum(nodes < 0) for nodes in found]))
-        nodes, names = found[best], table.cells[:, named[best]]
+        best = int(np.argmin([np.sum(nodes == -1) for nodes in found]))
+        if not (wanted := found[best] != _LEFT_OUT).all():
+            warn(
+                f"{np.sum(~wanted)} rows were not used, as their buses are out of service or joined to others"
+            )
+        table = table.rows(wanted)
+        nodes, names = found[best][wanted], table.cells[:, named[best]]
         if (wrong := np.flatnonzero(nodes < 0)).size:
             raise InputError(f"row {table.lines[wrong[0]]}: the network has no node {names[wrong[0]]!r}")
         if (twice := np.flatnonzero(np.bincount(nodes)[nodes] > 1)).size:
@@ -93,7 +102,7 @@ class NodeTable:
 
     def applied(self, network: Model, used: bool = False) -> Model:
         """The network with the masses, inputs and outputs that the table gives. It may give none if it is `used` otherwise."""
-        masses, F, H = self.numbers("mass", "masses"), self._ports("input"), self._ports("output")
+        masses, F, H = self.numbers("mass", "masses"), self.ports("input"), self.ports("output")
         changes = {"masses": masses, "inputs": F, "outputs": None if H is None else H.T}
         changes = {name: value for name, value in changes.items() if value is not None}
         if changes:
@@ -104,7 +113,7 @@ class NodeTable:
             )
         return network.replace(**changes)
 
-    def _ports(self, name: str) -> sp.csr_array | None:
+    def ports(self, name: str) -> sp.csr_array | None:
         """`input` makes a port for each marked node; `input1`, `input2`, … are each one port over all nodes."""
         blocks = []
         for column, title in enumerate(self.columns):
@@ -125,3 +134,25 @@ class NodeTable:
             raise InputError(
                 f"the node {self.labels[int(np.argmin(present))]!r} has no {what}; give each node one"
             )
+
+
+def read_labels(path: Path, network: Model) -> list[str]:
+    """From a file with a label in each row, or all in one row, or from a table of nodes, whose column `keep` marks them."""
+    with naming(path):
+        data, known = read_bytes(path), network.positions
+        if is_binary_table(data):
+            rows = [",".join(filter(None, row)) for row in read_table(data, Hints()).cells]
+        else:
+            rows = [row.strip() for row in decode(data).split("\n")]
+        rows = [row for row in rows if row and (row in known or row[0] not in "#%")]
+        if len(rows) == 1 and rows[0] not in known:
+            rows = list(read_table(data, Hints()).cells[0])
+        rows = [row if row in known else unguarded(row.rstrip(",;").strip('"')) for row in rows]
+        if rows and not any(row in known for row in rows) and read_table(data, Hints()).widths[-1] > 1:
+            table = NodeTable.read(path, network, Hints(), bare=True)
+            marked = table.ports("keep")
+            return [network.labels[node] for node in (table.nodes if marked is None else marked.nonzero()[0])]
+        rows = rows[1:] if rows and rows[0] not in known and _HEADING.fullmatch(key(rows[0])) else rows
+        if not rows:
+            raise InputError("the file lists no node")
+        return [network.labels[node] for node in network.indices(rows)]

@@ -16,7 +16,7 @@ from reduction.networks.model import Model
 from reduction.networks.partition import Partition
 
 TABLES = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".edges": "\t"}
-MODELS = (".mat", ".graphml", *TABLES)
+MODELS = (".mat", ".m", ".graphml", *TABLES)
 
 
 def checked_suffix(path: str | PathLike[str], allowed: Iterable[str]) -> str:
@@ -50,7 +50,7 @@ def write_cells(path: str | PathLike[str], partition: Partition) -> None:
 def _arcs(network: Model) -> Iterator[tuple[str, str, float]]:
     entries = sp.csr_array(network.arcs() if network.directed else sp.triu(network.arcs())).tocoo()
     for tail, head, weight in zip(entries.row, entries.col, entries.data.tolist(), strict=True):
-        if weight > 0:
+        if weight:
             yield network.labels[tail], network.labels[head], weight
 
 

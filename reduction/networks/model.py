@@ -14,6 +14,7 @@ from problems.numerics.graph import components
 from reduction.errors import InputError
 from reduction.networks.agent import Agent
 from reduction.networks.arrays import MatrixLike, read_only
+from reduction.networks.grid import Grid
 
 Ports: TypeAlias = str | Sequence[object] | np.ndarray | None
 SparseMatrices: TypeAlias = tuple[sp.csr_array, sp.csr_array, sp.csr_array]
@@ -27,7 +28,9 @@ class Model(ABC):
     """
 
     kind: ClassVar[str]
-    method: ClassVar[str | None] = None  # what `auto` stands for, in a class that has no H2 error
+    method: ClassVar[str | None] = (
+        None  # what `auto` stands for, in a class with an aim other than the least H2 error
+    )
 
     L: sp.csr_array
     F: sp.csr_array
@@ -35,6 +38,7 @@ class Model(ABC):
     masses: np.ndarray
     agent: Agent
     directed: bool
+    grid: Grid | None = None  # that the model was read from
     _labels: tuple[str, ...] | None
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -79,9 +83,15 @@ class Model(ABC):
         """The number of weak components."""
         return int(self.components.max()) + 1
 
+    @property
+    def positions(self) -> dict[str, int]:
+        """Of the nodes, by their labels. In a grid, a bus's name serves too."""
+        by_label = {label: index for index, label in enumerate(self.labels)}
+        return self.grid.positions(self.labels) | by_label if self.grid else by_label
+
     def indices(self, labels: Iterable[object]) -> np.ndarray:
         """The positions of the nodes with these labels."""
-        position = {label: index for index, label in enumerate(self.labels)}
+        position = self.positions
         try:
             return np.array([position[str(label)] for label in labels], dtype=int)
         except KeyError as error:

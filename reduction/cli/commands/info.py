@@ -1,3 +1,5 @@
+import math
+import warnings
 from typing import Any
 
 from reduction.cli import common
@@ -12,6 +14,8 @@ def command(
     """Show what was read."""
     from lmi.tables import text_table
     from problems.numerics.graph import laplacian
+    from reduction.analysis.oscillations import MOST_STATES, modes_hz
+    from reduction.networks.second_order import SecondOrderNetwork
 
     network = common.load_source(source, **reading)
     facts = {
@@ -25,7 +29,22 @@ def command(
         "agent_order": network.agent.order,
         "model": network.kind,
     }
+    if isinstance(network, SecondOrderNetwork):
+        facts["modes_hz"] = modes_hz(network)
+        if facts["modes_hz"] is None:
+            warnings.warn(
+                f"the modes need all poles, and are computed up to {MOST_STATES:,} states", stacklevel=1
+            )
+    if network.grid:
+        base = network.grid.base
+        facts |= {"base_mva": base if math.isfinite(base) else None, "columns": list(network.grid.columns)}
     if as_json:
         common.print_json(facts)
     else:
-        print(text_table([[name.replace("_", " "), str(value)] for name, value in facts.items()]))
+        print(text_table([[name.replace("_", " "), _text(value)] for name, value in facts.items()]))
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(f"{item:.4g}" if isinstance(item, float) else item for item in value)
+    return "-" if value is None else str(value)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from reduction.cli import common
+from reduction.cli import common, kept
 from reduction.errors import InputError
 
 _MODEL_OF_METHOD = {"markov": "markov", "dc-gain": "kuramoto", "scale-free": "scale-free"}
@@ -28,7 +28,8 @@ def command(
     partition: Annotated[
         str | None,
         typer.Option(
-            metavar="FILE[:COLUMN]|COLUMN", help="Your own cells: a file, or a column of the node table."
+            metavar="FILE[:COLUMN]|COLUMN",
+            help="Your own cells: a file, or a column of the grid or the node table.",
         ),
     ] = None,
     linkage: Annotated[str | None, typer.Option(help="hierarchical: average, single or complete.")] = None,
@@ -40,9 +41,13 @@ def command(
     ] = None,
     zones: Annotated[
         str | None,
-        typer.Option(metavar="COLUMN", help="No cell crosses two values of this column of the node table."),
+        typer.Option(
+            metavar="COLUMN", help="No cell crosses two values of this column of the grid or the node table."
+        ),
     ] = None,
-    keep: Annotated[str | None, typer.Option(metavar="A,B", help="kron: the nodes to keep.")] = None,
+    keep: Annotated[
+        str | None, typer.Option(metavar="A,B|FILE|COLUMN=V", help="kron: the nodes to keep; also COLUMN>=V.")
+    ] = None,
     option: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Any other option of the method.")
     ] = None,
@@ -51,7 +56,10 @@ def command(
     time_limit: common.TimeLimit = None,
     seed: common.Seed = 0,
     out: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Write the model (.mat) or its graph (.graphml, .csv).")
+        str | None,
+        typer.Option(
+            metavar="FILE", help="Write the model (.mat), a MATPOWER case (.m) or the graph (.graphml, .csv)."
+        ),
     ] = None,
     cells: Annotated[str | None, typer.Option(metavar="FILE.csv", help="Write each node's cell.")] = None,
     report: Annotated[str | None, typer.Option(metavar="FILE.html", help="Write a page with plots.")] = None,
@@ -60,8 +68,10 @@ def command(
 ) -> None:
     """Reduce a network and print its certificate."""
     from reduction.files.atomic import check_writable
+    from reduction.files.grids.case_file import require_buses
     from reduction.files.loading import load_partition
     from reduction.files.writing import MODELS, TABLES, checked_suffix
+    from reduction.methods.registry import find_method
     from reduction.networks.partition import Cells
     from reduction.pipeline import reduce
 
@@ -69,13 +79,11 @@ def command(
         "linkage": linkage,
         "connected": connected,
         "alone": common.labels(alone),
-        "keep": common.labels(keep),
     }
     options: dict[str, Any] = {name: value for name, value in named.items() if value} | dict(
         map(_parse, option or [])
     )
-    if out is not None:
-        checked_suffix(out, MODELS)
+    as_case = out is not None and checked_suffix(out, MODELS) == ".m"
     if cells is not None:
         checked_suffix(cells, TABLES)
     if report is not None:
@@ -83,15 +91,19 @@ def command(
     if method in _MODEL_OF_METHOD:
         reading.setdefault("model", _MODEL_OF_METHOD[method])
     with common.progress() as progress:
-        own_column = partition if "node_table" in reading and _is_column(partition) else None
-        network, columns = common.load_source_with_columns(
-            source, list(filter(None, (zones, own_column))), **reading
+        own_column = partition is not None and _is_column(partition, "node_table" in reading)
+        network, column = common.load_source_with_columns(
+            source, bool(zones or keep or own_column), **reading
         )
+        if as_case:
+            require_buses(network, method == "kron" or find_method(method).clusters)
+        if keep:
+            options["keep"] = kept.kept_labels(keep, network, column)
         if zones:
-            options["zones"] = columns[zones]
+            options["zones"] = column(zones)
         given: Cells | None = None
         if partition is not None:
-            given = columns[partition] if own_column else load_partition(partition, network)
+            given = column(partition) if own_column else load_partition(partition, network)
         result = reduce(
             network,
             nodes,
@@ -108,10 +120,10 @@ def command(
             progress=progress,
             **options,
         )
-        if out is not None:
-            result.save(out)
     # A closed pipe must not cost the files, nor a failed file the figures.
     try:
+        if out is not None:
+            result.save(out)
         if cells is not None:
             result.save_cells(cells)
         if report is not None:
@@ -126,11 +138,10 @@ def command(
             print(result)
 
 
-def _is_column(partition: str | None) -> bool:
-    """As opposed to FILE or FILE:COLUMN."""
-    return partition is not None and not (
-        Path(partition).exists() or Path(partition.rpartition(":")[0]).is_file()
-    )
+def _is_column(partition: str, has_table: bool) -> bool:
+    """As opposed to FILE or FILE:COLUMN. A grid's own columns have plain names."""
+    is_file = Path(partition).exists() or Path(partition.rpartition(":")[0]).is_file()
+    return not is_file and (has_table or partition.isidentifier())
 
 
 def _parse(option: str) -> tuple[str, object]:

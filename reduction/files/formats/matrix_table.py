@@ -5,7 +5,7 @@ import numpy as np
 from reduction.errors import InputError
 from reduction.files.contents import warn
 from reduction.files.square import Square
-from reduction.files.table import Table, is_number, unguarded
+from reduction.files.table import Table, counts_rows, is_number, unguarded
 
 _MOST_TITLE_ROWS = 10
 
@@ -45,17 +45,21 @@ def _matrix_from(table: Table, forced: bool) -> Square | None:
                 column = {name: index for index, name in enumerate(names)}
                 return _square(body, block[:, [column[name] for name in side]], side)
     if count == width + 1 and len(set(top)) == width:
-        counting = top in ([str(k + first) for k in range(width)] for first in (0, 1))
-        named = not any(map(is_number, top)) or (counting and width > 3)
+        named = not any(map(is_number, top)) or (counts_rows(cells[0]) and width > 3)
         if named and _is_matrix(cells[1:], forced):
+            if not forced and counts_rows(cells[1:, 0]) and not np.array_equal(cells[1:], cells[1:].T):
+                raise InputError(
+                    "these rows could be a matrix or numbered edges; give --format matrix or edges"
+                )
             return _square(body, cells[1:], top)
     unnamed = not any(map(is_number, cells[:, 0]))
     if count == width - 1 and count > 2 and unnamed and all(map(is_number, cells[:, 1:].flat)):
         return _square(table, cells[:, 1:], list(cells[:, 0]))
-    if count == width and not top[0] and count > 2:
-        odd = sorted(set(top[1:]) ^ set(side))
-        if all(map(is_number, cells[1:, 1:].flat)) and (count > 4 or not is_number(top[1])):
-            fault = f"{odd[0]!r} is on one side only" if odd else "a label is repeated"
+    if count == width == len(top) > 2 and all(map(is_number, cells[1:, 1:].flat)):
+        mostly_same = 2 * len(set(top[1:]) & set(side)) >= len(side) and not is_number(top[0])
+        if (mostly_same or not top[0]) and (count > 4 or not is_number(top[1])):
+            lone = [label for label in side if label not in top[1:]]
+            fault = f"row {lone[0]} has no column" if lone else "a label is repeated"
             raise InputError(f"the matrix's row and column labels differ: {fault}")
     return _square(table, cells, None) if count == width and _is_matrix(cells, forced) else None
 
