@@ -252,7 +252,7 @@ _ALL = (
             adapters.STOPPED: "timeout",
         },
         settings={
-            "default": {"abstol": 1e-10, "reltol": 5e-8, "feastol": 3e-10},
+            "default": {"abstol": 1e-10, "reltol": 5e-8, "feastol": 3e-10, "refinement": 0},
             "cautious": {
                 "abstol": 1e-10,
                 "reltol": 1e-8,

@@ -13,6 +13,7 @@ from reduction.errors import Unsettled
 from reduction.networks.machines import MachineNetwork
 
 _MORE_DAMPING = "give --damping, such as 2, or the column damping of a --node-table"
+_UNRESOLVED = 1e-12  # of |A|: a pole this near 0 is a slow one, whose side only high precision can tell
 
 
 class Machines(System[MachineNetwork]):
@@ -64,9 +65,11 @@ class Machines(System[MachineNetwork]):
         V = sp.vstack([islands, 0 * islands])
         return Undamped(np.zeros((len(friction),) * 2), sp.csr_array(V), sp.csr_array(W))
 
-    def check_further_modes(self, rates: np.ndarray, seen: bool, size: float) -> None:
+    def further_modes_last(self, rates: np.ndarray, seen: bool, size: float) -> bool:
         """Every other mode must decay, in the full model and in a reduced one."""
         pole = max(np.linalg.eigvals(rates), key=np.real)
+        if abs(pole) < _UNRESOLVED * size:
+            return False
         raise Unsettled(
             f"the model of {self.model.nodes} machines is not stable: a mode at {abs(pole.imag) / 2 / np.pi:.3g} Hz "
             f"has the real part {pole.real:.3g}. If that is the reduced model, try auto or another size; "
