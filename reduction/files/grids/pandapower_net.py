@@ -26,7 +26,7 @@ from reduction.networks.grid import (
     Records,
 )
 
-SIGNATURE = r'\A\s*\{[^{]*"_class"\s*:\s*"pandapowerNet"|\A\s*\{\s*"bus"\s*:\s*\{\s*"_module"'
+SIGNATURE = r'\A\s*\{(?s:.*?)"_(class|module)"\s*:\s*"(pandapowerNet|pandas\.core\.frame)"'
 
 _PASSIVE = (
     *(
