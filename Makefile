@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOWEST ?= .venv/lowest
 TESTS ?= -n 2
 
-.PHONY: demo test test-lowest lint format hooks bench bench-solvers
+.PHONY: demo test test-accuracy test-lowest lint format hooks bench bench-solvers
 .PRECIOUS: .venv/.%
 
 demo: .venv/.grids
@@ -11,6 +11,11 @@ demo: .venv/.grids
 
 test: .venv/.test
 	$(BIN)/pytest -q -n 2
+
+test-accuracy: .venv/.test
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.awkward 2000
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.awkward 500 floats
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.awkward 100 sparse
 
 # Each declared floor becomes an exact version. Packages without a floor come at their newest.
 test-lowest:

@@ -10,7 +10,8 @@ from reduction.analysis.choice import analyse
 from reduction.analysis.context import Context, Progress
 from reduction.analysis.fits import fitted
 from reduction.analysis.outcome import Outcome
-from reduction.errors import InputError
+from reduction.analysis.proved_error import ProvedError, proved_h2_error, require_provable
+from reduction.errors import CheckFailed, Contradiction, InputError, NotApplicable
 from reduction.networks.markov import MarkovChain
 from reduction.networks.model import Model, require_model
 from reduction.networks.partition import Cells, Partition
@@ -64,6 +65,7 @@ def reduce(
     time_limit: float | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    prove: bool = False,
     **options: object,
 ) -> Result[M]: ...
 def reduce(
@@ -81,6 +83,7 @@ def reduce(
     time_limit: float | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    prove: bool = False,
     **options: object,
 ) -> Result[Model]:
     """Reduce a network to `nodes` nodes, to a relative H2 error `tolerance`, or on a given `partition`.
@@ -90,9 +93,12 @@ def reduce(
     nearby cells, "outputs" a least-squares read-out, and "all" fits weights, inputs and outputs together.
     `agent_order` reduces the agents too, and `certify` adds the costly figures. `solver` solves
     every matrix inequality in place of its structured route, and `time_limit` caps solvers and tuning, in
-    seconds. `progress` is told each stage. Further keywords are the method's own options.
+    seconds. `progress` is told each stage. `prove` encloses the H2 error in ball arithmetic.
+    Further keywords are the method's own options.
     """
     model = require_model(network)
+    if prove:
+        require_provable(model)
     name = model.method or method if method == "auto" else method
     route = weights or ("gradient" if name in ("auto", "coherency") else "projection")
     context = Context(route, agent_order, solver, time_limit, seed, progress or (lambda stage: None), fit=fit)
@@ -104,7 +110,28 @@ def reduce(
         else:
             outcome = fewest_nodes(request, lambda size: _attempt(request, size), tolerance)
         certificate = request.job.analysis.certificate(outcome, request.method.clusters, certify)
-    return Result.of(request.job, name, outcome, certificate)
+    proof = _proved(model, outcome.network, certificate, context) if prove else None
+    return Result.of(request.job, name, outcome, certificate, proof)
+
+
+def _proved(full: Model, reduced: Model, certificate: Certificate, context: Context) -> ProvedError | None:
+    """A proof that fails costs the result nothing but a note. One that contradicts the certificate is a fault."""
+    context.progress("proof")
+    try:
+        proof = proved_h2_error(full, reduced)
+    except (NotApplicable, CheckFailed) as obstacle:
+        context.notes.append(f"Nothing was proved: {obstacle}.")
+        return None
+    error, accuracy = certificate.h2.error, certificate.h2.accuracy
+    if (
+        error is not None
+        and accuracy is not None
+        and not proof.lower - accuracy <= error <= proof.upper + accuracy
+    ):
+        raise Contradiction(
+            f"the H2 error was computed as {error:g}, and proved to be {float(proof.upper):g}"
+        )
+    return proof
 
 
 def _attempt(request: Request, nodes: int | None) -> Outcome:

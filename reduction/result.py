@@ -12,6 +12,7 @@ import numpy as np
 import lmi
 from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures
 from reduction.analysis.oscillations import machine_figures
+from reduction.analysis.proved_error import ProvedError
 from reduction.errors import NotApplicable
 from reduction.files.grids.case_file import write_case
 from reduction.files.model_file import write_model
@@ -28,7 +29,7 @@ M = TypeVar("M", bound=Model, covariant=True)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Generic[M]):
-    """A reduced `network` with its certificate. `details` holds the method's own figures."""
+    """A reduced `network` with its certificate. `details` holds the method's own figures, and `proof` the enclosure that `prove` asks for."""
 
     method: str
     original: Model
@@ -41,9 +42,17 @@ class Result(Generic[M]):
     notes: tuple[str, ...]
     details: Mapping[str, Any]
     seconds: float
+    proof: ProvedError | None = None
 
     @classmethod
-    def of(cls, job: Job, method: str, outcome: Outcome, certificate: Certificate) -> "Result[Model]":
+    def of(
+        cls,
+        job: Job,
+        method: str,
+        outcome: Outcome,
+        certificate: Certificate,
+        proof: ProvedError | None = None,
+    ) -> "Result[Model]":
         """What a finished job amounts to."""
         return Result(
             method,
@@ -57,6 +66,7 @@ class Result(Generic[M]):
             tuple(dict.fromkeys([*certificate.notes, *job.notes])),
             {**outcome.details, **certificate.details, **machine_figures(job.network, outcome.network)},
             time.perf_counter() - job.started,
+            proof,
         )
 
     def report(self) -> dict[str, Any]:
@@ -77,6 +87,7 @@ class Result(Generic[M]):
                 "details": {key: value for key, value in self.details.items() if key != "dendrogram"},
                 "seconds": self.seconds,
             }
+            | ({"proof": self.proof.report()} if self.proof else {})
         )
 
     def save(self, path: str | PathLike[str]) -> None:

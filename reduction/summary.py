@@ -27,6 +27,8 @@ def figures(report: Mapping[str, Any]) -> str:
         if norm["error"] and (norm.get("accuracy") or 0.0) > _PRINTED_DIGITS * norm["error"]:
             how = "likely within" if norm["estimate"] else "computed to within"
             lines.append(f"The {name} error is {how} {norm['accuracy']:.2g}.")
+    if proof := report.get("proof"):
+        lines.append(f"Proved: the H2 error lies between {proof['lower']!r} and {proof['upper']!r}.")
     if h2.get("order_floor") and h2["error"]:
         lines.append(
             f"No linear model of this order has an H2 error below {h2['order_floor']:.6g}; "

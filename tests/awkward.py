@@ -78,6 +78,8 @@ def awkward_model(seed, nodes=None):
             return m.PositiveNetwork.of(graph, L + np.diag(leaks))
         case "semistable":
             return m.PositiveNetwork(-L.T if rng.random() < 0.5 else -L, F, H)
+        case "second-order" if seed // len(KINDS) % 2:
+            return m.MachineNetwork(spread(False, n, 1) * L, masses, dampers, F, H)
         case "second-order":
             return m.SecondOrderNetwork(graph, masses, dampers)
         case "dampers":

@@ -1,6 +1,6 @@
 """A small system as a sum of partial fractions in high precision, and its norms.
 
-Call everything here under `ctx.workprec(BITS)`. Matrices are NumPy arrays of FLINT's numbers.
+Call everything here under `precision(BITS)`. Matrices are NumPy arrays of FLINT's numbers.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,9 +10,10 @@ from operator import mul
 
 import numpy as np
 import scipy.optimize
-from flint import acb, acb_mat, arb, ctx
+from flint import acb, acb_mat, arb
 
 from problems.numerics.dense import EPS, fewer_rows, norm2
+from problems.numerics.precision import precision
 
 BITS = 700
 # Repeated poles may have no partial fractions. A nudge parts them, at the cost of twice its bits in the H2 norm.
@@ -40,7 +41,7 @@ def eigenvectors(A: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, flo
     """Poles, V and W = V⁻¹ of an exact matrix, and the real part below which a simple pole is on the axis."""
     size, rng = np.abs(A.astype(float)).max() or 1.0, np.random.default_rng(0)
     for bits, nudge in _ATTEMPTS:
-        with ctx.workprec(bits):
+        with precision(bits):
             matrix = acb_mat(A.tolist())
             if nudge:
                 matrix += acb_mat((size * 2.0**-nudge * rng.standard_normal(A.shape)).tolist())

@@ -3,8 +3,6 @@
 A Laplacian's diagonal is the exact sum of its weights. Rounded, it would leak as much as a weak link carries.
 """
 
-from functools import singledispatch
-
 import numpy as np
 import scipy.linalg
 from flint import fmpq, fmpq_mat
@@ -26,15 +24,18 @@ def exact_laplacian(L: Matrix) -> np.ndarray:
     return exact - np.diag(exact.sum(axis=1))
 
 
-@singledispatch
 def exact_system(model: LinearModel) -> Matrices:
-    """The matrices of `node_system`. Unless a class says otherwise, their floats are taken as they are."""
+    """The matrices of `node_system`. A class that has its own is taken at its word, as a positive network is."""
+    equations = type(model).node_system
+    of_agents = equations in (Network.node_system, HeterogeneousNetwork.node_system)
+    if isinstance(model, Network | HeterogeneousNetwork) and of_agents:
+        return _of_agents(model)
+    if isinstance(model, SecondOrderNetwork) and equations is SecondOrderNetwork.node_system:
+        return _of_masses(model)
     A, B, C = map(rational, model.node_system())
     return A, B, C
 
 
-@exact_system.register(Network)
-@exact_system.register(HeterogeneousNetwork)
 def _of_agents(model: Network | HeterogeneousNetwork) -> Matrices:
     agents = model.agents if isinstance(model, HeterogeneousNetwork) else [model.agent] * model.nodes
     A, B, C = (rational(scipy.linalg.block_diag(*(getattr(agent, x) for agent in agents))) for x in "ABC")
@@ -43,7 +44,6 @@ def _of_agents(model: Network | HeterogeneousNetwork) -> Matrices:
     return A - _array(_matrix(B) * _matrix(L) * _matrix(C)), B, C
 
 
-@exact_system.register
 def _of_masses(model: SecondOrderNetwork) -> Matrices:
     """E·ẋ = Ax + Bv: the velocities of the masses, the balance of forces, and the controller."""
     n, moving = model.nodes, np.flatnonzero(model.inertia)

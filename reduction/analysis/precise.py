@@ -4,11 +4,11 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from flint import ctx
 
 from problems.numerics.dense import EPS, dense, norm_bound
 from problems.numerics.partial_fractions import BITS, PartialFractions, eigenvectors, product
 from problems.numerics.peak_gain import TOLERANCE
+from problems.numerics.precision import precision
 from reduction.analysis.certificate import (
     Certificate,
     H2Figures,
@@ -61,7 +61,7 @@ class PreciseModel:
     def __init__(self, model: LinearModel, known: np.ndarray) -> None:
         self.model, (A, B, C) = model, exact_system(model)
         self._size = float(np.abs(A.astype(float)).max())
-        with ctx.workprec(BITS):
+        with precision(BITS):
             poles, V, W, noise = eigenvectors(A)
             h, f = product(C, V), product(W, B)
         rough, lasts = poles.astype(complex), np.zeros(len(poles), bool)
@@ -76,7 +76,7 @@ class PreciseModel:
 
     def norm(self, name: NormName, consensus: bool) -> Norm:
         self._require_settling()
-        with ctx.workprec(BITS):
+        with precision(BITS):
             system = self._system if consensus else self._without_consensus
             if (value := system.h2_norm()) <= self._noise:
                 return Norm(0.0)
@@ -89,7 +89,7 @@ class PreciseModel:
             return infinite("the reduced network is unstable", H2Figures(norm), False)
         motions = small._lasting.h.astype(complex)
         agree = nodes_agree(small.model, motions / (np.abs(motions).max(axis=0) + UNSEEN_MOTION))
-        with ctx.workprec(BITS):
+        with precision(BITS):
             if not self._lasts_as(small):
                 return infinite(DIFFERENT_MOTIONS, H2Figures(norm), agree)
             difference = self._system - small._system

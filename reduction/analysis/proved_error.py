@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb
 
 from lmi.proofs.proof import float_beyond
 from problems.numerics import enclosed_h2
 from problems.numerics.enclosed_h2 import Balls, Imprecise, Split, absolute, root_limits, size
-from reduction.analysis.ball_models import in_balls
+from problems.numerics.precision import precision
+from reduction.analysis.exact import exact_system, rational
 from reduction.analysis.statespace.systems import system_of
 from reduction.errors import CheckFailed, InputError, NotApplicable, WrongClass
 from reduction.networks.model import LinearModel, Model
@@ -75,9 +76,9 @@ def proved_h2_error(full: Model, reduced: Model) -> ProvedError:
         raise InputError("the two models must have the same numbers of inputs and of outputs")
     lasting = [*map(_known_to_last, models)]
     for bits in _BITS:
-        with ctx.workprec(bits):
+        with precision(bits):
             try:
-                systems = [in_balls(model).balanced() for model in models]
+                systems = [_in_balls(model).balanced() for model in models]
                 splits = [
                     enclosed_h2.split(own.A, *known) for own, known in zip(systems, lasting, strict=True)
                 ]
@@ -87,6 +88,12 @@ def proved_h2_error(full: Model, reduced: Model) -> ProvedError:
     raise CheckFailed(
         f"{_BITS[-1]} bits did not enclose the error: a mode grows, or lasts only to rounding where none should"
     )
+
+
+def _in_balls(model: LinearModel) -> Balls:
+    A, B, C = map(enclosed_h2.matrix, exact_system(model))
+    F, H = (enclosed_h2.matrix(rational(model.by_port(ports))) for ports in (model.F, model.H))
+    return Balls(A, B * F, H * C)
 
 
 def _known_to_last(model: LinearModel) -> tuple[int, int]:

@@ -23,6 +23,16 @@ def netred(capsys, tmp_path, monkeypatch):
     return run
 
 
+def test_a_reduction_is_proved_on_request(netred):
+    code, out, _ = netred("reduce ten-node --nodes 5 --prove --json")
+    report = json.loads(out)
+    assert code == 0 and report["proof"]["lower"] <= report["proof"]["upper"]
+    assert [report["proof"][end] for end in ("lower", "upper")] == pytest.approx([report["h2"]["error"]] * 2)
+    assert "Proved: the H2 error lies between 0.1" in netred("reduce ten-node --nodes 5 --prove")[1]
+    code, _, message = netred("reduce case1354pegase --nodes 5 --prove")
+    assert code == 2 and "at most 300 states" in message
+
+
 def test_verify_confirms_a_reduction(netred):
     code, out, _ = netred("reduce case118 --nodes 10 --inputs 17,80 --out reduced.mat --json")
     assert code == 0

@@ -52,6 +52,7 @@ def command(
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Any other option of the method.")
     ] = None,
     certify: Annotated[bool, typer.Option("--certify", help="Add the costly floor and bounds.")] = False,
+    prove: Annotated[bool, typer.Option("--prove", help="Enclose the H2 error in exact arithmetic.")] = False,
     solver: common.Solver = None,
     time_limit: common.TimeLimit = None,
     seed: common.Seed = 0,
@@ -118,6 +119,7 @@ def command(
             time_limit=time_limit,
             seed=seed,
             progress=progress,
+            prove=prove,
             **options,
         )
     # A closed pipe must not cost the files, nor a failed file the figures.
@@ -136,6 +138,8 @@ def command(
             common.print_json(result.report())
         else:
             print(result)
+    if prove and result.proof is None:
+        raise typer.Exit(1)
 
 
 def _is_column(partition: str, has_table: bool) -> bool:
