@@ -82,20 +82,17 @@ class Certificate:
 
     def __post_init__(self) -> None:
         h2, hinf = self.h2, self.hinf
-        for figures, smaller, larger in (
-            (h2, ("the H2 floor", h2.floor), ("the error", h2.error)),
-            (h2, ("the floor over all partitions", h2.best_possible), ("the error", h2.error)),
-            (h2, ("the floor of the order", h2.order_floor), ("the error", h2.error)),
-            (h2, ("the H2 error", h2.error), ("its bound", h2.bound)),
-            (hinf, ("the H∞ floor", hinf.floor), ("the error", hinf.error)),
-            (hinf, ("the H∞ error", hinf.error), ("its bound", hinf.bound)),
+        for figures, low, high, fault in (
+            (h2, h2.floor, h2.error, "the H2 floor {0:g} exceeds the error {1:g}"),
+            (h2, h2.best_possible, h2.error, "the floor over all partitions exceeds the error {1:g}"),
+            (h2, h2.order_floor, h2.error, "the floor of the order exceeds the error {1:g}"),
+            (h2, h2.error, h2.bound, "the H2 bound {1:g} is below the error {0:g}"),
+            (hinf, hinf.floor, hinf.error, "the H∞ floor {0:g} exceeds the error {1:g}"),
+            (hinf, hinf.error, hinf.bound, "the H∞ bound {1:g} is below the error {0:g}"),
         ):
-            (name, low), (other, high) = smaller, larger
             slack = BOUND_ALLOWANCE * (figures.error or 0.0) + (figures.accuracy or 0.0)
             if low is not None and high is not None and low > high + slack:
-                raise Contradiction(
-                    f"{name}, {low:g}, exceeds {other}, {high:g}", low / high if high else np.inf
-                )
+                raise Contradiction(fault.format(low, high), low / high if high else np.inf)
 
 
 def h2_figures(norm: float, error: float, outside: float, accuracy: float) -> H2Figures:
