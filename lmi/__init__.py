@@ -6,8 +6,8 @@ Importing this package does not import CVXPY, so that structured routes start fa
 from lmi.export import write_sdpa
 from lmi.families import Bisection, bisect, extremal
 from lmi.helpers import blocks, restrict, symmetric
-from lmi.iteration import Iteration, iterate
-from lmi.problem import Answer, Problem, Route, RouteNotApplicable, latex
+from lmi.iteration import Iteration
+from lmi.problem import Answer, Nonconvex, Problem, Route, RouteNotApplicable, latex
 from lmi.program import Program, feasible, maximize, minimize, nsd, psd
 from lmi.proofs.proof import Proof
 from lmi.proofs.proving import prove
@@ -16,13 +16,14 @@ from lmi.sdpa import read_sdpa
 from lmi.solution import Attempt, Solution, SolveError, TooLarge
 from lmi.solvers.catalogue import known_solvers, require_solver
 from lmi.solvers.registering import register_solver
-from lmi.solving import solve
+from lmi.solving import iterate, solve
 
 __all__ = [
     "Answer",
     "Attempt",
     "Bisection",
     "Iteration",
+    "Nonconvex",
     "Problem",
     "Program",
     "Proof",

@@ -1,16 +1,16 @@
 """The one driver for nonconvex problems."""
 
-import time
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
-from lmi.problem import Solvable
+from lmi.deadlines import seconds_left
+from lmi.problem import Answer, Point, Solvable
 from lmi.solution import Solution
-from lmi.solving import solve
 
-Point = Mapping[str, Any]
-_NEARLY_FEASIBLE = 1e-4  # the cost judges a step, so a first answer with this violation will do
+SETTLED = ("converged", "no descent")
+STEP_LIMIT, TIME_LIMIT = "step limit", "time limit"
+FAILED_STEP = "a step ended"
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,55 +22,52 @@ class Iteration:
     stopped: str
     solves: tuple[Solution, ...]
 
+    @property
+    def answer(self) -> Answer:
+        """The same, as a route returns it."""
+        return Answer(self.point, self.history[-1], None, self.history, self.solves, self.stopped)
 
-def iterate(
+
+def descend(
     start: Point,
     step: Callable[[Point], "Solvable | Point"],
     cost: Callable[[Point], float],
-    *,
+    solve: Callable[..., Solution],
+    deadline: float,
+    advance: Callable[[Point, Point], Point] | None,
     max_steps: int = 100,
     tolerance: float = 1e-6,
-    solver: str | None = None,
-    time_limit: float | None = None,
     progress: Callable[[int, float], None] | None = None,
 ) -> Iteration:
-    """Descend on `cost` from `start`.
-
-    `step` returns the convex problem whose variables update the point, or the updates themselves. A step is
-    kept only if it lowers the cost, so the solver's word is never needed. The iteration stops when a step
-    gains less than `tolerance`, relative to the cost.
-    """
-    deadline = None if time_limit is None else time.perf_counter() + time_limit
-    point, history, stopped = dict(start), [cost(start)], "step limit"
-    solves = []
+    """`lmi.iterate`, given the function that solves a convex step."""
+    point, history, stopped = dict(start), [cost(start)], STEP_LIMIT
+    solves: list[Solution] = []
     for count in range(1, max_steps + 1):
-        left = None if deadline is None else deadline - time.perf_counter()
-        if left is not None and left <= 0:
-            stopped = "time limit"
+        if seconds_left(deadline) <= 0:
+            stopped = TIME_LIMIT
             break
-        update = step(point)
+        update, failure = step(point), None
         if not isinstance(update, Mapping):
-            solves.append(solve(update, solver=solver, time_limit=left, retry=False))
-            if (
-                solves[-1].status == "unverified"
-                and solves[-1].residuals.get("primal", 1.0) > _NEARLY_FEASIBLE
-            ):
-                left = None if deadline is None else max(deadline - time.perf_counter(), 0.0)
-                solves.append(solve(update, solver=solver, time_limit=left))
-            update = solves[-1].candidate
-            if not update:
-                stopped = f"a step ended {solves[-1].status}"
-                break
+            left = None if deadline == math.inf else max(seconds_left(deadline), 0.0)
+            solves.append(solution := solve(update, time_limit=left))
+            if not solution.solved:
+                failure = TIME_LIMIT if solution.status == "timeout" else f"{FAILED_STEP} {solution.status}"
+                if not solution.candidate:
+                    stopped = failure
+                    break
+            update = advance(point, solution.candidate) if advance else solution.candidate
         trial = {**point, **update}
-        value = cost(trial)
+        value = cost(trial) if update else history[-1]
+        # A step that failed its recheck, or ran out of time, may still descend, but it cannot show that none would.
+        failure = failure or (TIME_LIMIT if seconds_left(deadline) <= 0 else None)
         if not value < history[-1]:
-            stopped = "no descent"
+            stopped = failure or "no descent"
             break
         point = trial
         history.append(value)
         if progress:
             progress(count, value)
         if history[-2] - value <= tolerance * abs(value):
-            stopped = "converged"
+            stopped = failure or "converged"
             break
     return Iteration(point, tuple(history), stopped, tuple(solves))

@@ -13,16 +13,18 @@ from lmi.tables import html_table, text_table
 if TYPE_CHECKING:
     import cvxpy as cp
 
-_LONGEST_SHOWN = 1000
+Point: TypeAlias = Mapping[str, Any]
+_MOST_SHOWN = 1000**2
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
     """What a structured route found.
 
-    Without `margins`, the values are substituted into the declaration and rechecked there. A route whose
-    declaration is too large to build computes its own margins from the data: relative, negative if violated.
-    An iterative route adds its `history` of costs and the solves of its `steps`.
+    The values are substituted into the declaration, and the objective is recomputed there. A route may add
+    `margins` of its own: relative, negative if violated. They must pass too, and they stand alone where the
+    declaration is too large to build, or where the values are an `approximation`, which says of what kind.
+    An iterative route adds its `history` of costs, the solves of its `steps`, and why it `stopped`.
     """
 
     values: Mapping[str, Any]
@@ -30,6 +32,8 @@ class Answer:
     margins: Mapping[str, float] | None = None
     history: tuple[float, ...] = ()
     steps: tuple[Solution, ...] = ()
+    stopped: str | None = None
+    approximation: str | None = None
 
 
 class Route(Protocol):
@@ -53,6 +57,11 @@ class Problem:
         """Structured ways to the answer by name, the preferred one first."""
         return {}
 
+    def declared_entries(self) -> int:
+        """The entries of the largest matrix that `declare` builds. By default, a field's longest side squared."""
+        sides = (side for value in _fields(self).values() for side in getattr(value, "shape", ()))
+        return max(sides, default=0) ** 2
+
     def __str__(self) -> str:
         stated = self._stated(statement.as_text)
         return f"{type(self).__name__}\n{stated}" if stated else text_table(self._description())
@@ -72,13 +81,48 @@ class Problem:
 
     def _stated(self, style: Callable[[Declaration, Mapping[str, object]], str]) -> str | None:
         """None if the declaration is missing, malformed, or too large to build only for display."""
-        fields = _fields(self)
-        if any(side > _LONGEST_SHOWN for value in fields.values() for side in getattr(value, "shape", ())):
-            return None
         try:
-            return style(declaration_of(self), fields)
+            return (
+                None if self.declared_entries() > _MOST_SHOWN else style(declaration_of(self), _fields(self))
+            )
         except (ValueError, NotImplementedError):
             return None
+
+
+class Nonconvex(Problem):
+    """A problem that is solved by descent: write `start`, `step` and `cost`. A point is a mapping of values."""
+
+    def start(self) -> Point:
+        raise NotImplementedError(f"{type(self).__name__} must define start()")
+
+    def step(self, point: Point) -> "Solvable | Point":
+        """The convex problem whose variables update the point, or the updates themselves."""
+        raise NotImplementedError(f"{type(self).__name__} must define step(), or be solved by a route")
+
+    def cost(self, point: Point) -> float:
+        """The true objective. It decides on every step, and every answer is held to it."""
+        raise NotImplementedError(f"{type(self).__name__} must define cost()")
+
+    def margins(self, point: Point) -> Mapping[str, float]:
+        """How well the point meets each constraint: relative, negative if violated."""
+        return {}
+
+    def advance(self, point: Point, found: Point) -> Point:
+        """The updates, given the variables of a convex step. This is the place for a line search."""
+        return found
+
+    def settings(self) -> Mapping[str, Any]:
+        """Keywords of `lmi.iterate`, such as `max_steps`."""
+        return {}
+
+    def declare(self) -> Program:
+        """The first convex step."""
+        if isinstance(step := self.step(self.start()), Mapping):
+            raise NotImplementedError(f"{type(self).__name__} takes no convex step, so it declares none")
+        return program_of(step)
+
+    def _stated(self, style: Callable[[Declaration, Mapping[str, object]], str]) -> str | None:
+        return None  # one step would be mistaken for the problem
 
 
 Solvable: TypeAlias = "Problem | Program | cp.Problem"

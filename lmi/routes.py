@@ -1,45 +1,112 @@
-"""Run a structured route, and recheck its answer."""
+"""Hold the answer of a route, or of a descent, to its problem."""
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
-from lmi.conic.evidence import FEASIBILITY, ROUNDING
-from lmi.expressions import dense
+from lmi.conic.evidence import FEASIBILITY, OPTIMALITY, ROUNDING
+from lmi.declaration import Declaration
+from lmi.expressions import Expression, dense, term_size
+from lmi.iteration import FAILED_STEP, SETTLED, TIME_LIMIT
 from lmi.lookup import Lookup
-from lmi.problem import Route, Solvable, declaration_of
+from lmi.problem import Answer, Nonconvex, Problem, Solvable, declaration_of
 from lmi.recheck import margins_at
 from lmi.solution import Solution
 
+_MOST_ENTRIES = 500**2  # substituting into a larger declaration would take about as long as a route does
+_SUMS = ("AddExpression", "NegExpression", "Sum", "Trace")
 
-def run_route(problem: Solvable, name: str, route: Route) -> Solution:
-    """A point that was substituted into the declaration, and meets it, limits the optimum on one side."""
-    answer = route()
-    values, margins, kinds, limits = answer.values, answer.margins, {}, {}
-    if margins is None:
-        declared = declaration_of(problem)
-        margins, kinds = margins_at(declared, values), declared.kinds
-        values = Lookup(values, declared.variable_names)
-        if _within(margins, kinds, ROUNDING):
-            with declared.at(values):
-                limits["upper" if declared.sense > 0 else "lower"] = dense(declared.objective.value).item()
-    passed = not math.isnan(answer.objective) and _within(margins, kinds, FEASIBILITY)
-    return Solution(
+
+def rechecked(problem: Solvable, route: str, answer: Answer) -> Solution:
+    claim = Solution(
         type(problem).__name__,
-        name,
-        "solved" if passed else "unverified",
+        route,
+        "unverified",
         0.0,
-        values,
+        answer.values,
         answer.objective,
-        margins,
+        answer.margins or {},
         answer.history,
         answer.steps,
-        kinds=kinds,
-        **limits,
+        stopped=answer.stopped,
     )
+    if isinstance(problem, Nonconvex):
+        return _held_to_cost(problem, claim)
+    declared = declaration_of(problem) if answer.margins is None else _declaration_for(problem, answer)
+    if isinstance(declared, str):
+        return _judged(replace(claim, checked=f"the route's own margins, as {declared}"))
+    return _held_to_declaration(declared, claim)
 
 
-def _within(margins: Mapping[str, float], kinds: Mapping[str, str], violation: float) -> bool:
-    return all(
-        margin > ROUNDING if kinds.get(name) == "definite" else margin >= -violation
+def violations(
+    margins: Mapping[str, float], kinds: Mapping[str, str], allowed: float = FEASIBILITY
+) -> dict[str, float]:
+    return {
+        name: margin
         for name, margin in margins.items()
-    )
+        if not (margin > ROUNDING if kinds.get(name) == "definite" else margin >= -allowed)
+    }
+
+
+def _declaration_for(problem: Solvable, answer: Answer) -> Declaration | str:
+    """The declaration, or why the answer cannot be substituted into it."""
+    if answer.approximation:
+        return f"it gives {answer.approximation}"
+    if isinstance(problem, Problem) and problem.declared_entries() > _MOST_ENTRIES:
+        return "the declaration is too large to build"
+    try:
+        declared = declaration_of(problem)
+    except (NotImplementedError, ValueError) as fault:
+        return f"the declaration cannot be built: {fault}"
+    given = set(map(Lookup({}, declared.variable_names).name_of, answer.values))
+    missing = [name for name in declared.variables if name not in given]
+    return f"it gives no value of {', '.join(missing)}" if missing else declared
+
+
+def _held_to_declaration(declared: Declaration, claim: Solution) -> Solution:
+    """A point that meets the declaration limits the optimum on one side."""
+    values = Lookup(claim.candidate, declared.variable_names)
+    margins = margins_at(declared, values)
+    with declared.at(values):
+        worth, size = float(dense(declared.objective.value).item()), _size_of_terms(declared.objective)
+    limit = None if violations(margins, declared.kinds, ROUNDING) else worth
+    found = replace(claim, candidate=values, kinds=declared.kinds, checked="the declaration")
+    found = replace(found, upper=limit) if declared.sense > 0 else replace(found, lower=limit)
+    return _judged(_with_recomputed(found, margins, worth, size, declared.sense))
+
+
+def _held_to_cost(problem: Nonconvex, claim: Solution) -> Solution:
+    point, stopped = claim.candidate, claim.stopped or ""
+    worth = float(problem.cost(point))
+    found = replace(claim, checked="the true cost and constraints")
+    found = _judged(_with_recomputed(found, problem.margins(point), worth, abs(worth), 1))
+    if not found.solved or not math.isfinite(worth):
+        return replace(found, status="unverified")
+    stuck = stopped.startswith(FAILED_STEP) and len(claim.history) < 2
+    status = "timeout" if stopped == TIME_LIMIT else "unverified" if stuck else "solved"
+    return replace(found, status=status, upper=worth, optimality="local" if stopped in SETTLED else None)
+
+
+def _with_recomputed(
+    claim: Solution, margins: Mapping[str, float], worth: float, size: float, sense: int
+) -> Solution:
+    """Of two figures that agree the less favourable stands, since a route may have allowed for its rounding."""
+    both = {**claim.margins, **margins}
+    both |= {name: own for name, own in claim.margins.items() if not own >= both[name]}
+    claimed = float(claim.candidate_objective)
+    if claimed == worth or abs(claimed - worth) <= OPTIMALITY * size < math.inf:
+        worth = sense * max(sense * claimed, sense * worth)
+    else:
+        both["(objective)"] = -abs(claimed - worth) / (size or abs(claimed))
+    return replace(claim, margins=both, candidate_objective=worth)
+
+
+def _judged(found: Solution) -> Solution:
+    failed = math.isnan(found.candidate_objective) or violations(found.margins, found.kinds)
+    return replace(found, status="unverified" if failed else "solved")
+
+
+def _size_of_terms(objective: Expression) -> float:
+    if type(objective).__name__ in _SUMS:
+        return max(abs(dense(objective.value)).max(initial=0.0), *map(_size_of_terms, objective.args))
+    return term_size(objective)

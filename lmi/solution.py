@@ -52,6 +52,9 @@ class Solution:
     when a dual point passed. `duals` has the multipliers with CVXPY's signs; after "infeasible" they are the
     certificate, and `conflict` names the constraints in it. `reformulation` says in what form the solver got the
     problem, if not as declared. `dimacs` has the six DIMACS error measures of the solver's answer.
+
+    `checked` says what a route's or a descent's answer was held to. A descent also says why it `stopped`, and its
+    `optimality` is "local" if that was because its steps gained no more.
     """
 
     problem: str
@@ -75,6 +78,8 @@ class Solution:
     optimality: str | None = None
     reformulation: str | None = None
     dimacs: tuple[float, ...] | None = None
+    checked: str | None = None
+    stopped: str | None = None
     _source: Source = Source()
 
     @property
@@ -116,6 +121,8 @@ class Solution:
             known = " and ".join(f"{words} {limit:.8g}" for words, limit in limits if limit is not None)
             value += f"; the optimum is {known}" * bool(known)
         value += f"; in conflict: {', '.join(self.conflict)}" * bool(self.conflict)
+        value += f"; stopped: {self.stopped}" * bool(self.stopped)
+        value += f"; checked against {self.checked}" * bool(self.checked)
         form = f" ({self.reformulation})" * bool(self.reformulation)
         return f"{self.problem}: {self.status} by {self.route}{form} in {self.seconds:.3g} s{value}"
 

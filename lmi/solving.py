@@ -1,7 +1,8 @@
 """Choose a route or a solver, run it, and recheck what it returns."""
 
+import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -10,9 +11,10 @@ from typing import Any
 from lmi.conic.compiled import Compiled
 from lmi.conic.evidence import OPTIMALITY
 from lmi.deadlines import OutOfTime, deadline_after, finished_by
+from lmi.iteration import Iteration, descend
 from lmi.preparing import compile_problem, source_of
-from lmi.problem import Problem, RouteNotApplicable, Solvable
-from lmi.routes import run_route
+from lmi.problem import Nonconvex, Point, Problem, RouteNotApplicable, Solvable
+from lmi.routes import rechecked, violations
 from lmi.search.findings import findings
 from lmi.search.schedule import search
 from lmi.search.ways import Request
@@ -20,6 +22,7 @@ from lmi.solution import Attempt, Solution, Source
 from lmi.solvers.catalogue import require_solver
 
 _FINEST = 1e-12  # floating point cannot confirm a smaller gap
+_ROUGHEST_STEP = 1e-4
 _ROUTE_GRACE = 0.25  # seconds past the limit, so that a route that stops itself there can hand in its answer
 
 
@@ -42,6 +45,8 @@ def solve(
 
     `time_limit` is in seconds, and covers routes, compilation and solvers. `tolerance` is the relative gap that a
     solver must close. Without `reformulate`, solvers get the problem in the form in which it was declared.
+
+    The solvers of a `Nonconvex` problem get its convex steps, one after another.
     """
     started = time.perf_counter()
     deadline = deadline_after(started, time_limit)
@@ -70,10 +75,17 @@ def solve(
         stated = source_of(problem, solver)
         return stated, compile_problem(stated.problem, named, reformulate).with_implied_equalities()
 
+    def by_route(tried: str) -> Solution:
+        return rechecked(problem, tried, routes[tried]())
+
+    def concluded(solution: Solution) -> Solution:
+        seconds = time.perf_counter() - started
+        return replace(solution, seconds=seconds, attempts=tuple(attempts), _source=source)
+
     for tried in [route] if route else routes:
         begun = time.perf_counter()
         try:
-            solution = finished_by(deadline + _ROUTE_GRACE, partial(run_route, problem, tried, routes[tried]))
+            solution = finished_by(deadline + _ROUTE_GRACE, partial(by_route, tried))
         except OutOfTime:
             return timed_out(tried, begun)
         except RouteNotApplicable as error:
@@ -81,13 +93,17 @@ def solve(
                 raise
             attempts.append(Attempt(tried, "", "", "not applicable", time.perf_counter() - begun, str(error)))
             continue
-        attempts.append(Attempt(tried, "", "solved", solution.status, time.perf_counter() - begun))
-        if solution.solved or route:
-            return replace(
-                solution, seconds=time.perf_counter() - started, attempts=tuple(attempts), _source=source
-            )
+        attempts.append(_attempt(solution, begun))
+        if solution.solved or solution.status == "timeout" or route:
+            return concluded(solution)
 
     begun = time.perf_counter()
+    if isinstance(problem, Nonconvex):
+        each = {"options": options, "retry": retry, "tolerance": tolerance, "reformulate": reformulate}
+        run = _iterated(problem, solver, deadline, each)
+        solution = rechecked(problem, named.name if named else "steps", run.answer)
+        attempts.append(_attempt(solution, begun))
+        return concluded(solution)
     try:
         source, compiled = finished_by(deadline, prepared)
     except OutOfTime:
@@ -106,3 +122,59 @@ def solve(
         _source=source,
         seconds=time.perf_counter() - started,
     )
+
+
+def iterate(
+    start: Point,
+    step: Callable[[Point], "Solvable | Point"],
+    cost: Callable[[Point], float],
+    *,
+    max_steps: int = 100,
+    tolerance: float = 1e-6,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    progress: Callable[[int, float], None] | None = None,
+    advance: Callable[[Point, Point], Point] | None = None,
+) -> Iteration:
+    """Descend on `cost` from `start`.
+
+    `step` returns the convex problem whose variables update the point, or the updates themselves. `advance` may
+    improve on a convex step, given the point and the step's variables. A step is kept only if it lowers the cost,
+    so the solver's word is never needed. The iteration stops when a step gains less than `tolerance`, relative
+    to the cost.
+    """
+    deadline = math.inf if time_limit is None else time.perf_counter() + time_limit
+    by_solver = partial(solve, solver=solver, tolerance=_step_gap(tolerance))
+    return descend(start, step, cost, by_solver, deadline, advance, max_steps, tolerance, progress)
+
+
+def _step_gap(least_gain: float) -> float:
+    """A step need not be solved more closely than the gain that would end the descent."""
+    return min(max(least_gain, OPTIMALITY), _ROUGHEST_STEP)
+
+
+def _iterated(problem: Nonconvex, solver: str | None, deadline: float, each: dict[str, Any]) -> Iteration:
+    """The caller's solver goes before the problem's own, and the earlier time limit holds."""
+
+    def step(point: Point) -> "Solvable | Point":
+        if isinstance(found := problem.step(point), Mapping) and found and solver:
+            raise RouteNotApplicable(
+                f"{type(problem).__name__} takes no convex step, so {solver} has nothing to solve; drop solver="
+            )
+        return found
+
+    settings = dict(problem.settings())
+    deadline = min(deadline, deadline_after(time.perf_counter(), settings.pop("time_limit", None)))
+    own = settings.pop("solver", None)
+    if each["tolerance"] == OPTIMALITY:
+        each = each | {"tolerance": _step_gap(settings.get("tolerance", 0.0))}
+    by_solver = partial(solve, solver=solver or own, **each)
+    return descend(problem.start(), step, problem.cost, by_solver, deadline, problem.advance, **settings)
+
+
+def _attempt(solution: Solution, begun: float) -> Attempt:
+    failed = ", ".join(
+        f"{name} {margin:+.0e}" for name, margin in violations(solution.margins, solution.kinds).items()
+    )
+    detail = "" if solution.solved else failed or solution.stopped or ""
+    return Attempt(solution.route, "", "solved", solution.status, time.perf_counter() - begun, detail)
