@@ -64,6 +64,9 @@ class ClusteringCuts(lmi.Problem):
             costs=costs + costs.T >= 0,
         )
 
+    def declared_entries(self) -> int:
+        return len(self.weights) ** 3
+
     def routes(self) -> Mapping[str, lmi.Route]:
         return {"cutting-planes": self._by_cutting_planes}
 

@@ -35,8 +35,7 @@ class ClusteringRelaxation(lmi.Problem):
         import cvxpy as cp
 
         P, U, n = self.P, self._U, len(self.P)
-        Y = cp.Variable((n, n), symmetric=True, name="Y")
-        S, t = cp.Variable((n - 1, n - 1), symmetric=True, name="S"), cp.Variable(name="t")
+        Y, S, t = lmi.symmetric("Y", n), lmi.symmetric("S", n - 1), cp.Variable(name="t")
         return lmi.maximize(
             np.trace(P) - cp.sum(P + Y) / n - (self.cells - 1) * t - cp.trace(S),
             multipliers=Y >= 0,

@@ -3,28 +3,30 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
 import lmi
-from problems.numerics.descent import descend_on_logarithms
+from lmi.problem import Point
+from problems.numerics.descent import descend_on_logarithms, search_along_steps
 from problems.numerics.pattern_error import PatternDynamics
 
 _STEPS_PER_ROUND = 50
 _LOG_RANGE = 7.0  # more would gain little, and leave the model too stiff to simulate or to check
 _LEAST_GAIN = 3e-3  # a round that gains a smaller share ends the descent
+_LEAST_CONVEX_GAIN = 1e-4  # convex steps are short, so they go on for smaller gains
 
 
 @dataclass(frozen=True, eq=False)
-class CouplingWeights(lmi.Problem):
+class CouplingWeights(lmi.Nonconvex):
     """Scale patterns of couplings, each by a positive `ratio`. The objective is the true squared H2 error.
 
     The reduced model is ẋ = (A − B(Δ ⊗ I)C)x + BF̂u, y = ĤCx, where Δ adds up the columns of `patterns`, each
     a flattened square matrix, times its ratio less 1. The full model is ż = Tz + fu, y = hz, with T in real
-    Schur form. The problem is not convex: `declare` gives its convex step at the start, and the route descends
-    on the error itself.
+    Schur form.
     """
 
     A: np.ndarray
@@ -41,20 +43,47 @@ class CouplingWeights(lmi.Problem):
     time_limit: float | None = None
     progress: Callable[[int, float], None] | None = None
 
-    def declare(self) -> lmi.Program:
-        """The error's linearisation, where the reduced model keeps the Lyapunov function that it starts with."""
+    def start(self) -> Point:
+        return {"ratio": np.ones(self.patterns.shape[1])}
+
+    def cost(self, point: Point) -> float:
+        return self.value_and_gradient(point["ratio"])[0]
+
+    def margins(self, point: Point) -> Mapping[str, float]:
+        return {"positive": float(point["ratio"].min(initial=1.0))}
+
+    def step(self, point: Point) -> lmi.Program:
+        """The error's linearisation near the point, where the reduced model keeps a Lyapunov function that it has."""
         import cvxpy as cp
 
-        ratio = cp.Variable(self.patterns.shape[1], name="ratio")
-        value, gradient = self.value_and_gradient(np.ones(ratio.size))
-        change = cp.reshape(self.patterns @ (ratio - 1), (self._dynamics.nodes,) * 2, order="C")
-        K = scipy.linalg.solve_continuous_lyapunov(self.A.T, -np.eye(len(self.A)))
-        flow = K @ (self.A - self.B @ cp.kron(change, np.eye(self._dynamics.ports)) @ self.C)
+        last, ratio = point["ratio"], cp.Variable(self.patterns.shape[1], name="ratio")
+        value, gradient = self.value_and_gradient(last)
+
+        def dynamics(ratio: Any) -> Any:
+            Delta = cp.reshape(self.patterns @ (ratio - 1), (self._dynamics.nodes,) * 2, order="C")
+            return self.A - self.B @ cp.kron(Delta, np.eye(self._dynamics.ports)) @ self.C
+
+        K = scipy.linalg.solve_continuous_lyapunov(dynamics(last).value.T, -np.eye(len(self.A)))
+        flow, change = K @ dynamics(ratio), cp.multiply(ratio, 1 / last) - 1
         return lmi.minimize(
-            value + gradient @ (ratio - 1),
+            1 + gradient @ (ratio - last) / (abs(value) or 1.0) + cp.sum_squares(change),
             decay=lmi.nsd(flow + flow.T, strict=True),
-            near=cp.abs(ratio - 1) <= 0.5,
+            near=cp.abs(change) <= 0.5,
         )
+
+    def advance(self, point: Point, found: Point) -> Point:
+        ratio, steps = search_along_steps(
+            self.value_and_gradient, point["ratio"], found["ratio"], point.get("steps", ()), _LOG_RANGE
+        )
+        return {"ratio": ratio, "steps": steps}
+
+    def settings(self) -> Mapping[str, Any]:
+        return {
+            "max_steps": self.steps,
+            "tolerance": _LEAST_CONVEX_GAIN,
+            "time_limit": self.time_limit,
+            "progress": self.progress,
+        }
 
     def routes(self) -> Mapping[str, lmi.Route]:
         return {"gradient": self._by_gradient}
@@ -76,18 +105,11 @@ class CouplingWeights(lmi.Problem):
 
     def _by_gradient(self) -> lmi.Answer:
         steps = min(self.steps, _STEPS_PER_ROUND)
-        start = {"ratio": np.ones(self.patterns.shape[1])}
-        run = lmi.iterate(
-            start,
+        return lmi.iterate(
+            self.start(),
             lambda point: {
                 "ratio": descend_on_logarithms(self.value_and_gradient, point["ratio"], steps, _LOG_RANGE)
             },
-            lambda point: self.value_and_gradient(point["ratio"])[0],
-            max_steps=self.steps // steps,
-            tolerance=_LEAST_GAIN,
-            time_limit=self.time_limit,
-            progress=self.progress,
-        )
-        return lmi.Answer(
-            run.point, run.history[-1], {"positive": float(run.point["ratio"].min())}, run.history
-        )
+            self.cost,
+            **{**self.settings(), "max_steps": self.steps // steps, "tolerance": _LEAST_GAIN},
+        ).answer

@@ -32,6 +32,9 @@ class ModalDiagonalGramian(lmi.Problem):
             cp.sum(y), lyapunov=lmi.nsd(self.H.T @ self.H - 2 * cp.diag(cp.multiply(self.eigenvalues, y)))
         )
 
+    def declared_entries(self) -> int:
+        return len(self.eigenvalues) ** 2
+
     def routes(self) -> Mapping[str, lmi.Route]:
         return {"fixed-point": self._by_fixed_point}
 

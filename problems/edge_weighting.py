@@ -1,39 +1,36 @@
 """The edge weights of a quotient graph that minimize the H2 error (survey, §3.4)."""
 
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 import lmi
-from lmi.iteration import Point
+from lmi.problem import Point
 from problems.numerics.blocks import INTEGRATOR
-from problems.numerics.dense import fewer_rows, square_root
-from problems.numerics.descent import descend_on_logarithms
-from problems.numerics.graph import spectrum
+from problems.numerics.descent import descend_on_logarithms, search_along_steps
+from problems.numerics.local_error import LocalError
 from problems.numerics.weighted_error import WeightedError
 
 _LOG_RANGE = 12.0  # a weight moves by at most e¹² either way, so that the graph stays connected in effect
 _GRADIENT_STEPS = 100
-_MOST_STATES = 16  # of the full model inside a convex step; the true error still decides on each step
-_MOST_CELLS = 40
-_IDLE_PORT = 1e-12  # of the ports' Gram matrix: smaller directions would only enlarge the inequality
-_LEAST_CONVEX_GAIN = 1e-4  # convex steps are short, so they go on for smaller gains
+_MOST_CELLS, _MOST_CELLS_IN_TIME = 20, 40  # without a time limit, and with one
+_SPLIT = 0.02  # the unit of the outputs, in effect: with δ̂ = 0.1 this took the fewest steps
+_TRUST = 2.0  # the factor by which one convex step may change a weight
+_REACH = 1.0  # of the slack matrix, in the unit of time of `LocalError`
+_LEAST_SLACK = 1e-2  # of the largest: few outputs leave the Lyapunov matrix nearly singular
 _LEAST_GAIN = 1e-3  # a round of the gradient that gains a smaller share ends the descent
+_LEAST_CONVEX_GAIN = 1e-4  # convex steps are short, so they go on for smaller gains
 _NOISE = 1e-12  # of the squared norm: a smaller squared error is rounding, with nothing to descend on
-_NO_TIME = 1e-9  # seconds; a limit of 0 would read as no limit
 
 
 @dataclass(frozen=True, eq=False)
-class EdgeWeighting(lmi.Problem):
-    """Tune the weights `w`, from those of `error.edges`. The objective is the true squared H2 error.
+class EdgeWeighting(lmi.Nonconvex):
+    """The weights `w` > 0 of least squared H2 error, each a `ratio` times that of `error.edges`.
 
-    The problem is not convex: `declare` gives its convex step at the start, and each route iterates.
-    `rounds` limits the iteration; `solver` and `time_limit` apply to its convex steps. The theorem's δ̂ is the
-    constant `delta`: were it free, the inequality would hold trivially.
+    The squared error is the least tr BᵀQB with QA + AᵀQ + CᵀC ⪯ 0, where A is affine in the weights. `rounds` limits
+    the iteration, and `solver` solves its convex steps. `delta` is the theorem's δ̂, a constant.
     """
 
     error: WeightedError
@@ -45,168 +42,128 @@ class EdgeWeighting(lmi.Problem):
     time_limit: float | None = None
     progress: Callable[[int, float], None] | None = None
 
-    def declare(self) -> lmi.Program:
-        return self.convex_step(np.ones(len(self.error.edges.weights)), self.delta)
+    def start(self) -> Point:
+        return self._at(np.ones(len(self.error.edges.weights)))
+
+    def cost(self, point: Point) -> float:
+        return self.error.value(point["w"]) if np.all(point["w"] > 0) else np.inf
+
+    def margins(self, point: Point) -> Mapping[str, float]:
+        return {"positive": float((point["w"] / self.error.edges.weights).min(initial=1.0))}
+
+    def step(self, point: Point) -> lmi.Program | Point:
+        return self.convex_step(point["ratio"], self.delta) if self._tunable(point) else {}
+
+    def advance(self, point: Point, found: Point) -> Point:
+        ratio, steps = search_along_steps(
+            self._value_and_gradient, point["ratio"], found["ratio"], point.get("steps", ()), _LOG_RANGE
+        )
+        return {**found, **self._at(ratio), "steps": steps}
+
+    def settings(self) -> Mapping[str, Any]:
+        return {
+            "max_steps": self.rounds,
+            "tolerance": _LEAST_CONVEX_GAIN,
+            "solver": self.solver,
+            "time_limit": self.time_limit or None,
+            "progress": self.progress,
+        }
 
     def routes(self) -> Mapping[str, lmi.Route]:
         return {
-            "gradient": self._by_gradient,
-            "convex-concave": self._by_convex_concave,
+            "gradient": lambda: self._iterate(self._gradient_step, tolerance=_LEAST_GAIN),
+            "convex-concave": lambda: self._iterate(self.step),
             "cross-iteration": self._by_cross_iteration,
         }
 
     def convex_step(self, ratio: np.ndarray, delta: float) -> lmi.Program:
-        """Algorithm 2's problem, linearised where the weights are `ratio` times their start."""
+        """Algorithm 2's step from the weights that are `ratio` times their start.
+
+        The survey linearises in the weights alone, which leaves a bias of the order of δ̂. This linearises about the
+        present Q too, so that the steps end where the true error is stationary.
+        """
+        local = self._local(ratio)
+        return _step(local, ratio, _SPLIT / delta * np.eye(len(local.rates)))
+
+    def cross_step(self, ratio: np.ndarray, slack: np.ndarray | None, reach: float) -> lmi.Program:
+        """Without a `slack`, the reduced network's Lyapunov matrix G at fixed weights. With it, the weights.
+
+        Were Q simply fixed at G, the inequality would be tight, and the weights could not move. So G fixes the
+        multiplier of Finsler's lemma instead, and Q stays free.
+        """
         import cvxpy as cp
 
-        A, B, C, edge_vectors = self._normalized
-        states, modes = len(A), len(edge_vectors)
-        E = np.eye(states)[:, states - modes :]
-        Q = cp.Variable(A.shape, symmetric=True, name="Q")
-        Z = cp.Variable((len(C), len(C)), symmetric=True, name="Z")
-        w = cp.Variable(len(ratio), name="ratio")
-        A_r = -edge_vectors @ cp.diag(w) @ (E @ edge_vectors).T
-        A_k = -edge_vectors @ np.diag(ratio) @ (E @ edge_vectors).T
-        concave = A_k.T @ A_k - A_k.T @ A_r - A_r.T @ A_k
-        zero = np.zeros((B.shape[1], modes))
-        gramian = cp.bmat(
-            [
-                [Q @ A + A.T @ Q + concave, Q @ B, Q @ E + A_r.T],
-                [B.T @ Q, -delta * np.eye(B.shape[1]), zero],
-                [E.T @ Q + A_r, zero.T, -np.eye(modes)],
-            ]
-        )
-        return lmi.minimize(
-            cp.trace(Z) / delta,
-            gramian=lmi.nsd(gramian),
-            output=lmi.psd(cp.bmat([[Q, delta * C.T], [delta * C, Z]])),
-            positive=w >= ratio / 10,
-        )
+        local = self._local(ratio)
+        if slack is None:
+            G, A = lmi.symmetric("G", len(local.rates)), -np.diag(local.rates)
+            return lmi.minimize(cp.trace(G), gramian=lmi.nsd(G @ A + A.T @ G + local.output_gram))
+        floor = _LEAST_SLACK * np.linalg.norm(slack, 2) or 1.0
+        return _step(local, ratio, reach * (slack + floor * np.eye(len(slack))))
 
-    @cached_property
-    def _normalized(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Ā, Bₑ and Cₑ of the error system, and vectors eₖ with Âᵣ = −Σ ratioₖeₖeₖᵀ, all of size near 1."""
-        error = self.error
-        if error.agent is not INTEGRATOR:
+    def _local(self, ratio: np.ndarray) -> LocalError:
+        if self.error.agent is not INTEGRATOR:
             raise lmi.RouteNotApplicable("the convex step is for single integrators; use the gradient route")
-        if error.edges.nodes > _MOST_CELLS:
+        if (cells := self.error.edges.nodes) > (_MOST_CELLS_IN_TIME if self.time_limit else _MOST_CELLS):
             raise lmi.RouteNotApplicable(
-                f"a convex step for {error.edges.nodes} cells would take minutes (the limit is {_MOST_CELLS}); "
-                "use the gradient route"
+                f"convex steps for {cells} cells would take many minutes: they serve {_MOST_CELLS} cells, or "
+                f"{_MOST_CELLS_IN_TIME} under a time limit. Use the gradient route"
             )
-        mu, V = spectrum(error.edges.laplacian(), error.masses)
-        rates, U = self._dominant_modes()
-
-        def joint_factor(full: np.ndarray, cross: np.ndarray, reduced: np.ndarray) -> np.ndarray:
-            mixed = U.T @ cross @ V
-            return square_root(
-                np.block([[U.T @ full @ U, mixed], [mixed.T, V.T @ reduced @ V]]), cut=_IDLE_PORT
-            )
-
-        B = joint_factor(self.input_modes, error.cross_inputs, error.input_gram)
-        C = joint_factor(self.output_modes, -error.cross_outputs, error.output_gram).T
-        unit = np.exp(np.mean(np.log(mu)))
-        A = scipy.linalg.block_diag(-np.diag(rates) / unit, np.zeros((len(mu), len(mu))))
-        edge_vectors = (error.edges.gradient() @ V).T / np.sqrt(unit)
-        return A, B * np.sqrt(len(B)) / np.linalg.norm(B), fewer_rows(C) / np.linalg.norm(C, 2), edge_vectors
-
-    def _dominant_modes(self) -> tuple[np.ndarray, np.ndarray]:
-        """A Galerkin projection of the full model on the leading vectors of both of its Gramians."""
-        rates = self.error.eigenvalues
-        if len(rates) <= _MOST_STATES:
-            return rates, np.eye(len(rates))
-        P, Q = (gram / (rates[:, None] + rates) for gram in (self.input_modes, self.output_modes))
-        mixed = P @ Q @ P / np.trace(P @ Q @ P) + Q @ P @ Q / np.trace(Q @ P @ Q)
-        basis = np.linalg.eigh(mixed)[1][:, -_MOST_STATES:]
-        rates, rotation = np.linalg.eigh(basis.T * rates @ basis)
-        return rates, basis @ rotation
-
-    def _by_convex_concave(self) -> lmi.Answer:
-        # δ̂ biases each step, and a smaller one takes smaller steps, so it shrinks only when descent stalls.
-        return self._iterate(
-            *(lambda point, d=self.delta / k: self.convex_step(point["ratio"], d) for k in (1, 10, 100)),
-            tolerance=_LEAST_CONVEX_GAIN,
-        )
+        return LocalError.of(self.error, self.input_modes, ratio)
 
     def _by_cross_iteration(self) -> lmi.Answer:
         slack_solves = []
 
-        def step(point: Point, reach: float) -> lmi.Program | Point:
+        def step(point: Point) -> lmi.Program | Point:
+            if not self._tunable(point):
+                return {}
+            first = self.cross_step(point["ratio"], None, _REACH)
             slack_solves.append(
-                lmi.solve(
-                    self.cross_step(point["ratio"], None, reach),
-                    solver=self.solver,
-                    time_limit=self.time_limit,
-                )
+                found := lmi.solve(first, solver=self.solver, time_limit=self.time_limit or None)
             )
-            found = slack_solves[-1].candidate
-            return self.cross_step(point["ratio"], found["G"], reach) if found else point
+            if not found.candidate:  # G only shapes the step, so the identity will do
+                return self.step(point)
+            return self.cross_step(point["ratio"], found.candidate["G"], _REACH)
 
-        answer = self._iterate(
-            *(partial(step, reach=reach) for reach in (1.0, 0.1, 0.01)), tolerance=_LEAST_CONVEX_GAIN
-        )
+        answer = self._iterate(step)
         return replace(answer, steps=(*answer.steps, *slack_solves))
 
-    def cross_step(self, ratio: np.ndarray, slack: np.ndarray | None, reach: float) -> lmi.Program:
-        """The H2 inequality with a slack matrix G: free G at fixed weights, or free weights at a fixed G.
+    def _gradient_step(self, point: Point) -> Point:
+        if not self._tunable(point):
+            return {}
+        return self._at(
+            descend_on_logarithms(self._value_and_gradient, point["ratio"], _GRADIENT_STEPS, _LOG_RANGE)
+        )
 
-        Without the slack the Lyapunov matrix comes back tight, and the weights cannot move.
-        """
-        import cvxpy as cp
+    def _iterate(self, step: Callable[[Point], lmi.Program | Point], **changed: float) -> lmi.Answer:
+        settings = {**self.settings(), **changed}
+        return lmi.iterate(self.start(), step, self.cost, advance=self.advance, **settings).answer
 
-        A, B, C, edge_vectors = self._normalized
-        lifted = np.eye(len(A))[:, len(A) - len(edge_vectors) :] @ edge_vectors
-        Q = cp.Variable(A.shape, symmetric=True, name="Q")
-        G = cp.Variable(A.shape, name="G") if slack is None else slack
-        w = ratio if slack is None else cp.Variable(len(ratio), name="ratio")
-        flow = G @ (A - lifted @ cp.diag(w) @ lifted.T)
-        side = Q - G + reach * flow.T
-        inequality = cp.bmat([[flow + flow.T + C.T @ C, side], [side.T, -reach * (G + G.T)]])
-        limits = {} if slack is None else {"positive": w >= ratio / 10}
-        return lmi.minimize(cp.trace(B.T @ Q @ B), gramian=lmi.nsd(inequality), **limits)
+    def _at(self, ratio: np.ndarray) -> Point:
+        return {"ratio": ratio, "w": self.error.edges.weights * ratio}
 
-    def _by_gradient(self) -> lmi.Answer:
-        return self._iterate(self._descend)
+    def _tunable(self, point: Point) -> bool:
+        return bool(point["w"].size) and _NOISE * self.error.norm_squared < self.cost(point) < np.inf
 
-    def _descend(self, point: Point) -> Point:
-        start = self.error.edges.weights
+    def _value_and_gradient(self, ratio: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = self.error.value_and_gradient(self.error.edges.weights * ratio)
+        return value, gradient * self.error.edges.weights
 
-        def value_and_gradient(ratio: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = self.error.value_and_gradient(start * ratio)
-            return value, gradient * start
 
-        return {
-            "ratio": descend_on_logarithms(value_and_gradient, point["ratio"], _GRADIENT_STEPS, _LOG_RANGE)
-        }
+def _step(local: LocalError, ratio: np.ndarray, N: np.ndarray) -> lmi.Program:
+    """The H2 inequality in the changes Q of the Lyapunov matrix and Δ of the reduced dynamics.
 
-    def _cost(self, point: Point) -> float:
-        ratio = point["ratio"]
-        return self.error.value(self.error.edges.weights * ratio) if np.all(ratio > 0) else np.inf
+    Their product QEΔEᵀ + EΔEᵀQ is (QE + EΔN/2)N⁻¹(·)ᵀ less (QE − EΔN/2)N⁻¹(·)ᵀ, for any N ≻ 0. The second term is
+    concave, and its linearisation at the present point is zero.
+    """
+    import cvxpy as cp
 
-    def _iterate(
-        self, *steps: Callable[[Point], lmi.Program | Point], tolerance: float = _LEAST_GAIN
-    ) -> lmi.Answer:
-        """Run each kind of step in turn, from where the one before it stalled."""
-        point: Point = {"ratio": np.ones(len(self.error.edges.weights))}
-        history, solves, started = [self._cost(point)], [], time.perf_counter()
-        tunable = point["ratio"].size and _NOISE * self.error.norm_squared < history[0] < np.inf
-        for step in steps if tunable else ():
-            run = lmi.iterate(
-                point,
-                step,
-                self._cost,
-                max_steps=max(self.rounds + 1 - len(history), 0),
-                tolerance=tolerance,
-                solver=self.solver,
-                time_limit=self.time_limit
-                and max(self.time_limit - (time.perf_counter() - started), _NO_TIME),
-                progress=self.progress,
-            )
-            point = run.point
-            history += run.history[1:]
-            solves += list(run.solves)
-            if len(history) > self.rounds:
-                break
-        margins = {"positive": float(point["ratio"].min(initial=1.0))}
-        weights = self.error.edges.weights * point["ratio"]
-        return lmi.Answer({"w": weights}, history[-1], margins, tuple(history), tuple(solves))
+    A, E, edges = local.A, local.E, local.edge_vectors
+    Q, w = lmi.symmetric("Q", len(A)), cp.Variable(len(ratio), name="ratio")
+    Delta = -edges @ cp.diag(w - ratio) @ edges.T
+    flow, factor = Q @ A + local.gramian @ Delta @ E.T, cp.multiply(w, 1 / ratio)
+    return lmi.minimize(
+        local.cost + cp.sum(cp.multiply(local.input_gram, Q)),
+        gramian=lmi.nsd(lmi.blocks([[flow + flow.T, Q @ E + E @ Delta @ N / 2], [-N]])),
+        positive=factor >= 1 / _TRUST,
+        near=factor <= _TRUST,
+    )

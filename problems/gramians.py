@@ -74,7 +74,7 @@ class Gramian(lmi.Problem):
         import cvxpy as cp
 
         A, B = self.A, self.B
-        P = cp.Variable(A.shape, symmetric=True, name="P")
+        P = lmi.symmetric("P", len(A))
         block = np.repeat(np.arange(len(self._block_sizes)), self._block_sizes)
         outside = np.nonzero(block[:, None] < block)
         return lmi.minimize(
@@ -83,6 +83,9 @@ class Gramian(lmi.Problem):
             positive=lmi.psd(P),
             **({"structure": P[outside] == 0} if outside[0].size else {}),
         )
+
+    def declared_entries(self) -> int:
+        return len(self.A) ** 2
 
     def routes(self) -> Mapping[str, lmi.Route]:
         return {"lyapunov": lambda: lyapunov_answer(self.A, self.B)} if len(self._block_sizes) == 1 else {}

@@ -58,4 +58,6 @@ class LowRankGramian(lmi.Problem):
         }
         # A shortfall only makes the cells less apt; a gross one is a failure.
         margins = {"accuracy": 1 - guess / (norm or 1.0) / max(0.1, self.accuracy)}
-        return lmi.Answer(values, float(np.linalg.norm(factor) ** 2), margins)
+        return lmi.Answer(
+            values, float(np.linalg.norm(factor) ** 2), margins, approximation="a factor of low rank"
+        )

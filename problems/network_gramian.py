@@ -1,7 +1,8 @@
 """The pseudo Gramian of an undirected network, in modal coordinates."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -34,15 +35,22 @@ class NetworkGramian(lmi.Problem):
     accuracy: float = 1e-5
     progress: Callable[[str], None] | None = None
 
+    @cached_property
+    def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        return spectrum(self.L, self.masses)
+
     def declare(self) -> lmi.Program:
-        eigenvalues, V = spectrum(self.L, self.masses)
+        eigenvalues, V = self._spectrum
         return Gramian(-np.diag(eigenvalues), dense(self.F.T @ V).T).declare()
+
+    def declared_entries(self) -> int:
+        return len(self.masses) ** 2
 
     def routes(self) -> Mapping[str, lmi.Route]:
         return {"modal": self._by_modes, "krylov": self._by_krylov}
 
     def _by_modes(self) -> lmi.Answer:
-        eigenvalues, V = spectrum(self.L, self.masses)
+        eigenvalues, V = self._spectrum
         weighted = self.masses[:, None] * V * eigenvalues
         residual = np.linalg.norm(self.L @ V - weighted) / (np.linalg.norm(weighted) or 1.0)
         return self._answer(eigenvalues, V, {"eigenvectors": -float(residual)})
@@ -53,7 +61,8 @@ class NetworkGramian(lmi.Problem):
         # A shortfall is reported and widens the certificate; a gross one is a failure.
         margins = {"accuracy": 1 - found.state_error / max(_GROSS_SHORTFALL, 10 * self.accuracy)}
         extra = {"residual": found.residual, "accuracy": found.state_error}
-        return self._answer(found.eigenvalues, found.basis, margins, **extra)
+        answer = self._answer(found.eigenvalues, found.basis, margins, **extra)
+        return replace(answer, approximation="the Gramian of a Krylov space")
 
     def _answer(
         self, eigenvalues: np.ndarray, V: np.ndarray, margins: dict[str, float], **extra: object

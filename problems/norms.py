@@ -32,7 +32,7 @@ class H2Norm(lmi.Problem):
         import cvxpy as cp
 
         A, B, C = stable_part(self.A, self.B, self.C)
-        P = cp.Variable(A.shape, symmetric=True, name="P")
+        P = lmi.symmetric("P", len(A))
         return lmi.minimize(
             cp.trace(C @ P @ C.T), lyapunov=lmi.nsd(A @ P + P @ A.T + B @ B.T), positive=lmi.psd(P)
         )
@@ -64,16 +64,13 @@ class BoundedReal(lmi.Problem):
         import cvxpy as cp
 
         A, B, C, D = self._system
-        K = cp.Variable(A.shape, symmetric=True, name="K")
+        K = lmi.symmetric("K", len(A))
         gamma = cp.Variable(name="gamma")
-        inequality = cp.bmat(
-            [
-                [A.T @ K + K @ A, K @ B, C.T],
-                [B.T @ K, -gamma * np.eye(B.shape[1]), D.T],
-                [C, D, -gamma * np.eye(C.shape[0])],
-            ]
-        )
+        inequality = lmi.blocks([[A.T @ K + K @ A, K @ B, C.T], [-gamma, D.T], [-gamma]])
         return lmi.minimize(gamma, bounded_real=lmi.nsd(inequality), positive=lmi.psd(K))
+
+    def declared_entries(self) -> int:
+        return (len(self.A) + self.B.shape[1] + len(self.C)) ** 2
 
     def routes(self) -> Mapping[str, lmi.Route]:
         return {"riccati": self._by_riccati}

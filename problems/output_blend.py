@@ -41,6 +41,9 @@ class OutputBlend(lmi.Problem):
         local = {"local": S[far] == 0} if far[0].size else {}
         return lmi.minimize(error, positive=S >= 0, convex=cp.sum(S, axis=1) == 1, **local)
 
+    def declared_entries(self) -> int:
+        return len(self.cells) * len(self.own)
+
     def routes(self) -> Mapping[str, lmi.Route]:
         return {"active-set": self._by_active_set}
 

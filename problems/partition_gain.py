@@ -68,6 +68,9 @@ class PartitionGain(lmi.Problem):
     def declare(self) -> lmi.Program:
         return self._parts[0].declare()
 
+    def declared_entries(self) -> int:
+        return self._parts[0].declared_entries()
+
     def routes(self) -> Mapping[str, lmi.Route]:
         return self._parts[0].routes()
 

@@ -21,9 +21,7 @@ class Passivity(lmi.Problem):
     C: np.ndarray
 
     def declare(self) -> lmi.Program:
-        import cvxpy as cp
-
-        K = cp.Variable(self.A.shape, symmetric=True, name="K")
+        K = lmi.symmetric("K", len(self.A))
         return lmi.feasible(storage=lmi.psd(K, strict=True), **self.balance(K))
 
     def balance(self, K: Any) -> dict[str, Any]:

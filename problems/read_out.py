@@ -39,6 +39,9 @@ class ReadOut(lmi.Problem):
             **consensus,
         )
 
+    def declared_entries(self) -> int:
+        return max(self.ports.reduced.size, self.signals.own.size)
+
     def routes(self) -> Mapping[str, lmi.Route]:
         return {"least-squares": self._by_least_squares}
 

@@ -37,8 +37,8 @@ class SmallGain(lmi.Problem):
         import cvxpy as cp
 
         A, B, C = self.A, self.B, self.C
-        K = cp.Variable(A.shape, symmetric=True, name="K")
-        inequality = cp.bmat([[A.T @ K + K @ A + C.T @ C, K @ B], [B.T @ K, -np.eye(B.shape[1])]])
+        K = lmi.symmetric("K", len(A))
+        inequality = lmi.blocks([[A.T @ K + K @ A + C.T @ C, K @ B], [-1]])
         return lmi.minimize(cp.trace(K), small_gain=lmi.nsd(inequality), positive=lmi.psd(K))
 
     def routes(self) -> Mapping[str, lmi.Route]:
@@ -62,7 +62,7 @@ class LeastStorage(Passivity):
     def declare(self) -> lmi.Program:
         import cvxpy as cp
 
-        K = cp.Variable(self.A.shape, symmetric=True, name="K")
+        K = lmi.symmetric("K", len(self.A))
         return lmi.minimize(cp.trace(K), storage=lmi.psd(K), **self.balance(K))
 
     def routes(self) -> Mapping[str, lmi.Route]:

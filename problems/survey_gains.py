@@ -23,17 +23,11 @@ class AgentGain(lmi.Problem):
         import cvxpy as cp
 
         A, B, C = self.agent
-        K, gamma, I = (
-            cp.Variable(A.shape, symmetric=True, name="K"),
-            cp.Variable(name="gamma"),
-            np.eye(len(C)),
-        )
+        K, gamma = lmi.symmetric("K", len(A)), cp.Variable(name="gamma")
 
         def at(value: float) -> object:
-            flow, coupling = K @ (A - value * B @ C), value * K @ B
-            return lmi.nsd(
-                cp.bmat([[flow + flow.T, coupling, -C.T], [coupling.T, -gamma * I, I], [-C, I, -gamma * I]])
-            )
+            flow = K @ (A - value * B @ C)
+            return lmi.nsd(lmi.blocks([[flow + flow.T, value * K @ B, -C.T], [-gamma, 1], [-gamma]]))
 
         return lmi.minimize(gamma, slowest=at(0.0), fastest=at(self.largest), positive=lmi.psd(K))
 
@@ -49,16 +43,12 @@ class IntegratorGain(lmi.Problem):
     def declare(self) -> lmi.Program:
         import cvxpy as cp
 
-        L, H, (q, n) = self.L, self.H, self.H.shape
+        L, H, n = self.L, self.H, len(self.L)
         U = scipy.linalg.null_space(np.ones((1, n)))
         seen = H @ (np.eye(n) - np.outer(np.ones(n), self.masses) / self.masses.sum()) @ U
         alpha, gamma = cp.Variable(name="alpha"), cp.Variable(name="gamma")
-        inequality = cp.bmat(
-            [
-                [-2 * alpha * (U.T @ L @ U), -alpha * (U.T @ L), seen.T],
-                [-alpha * (L @ U), -gamma * np.eye(n), H.T],
-                [seen, H, -gamma * np.eye(q)],
-            ]
+        inequality = lmi.blocks(
+            [[-2 * alpha * (U.T @ L @ U), -alpha * (U.T @ L), seen.T], [-gamma, H.T], [-gamma]]
         )
         return lmi.minimize(gamma, gain=lmi.nsd(inequality), positive=alpha >= 0)
 
@@ -76,7 +66,7 @@ class SpectralIntegratorGain(lmi.Problem):
 
         def at(value: float) -> object:
             a = alpha * value
-            return lmi.nsd(cp.bmat([[-2 * a, -a, 1], [-a, -gamma, 1], [1, 1, -gamma]]))
+            return lmi.nsd(lmi.blocks([[-2 * a, -a, 1], [-gamma, 1], [-gamma]]))
 
         return lmi.minimize(
             gamma, slowest=at(self.spread**-0.5), fastest=at(self.spread**0.5), consensus=gamma >= 1

@@ -100,7 +100,8 @@ class PortDescent:
             + sum(6.0 * side.full.size * len(side.reduced) for side in self._ports)
         )
 
-    def _curvature(self, state: State, ridge: float) -> np.ndarray:
+    def curvature(self, state: State, ridge: float) -> np.ndarray:
+        """Gauss and Newton's approximation of half the Hessian."""
         r, flipped = len(state.moved), self.sides[0] == "outputs"
         frequencies, weights = quadrature(state.pair.poles)
         responses, entries = state.pair.responses(frequencies), self.dynamics.patterns.tocoo()
@@ -141,7 +142,7 @@ class PortDescent:
         state, damping = self.state(start.x, ridge) or start, start.damping
         self.spent += steps * self.newton_cost(state)
         for _ in range(steps):
-            sizes, directions = scipy.linalg.eigh(self._curvature(state, ridge), driver="evd")
+            sizes, directions = scipy.linalg.eigh(self.curvature(state, ridge), driver="evd")
             slopes, growth = directions.T @ state.gradient / 2, 2.0
             while True:
                 step = -slopes / (np.abs(sizes) + damping * state.value)

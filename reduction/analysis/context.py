@@ -3,10 +3,12 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import lmi
-from reduction.errors import NotApplicable
+from lmi.iteration import SETTLED, STEP_LIMIT
+from lmi.problem import Point
+from reduction.errors import CheckFailed, NotApplicable
 
 Solve: TypeAlias = Callable[..., lmi.Solution]
 Progress: TypeAlias = Callable[[str], None]
@@ -37,16 +39,39 @@ class Context:
 
     def solve(self, problem: lmi.Problem | lmi.Program, route: str | None = None) -> lmi.Solution:
         """Solve and record. Unless a route is named, the user's solver and time limit apply."""
+        if route:
+            return self._recorded(problem, route=route)
+        limit = self.time_left if self.solver or not _has_routes(problem) else None
+        return self._recorded(problem, solver=self.solver, time_limit=limit)
+
+    def descend(self, problem: lmi.Nonconvex, route: str | None = None) -> Point:
+        """The best point, with a note if the descent was cut short. Without a route it takes its own steps."""
+        solution = self._recorded(problem, route=route)
+        if solution.upper is None:
+            raise CheckFailed(f"the answer to {solution.problem} failed its recheck; try another method")
+        return solution.candidate
+
+    def _recorded(self, problem: lmi.Problem | lmi.Program, **settings: Any) -> lmi.Solution:
         try:
-            if route:
-                solution = lmi.solve(problem, route=route)
-            else:
-                limit = self.time_left if self.solver or not _has_routes(problem) else None
-                solution = lmi.solve(problem, solver=self.solver, time_limit=limit)
+            solution = lmi.solve(problem, **settings)
         except lmi.RouteNotApplicable as error:
             raise NotApplicable(str(error)) from error
         self.solves += [*solution.steps, solution]
+        if solution.stopped and solution.stopped not in (*SETTLED, STEP_LIMIT):
+            kept = "the best point so far" if len(solution.history) > 1 else "its start, with no improvement,"
+            self.notes.append(f"{solution.problem} was cut short ({solution.stopped}), and {kept} is kept.")
         return solution
+
+    def note_unused_solver(self) -> None:
+        if self.solver is None:
+            return
+        name = lmi.require_solver(self.solver).name
+        if not any(
+            attempt.solver in (name, "compilation")
+            for solution in self.solves
+            for attempt in solution.attempts
+        ):
+            self.notes.append(f"The solver {name} was not used: this run had no problem to give to a solver.")
 
     @property
     def out_of_time(self) -> bool:

@@ -18,7 +18,7 @@ from problems.output_blend import OutputBlend
 from problems.port_fit import PortFit
 from problems.read_out import ReadOut
 from reduction.analysis.context import Context
-from reduction.errors import NotApplicable
+from reduction.errors import CheckFailed, NotApplicable
 from reduction.networks.model import Model
 
 # Ports that change by their own size must lower the squared error by such a share.
@@ -164,13 +164,15 @@ class Fit:
                 partial(context.tuning_progress, stage="fitting"),
             )
             solution = context.solve(problem, route="descent")
-            ratio, F = solution["ratio"], solution["inputs"]
+            if (reached := solution.upper) is None:
+                raise CheckFailed("the fitted ports failed their recheck; use fit='outputs'")
+            ratio, F = solution.candidate["ratio"], solution.candidate["inputs"]
             signals = self._signals(ratio, F)
-            H, squared = self._read_out(signals, self._outputs(signals), restraint * solution.objective)
+            H, squared = self._read_out(signals, self._outputs(signals), restraint * reached)
             if np.abs(F).max() > _MODERATE * np.abs(self._inputs.reduced).max():
                 continue
             yield start.with_ratios(ratio).replace(inputs=start.model.F if self.sketched else F, outputs=H)
-            if squared <= max(_HELD_BACK * solution.objective, start.accuracy**2):
+            if squared <= max(_HELD_BACK * reached, start.accuracy**2):
                 return
 
     def state_error(self, lift: Lift) -> float | None:

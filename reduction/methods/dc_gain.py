@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from problems.clustering import Clustering
+from problems.numerics.partitions import cells_of
 from reduction.analysis.simulation import Simulation, steady_state
 from reduction.clustering.kmeans import kmeans, scatter
 from reduction.errors import InputError
@@ -28,7 +30,9 @@ def run(job: Job, nodes: int) -> Outcome:
     points = np.column_stack(states)
     groups = model.components if isinstance(model, KuramotoNetwork) else np.zeros(model.nodes, int)
     found = (kmeans(points, model.masses, groups, nodes, job.seed + start) for start in range(8))
-    return job.clustered(min(found, key=lambda cells: scatter(points, model.masses, cells)))
+    first = min(found, key=lambda cells: scatter(points, model.masses, cells))
+    problem = Clustering(points, model.masses, nodes, first, groups)
+    return job.clustered(cells_of(job.descend(problem, "nearest-centre")["Pi"]))
 
 
 METHOD = Method(

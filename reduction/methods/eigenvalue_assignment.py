@@ -2,7 +2,7 @@
 
 import numpy as np
 
-import lmi
+from problems.modal_ports import ModalPorts
 from problems.numerics.blocks import Blocks
 from reduction.analysis.modal.analysis import ModalAnalysis
 from reduction.analysis.modal.modes import Modes
@@ -11,9 +11,6 @@ from reduction.errors import InputError, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
 from reduction.networks.arrays import MatrixLike, real_array
 
-# Close eigenvalues have almost the same response; fitting their difference would need huge ports.
-_DEPENDENT = 1e-9
-_LEAST_GAIN = 1e-5  # a round that gains a smaller share ends the fit
 _EXPLAINED = 1e-4  # a mode with only this share left unexplained is not favoured for its small remainder
 
 
@@ -37,41 +34,8 @@ def run(job: Job, nodes: int | None, *, eigenvalues: MatrixLike | None = None) -
         raise NotApplicable(f"the agents do not synchronize at the eigenvalue {mu[~blocks.decaying][0]:g}")
     cross, own = modes.blocks.inner_products(blocks), blocks.inner_products(blocks)
     ff, hh = modes.input_gram, modes.output_gram
-
-    # The reduced inputs and outputs are Wᵀf and hV. Given one, the other is a least-squares solution.
-    def best(other: np.ndarray, gram: np.ndarray) -> np.ndarray:
-        normal = (other.T @ gram @ other) * own
-        size = np.sqrt(np.where(normal.diagonal() > 0, normal.diagonal(), 1.0))
-        return (
-            (gram @ other)
-            * cross
-            / size
-            @ np.linalg.pinv(normal / size / size[:, None], _DEPENDENT, True)
-            / size
-        )
-
-    def step(point: lmi.iteration.Point) -> dict[str, np.ndarray]:
-        V = best(point["W"], ff)
-        return {"V": V, "W": best(V, hh)}
-
-    def cost(point: lmi.iteration.Point) -> float:
-        V, W = point["V"], point["W"]
-        return (
-            modes.norm**2
-            - 2 * np.sum((hh @ V) * (ff @ W) * cross)
-            + np.sum((V.T @ hh @ V) * (W.T @ ff @ W) * own)
-        )
-
-    start = cross * np.random.default_rng(job.seed).standard_normal(cross.shape)
-    fit = lmi.iterate(
-        {"V": 0 * start, "W": start},
-        step,
-        cost,
-        max_steps=200,
-        tolerance=_LEAST_GAIN,
-        time_limit=job.time_left,
-    )
-    V, W = fit.point["V"], fit.point["W"]
+    fit = job.descend(ModalPorts(modes.norm**2, ff, hh, cross, own, job.seed, job.time_left))
+    V, W = fit["V"], fit["W"]
     sizes = [np.sqrt(np.abs(np.sum(part * (gram @ part), axis=0))) for part, gram in ((V, hh), (W, ff))]
     even = np.sqrt(np.divide(sizes[0], sizes[1], out=np.ones(len(mu)), where=sizes[0] * sizes[1] > 0))
     return Outcome(realize_in_modes(modes, mu, V / even, W * even), details={"eigenvalues": mu})

@@ -21,7 +21,7 @@ def run(job: Job, nodes: int) -> Outcome:
         raise NotApplicable("tree needs a connected graph without cycles; contraction serves any graph")
     if np.any(network.masses != 1):
         raise NotApplicable("the tree bound is for unit masses; contraction serves any masses")
-    job.linear.require_affordable("tree", 200, power=4)
+    job.linear.require_affordable(*(("tree by a solver", 200, 4) if job.solver else ("tree", 1000, 3)))
     storage(job.undirected.agent, job)
     R, w = edges.incidence().toarray(), edges.weights
     edge_laplacian = R.T @ R * w

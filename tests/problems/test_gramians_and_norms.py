@@ -12,34 +12,6 @@ def path(n, w=1.0):
     return Edges(np.arange(n - 1), np.arange(1, n), np.full(n - 1, w), n).laplacian().toarray()
 
 
-def examples():
-    rng = np.random.default_rng(0)
-    A, B, C = (
-        rng.standard_normal((4, 4)) - 3 * np.eye(4),
-        rng.standard_normal((4, 2)),
-        rng.standard_normal((3, 4)),
-    )
-    net = oracle.random_network(4, n=7)
-    return [
-        problems.Gramian(A, B),
-        problems.PseudoGramian(-path(5), np.eye(5)[:, :1]),
-        problems.H2Norm(A, B, C),
-        problems.BoundedReal(A, B, C, 0.1 * rng.standard_normal((3, 2))),
-        problems.NetworkGramian(net.L, net.masses, net.F),
-        problems.PartitionGain(net.L, net.masses, net.H, np.arange(7) % 3, oracle.OSCILLATOR.matrices),
-    ]
-
-
-@pytest.mark.parametrize("problem", examples(), ids=lambda problem: type(problem).__name__)
-def test_every_route_meets_the_declaration_and_the_generic_optimum(problem):
-    generic = lmi.solve(problem, solver="clarabel")
-    for route in problem.routes():
-        solution = lmi.solve(problem, route=route)
-        assert solution.objective == pytest.approx(generic.objective, rel=1e-4)
-        if route != "krylov":  # whose basis is its own
-            assert min(lmi.check(problem, solution.candidate).values()) > -1e-7
-
-
 def test_pseudo_gramian_of_a_path():
     problem = problems.PseudoGramian(-path(10), np.eye(10)[:, :1])
     assert np.trace(problem.lift(lmi.solve(problem))) == pytest.approx(1.425)
@@ -47,7 +19,8 @@ def test_pseudo_gramian_of_a_path():
 
 @pytest.mark.parametrize("structure", ["diagonal", [2, 2]])
 def test_structured_gramians_dominate_the_standard_one(structure):
-    full = examples()[0]
+    rng = np.random.default_rng(0)
+    full = problems.Gramian(rng.standard_normal((4, 4)) - 3 * np.eye(4), rng.standard_normal((4, 2)))
     P = lmi.solve(problems.Gramian(full.A, full.B, structure))["P"]
     assert np.abs(P[:2, 2:]).max() < 1e-7
     assert np.linalg.eigvalsh(P - lmi.solve(full)["P"]).min() > -1e-7

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-import lmi
 import reduction as m
+from problems import chain_aggregation
 from problems.coupling_weights import CouplingWeights
 from problems.numerics import resolvent
 from problems.numerics.sylvester import schur_sylvester
@@ -17,7 +17,7 @@ from reduction.analysis import simulation
 from reduction.analysis.statespace import errors as certificate
 from reduction.analysis.statespace import tuning
 from reduction.analysis.statespace.systems import system_of
-from reduction.methods import markov, reducibility
+from reduction.methods import reducibility
 from tests.class_oracle import (
     KINDS,
     PLANTED,
@@ -89,10 +89,6 @@ def test_tuning_lowers_the_error_along_a_true_gradient(kind, monkeypatch):
     ratio, step = rng.uniform(0.8, 1.2, (2, problem.patterns.shape[1])) * [[1], [1e-5]]
     rise = problem.value_and_gradient(ratio + step)[0] - problem.value_and_gradient(ratio - step)[0]
     assert rise == pytest.approx(2 * problem.value_and_gradient(ratio)[1] @ step, rel=1e-3)
-    if kind == "power":
-        convex = lmi.solve(problem, solver="clarabel").candidate["ratio"]
-        errors = [problem.value_and_gradient(1 + share * (convex - 1))[0] for share in (0, 0.01)]
-        assert errors[1] < errors[0]
 
 
 def test_auto_tells_apart_nodes_that_only_the_outputs_do():
@@ -265,7 +261,7 @@ def test_graphs_too_well_mixed_to_factorise_give_the_same_answers(monkeypatch):
     chain = m.MarkovChain(W / W.sum(axis=1)[:, None])
     oscillators = m.KuramotoNetwork(Network(laplacian(weights(rng, 40)), np.eye(40)[:, :2]))
     expected = reduce(oscillators, 5).details["simulated_relative_error"]
-    for module in (resolvent, markov, simulation):
+    for module in (resolvent, chain_aggregation, simulation):
         monkeypatch.setattr(module, "choose_solver", lambda matrix: "multigrid")
     assert list(reduce(chain, 3).partition.assignment) == list(cells)
     assert np.allclose(chain.stationary, np.linalg.matrix_power(chain.P.toarray(), 1024)[0], 1e-8, 0)

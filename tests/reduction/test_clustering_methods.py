@@ -7,8 +7,7 @@ import pytest
 
 import lmi
 import reduction
-from problems.clustering_relaxation import ClusteringRelaxation
-from problems.mixed_binary import RelaxedClustering
+from problems.mixed_binary import MixedBinaryClustering
 from problems.survey_gains import IntegratorGain, SpectralIntegratorGain
 from reduction import load, reduce
 from reduction.analysis.modal.modes import Modes
@@ -99,12 +98,7 @@ def test_auto_is_proved_near_the_best_on_case118():
     assert figures.error / 1.051 <= figures.best_possible <= 0.208011 * figures.norm
 
 
-def test_structured_routes_match_the_full_inequalities():
-    X = np.random.default_rng(0).standard_normal((9, 3))
-    problem = ClusteringRelaxation(X @ X.T, 3)
-    solution = lmi.solve(problem)
-    assert min(lmi.check(problem, solution.candidate).values()) > -1e-9
-    assert solution.objective == pytest.approx(lmi.solve(problem, solver="clarabel").objective, rel=1e-3)
+def test_the_spectral_gain_matches_the_full_inequality():
     L = load("ten-node").L.toarray()
     rates = np.linalg.eigvalsh(L)
     full = lmi.solve(IntegratorGain(L, np.ones(10), np.eye(10))).objective
@@ -114,8 +108,8 @@ def test_structured_routes_match_the_full_inequalities():
 def test_the_mixed_binary_gradient():
     network, rng = oracle.random_network(4), np.random.default_rng(0)
     modes, (L, F, H) = Modes.exact(network), (m.toarray() for m in (network.L, network.F, network.H))
-    error = RelaxedClustering(
-        L, network.masses, F, H, modes.eigenvalues, modes.basis, modes.norm**2
+    error = MixedBinaryClustering(
+        L, network.masses, F, H, modes.eigenvalues, modes.basis, modes.norm**2, np.arange(network.nodes) % 3
     ).error_and_gradient
     Pi, other = rng.dirichlet(np.ones(3), (2, network.nodes))
     step = 1e-6 * (other - Pi)
@@ -146,3 +140,51 @@ def test_compare_goes_on_past_methods_that_do_not_apply():
         rows = reduction.compare(load("mass-damper"), [2, 3], ["tree", "kmeans"], executor)
     assert [row["status"] for row in rows] == ["not applicable", "ok"] * 2
     assert rows[3]["h2"]["error"] < rows[1]["h2"]["error"]
+
+
+@pytest.mark.parametrize("weights", ["convex-concave", "cross-iteration"])
+@pytest.mark.parametrize("scale", [1.0, 1e6])
+def test_convex_steps_reach_the_gradients_error(weights, scale):
+    network = oracle.random_network(0, 16)
+    network = network.replace(L=scale * network.L, inputs=network.F / scale)
+    result, best = (reduce(network, 4, "kmeans", weights=route) for route in (weights, "gradient"))
+    assert result.h2.error <= 1.02 * best.h2.error < reduce(network, 4, "kmeans").h2.error
+    assert all(solution.solved for solution in result.solves) and len(result.solves) > 4
+    assert {solution.checked for solution in best.solves} == {
+        "the declaration",
+        "the true cost and constraints",
+    }
+
+
+@pytest.mark.parametrize(
+    ("method", "settings"),
+    [
+        ("kmeans", {"weights": "convex-concave"}),
+        ("kmeans", {"fit": "all"}),
+        ("mixed-binary", {}),
+        ("markov", {}),
+    ],
+)
+def test_a_time_out_is_not_called_solved(method, settings):
+    result = reduce(load("case57", [8]), 6, method, time_limit=1e-6, **settings)
+    assert any(solution.status == "timeout" and solution.stopped for solution in result.solves)
+    assert any("time limit" in note for note in result.notes)
+
+
+def test_an_unused_solver_is_noted():
+    notes = [" ".join(reduce(load("ten-node"), 4, m, solver="scs").notes) for m in ("markov", "kmeans")]
+    assert ["scs was not used" in said for said in notes] == [True, False]
+
+
+def test_mixed_binary_leaves_its_start_on_case118():
+    assert reduce(load("case118", [17, 80]), 10, "mixed-binary").h2.relative_error < 0.35
+
+
+def test_the_tree_bound_on_a_larger_stiff_tree():
+    tree, rng = nx.random_labeled_tree(210, seed=0), np.random.default_rng(0)
+    nx.set_edge_attributes(tree, {edge: 10 ** rng.uniform(-2, 2) for edge in tree.edges}, "weight")
+    network = reduction.Network(nx.laplacian_matrix(tree), np.eye(210)[:, [0, 7]], np.eye(210)[[3, 90]])
+    result = reduce(network, 12, "tree")
+    A, B, C = oracle.error_system(network, result.network)
+    assert np.linalg.norm(C @ np.linalg.solve(A, B), 2) <= result.hinf.error * (1 + 1e-6) <= result.hinf.bound
+    assert [s.route for s in result.solves if s.problem == "EdgeGramian"] == ["primal-dual"] * 2

@@ -1,6 +1,7 @@
 """Tune a reduced model's couplings, along patterns whose positive multiples keep its class and its limit."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -58,7 +59,9 @@ def tune(context: Context, full: Dynamics, outcome: Outcome, effort: float) -> O
         context.tuning_progress,
     )
     solution = context.solve(problem, route="gradient")
-    return outcome.with_weights(with_ratios(system, patterns, solution["ratio"]), solution.history)
+    if solution.upper is None:  # the reduced model decays too slowly for its error to be judged
+        return replace(outcome, tuned=True)
+    return outcome.with_weights(with_ratios(system, patterns, solution.candidate["ratio"]), solution.history)
 
 
 def patterns_of(system: System[LinearModel]) -> sp.csc_array | None:
