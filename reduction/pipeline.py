@@ -104,6 +104,7 @@ def reduce(
         else:
             outcome = fewest_nodes(request, lambda size: _attempt(request, size), tolerance)
         certificate = request.job.analysis.certificate(outcome, request.method.clusters, certify)
+    request.job.note_unused_solver()
     return Result.of(request.job, name, outcome, certificate)
 
 

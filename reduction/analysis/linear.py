@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from problems.clustering import Clustering
 from problems.clustering_relaxation import ClusteringRelaxation
 from reduction.analysis import precise
 from reduction.analysis.base import Analysis, require_same_ports
@@ -299,7 +300,7 @@ class LinearAnalysis(Analysis[L]):
         """The relaxation of k-means on the points, and the best multipliers found in the time given."""
         self.context.progress("relaxation")
         points = self.points()
-        problem = ClusteringRelaxation(points @ points.T, nodes, self.context.time_left)
+        problem = Clustering(points, np.ones(len(points)), nodes).semidefinite(self.context.time_left)
         return problem, self.context.solve(problem).candidate.get("Y", np.zeros(problem.P.shape))
 
     def certificate(self, outcome: Outcome, clustered: bool, costly: bool) -> Certificate:

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from problems.clustering import Clustering
 from problems.clustering_cuts import ClusteringCuts
 from reduction.analysis.context import Context
 from reduction.clustering.kmeans import kmeans, leading, scatter
@@ -50,11 +51,8 @@ def _merged(
     groups = clusters(points, weights, count, 0) if count < len(points) else np.arange(count)
     centres, sizes = centres_of(points, weights, groups), np.bincount(groups, weights)
     starts = (clusters(centres, sizes, cells, 2 * seed) for seed in range(_STARTS))
-    return ClusteringCuts(
-        centres,
-        sizes,
-        cells,
-        min(starts, key=lambda start: scatter(centres, sizes, start)),
+    first = min(starts, key=lambda start: scatter(centres, sizes, start))
+    return Clustering(centres, sizes, cells, first).with_cuts(
         scatter(points, weights, groups) ** 0.5 if count < len(points) else 0.0,
         np.inf if context.time_limit else _OPERATIONS,
         context.time_left,

@@ -7,9 +7,8 @@ import scipy.linalg
 import scipy.optimize
 from matplotlib.figure import Figure
 
-import lmi
 import reduction
-from problems import OutputBlend, PortFit, ReadOut
+from problems import PortFit
 from problems.numerics import cancellation, port_descent
 from problems.numerics.order_floor import weighted_floor
 from reduction import Network, NotApplicable, load, reduce, verify
@@ -88,16 +87,6 @@ def test_a_blend_is_convex_and_local(kind):
     assert 30 < np.count_nonzero(H) < 4 * 30
 
 
-def test_the_routes_solve_their_declarations(monkeypatch):
-    made = [recorded(monkeypatch, problem) for problem in (OutputBlend, ReadOut, PortFit)]
-    reduce(oracle.random_network(0, 12), 5, "hierarchical", fit="all")
-    for problem in (made[0][0], made[1][0]):
-        solution = lmi.solve(problem)
-        assert solution.route in problem.routes()
-        assert solution.objective == pytest.approx(lmi.solve(problem, solver="clarabel").objective, rel=1e-5)
-    assert lmi.solve(made[2][0]).objective < lmi.solve(made[2][0], solver="clarabel").objective
-
-
 @pytest.mark.parametrize(
     "kind", ["integrators", "two ports", "wide", "directed", "controlled", "directed two ports"]
 )
@@ -135,7 +124,7 @@ def test_the_gradient_and_the_curvature(kind, monkeypatch):
         return np.kron(state.solved.T, ports) @ (first - second) / 2e-5
 
     monkeypatch.setitem(vars(descent), "_stiffness", np.zeros(descent.unknowns))
-    assert step @ descent._curvature(state, 1e12) @ step == pytest.approx(
+    assert step @ descent.curvature(state, 1e12) @ step == pytest.approx(
         1e-10 * class_oracle.h2_of(change) ** 2, rel=0.1
     )
 

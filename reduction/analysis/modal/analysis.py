@@ -266,7 +266,9 @@ class ModalAnalysis(LinearAnalysis[Network]):
         return tune(self.context, self.modes, outcome, _ROUNDS)
 
     def tried(self, outcome: Outcome) -> Outcome:
-        return tune(replace(self.context, weights="gradient", solves=[]), self.modes, outcome, _TRIAL_ROUNDS)
+        return tune(
+            replace(self.context, weights="gradient", solves=[], notes=[]), self.modes, outcome, _TRIAL_ROUNDS
+        )
 
     def finished(self, trial: Outcome) -> Outcome:
         if self.context.weights != "gradient":
