@@ -110,6 +110,7 @@ def reduce(
         else:
             outcome = fewest_nodes(request, lambda size: _attempt(request, size), tolerance)
         certificate = request.job.analysis.certificate(outcome, request.method.clusters, certify)
+    request.job.note_unused_solver()
     proof = _proved(model, outcome.network, certificate, context) if prove else None
     return Result.of(request.job, name, outcome, certificate, proof)
 
