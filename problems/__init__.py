@@ -27,7 +27,9 @@ __all__ = [
     "PortFit",
     "PseudoGramian",
     "ReadOut",
+    "Regulator",
     "SmallGain",
+    "SparseRegulator",
     "SpectralIntegratorGain",
 ]
 
@@ -47,6 +49,7 @@ _HOMES = {
     "port_fit": ("PortFit",),
     "read_out": ("ReadOut",),
     "passivity": ("Passivity",),
+    "regulator": ("Regulator", "SparseRegulator"),
     "riccati": ("LeastStorage", "SmallGain"),
     "survey_gains": ("AgentGain", "IntegratorGain", "SpectralIntegratorGain"),
 }
@@ -68,6 +71,7 @@ if TYPE_CHECKING:
     from problems.passivity import Passivity
     from problems.port_fit import PortFit
     from problems.read_out import ReadOut
+    from problems.regulator import Regulator, SparseRegulator
     from problems.riccati import LeastStorage, SmallGain
     from problems.survey_gains import AgentGain, IntegratorGain, SpectralIntegratorGain
 else:

@@ -106,6 +106,17 @@ def load_source(source: str, **reading: Any) -> "Model":
     return load_source_with_columns(source, False, **reading)[0]
 
 
+def load_pair(source: str, reduced: str, **reading: Any) -> tuple["Model", "Model"]:
+    """A network and its reduced model, whose file tells the class."""
+    from reduction.files.loading import load
+
+    small = load(reduced)
+    reading.setdefault("model", small.kind)
+    if getattr(small, "controller", None) and not source.lower().endswith(".mat"):
+        reading.setdefault("controller", True)
+    return load_source(source, **reading), small
+
+
 def load_source_with_columns(
     source: str, needs_columns: bool, inputs: str | None = None, outputs: str | None = None, **reading: Any
 ) -> tuple["Model", "Columns"]:

@@ -67,14 +67,14 @@ def to_system(network: Model, library: str = "control") -> Any:
     if library == "pymor":
         A, B, C, _, E = _symmetric_form(model) if isinstance(model, Network) else descriptor(model)
         matrices = sp.csc_matrix(A), sp.csc_matrix(B), sp.csr_matrix(C)
-        return _library("pymor.models.iosys").LTIModel.from_matrices(*matrices, E=E)
+        return imported("pymor.models.iosys").LTIModel.from_matrices(*matrices, E=E)
     if len(model.node_of_state) > _MOST_DENSE_STATES:
         raise NotApplicable(f"{library} systems are dense, so at most {_MOST_DENSE_STATES} states; use pymor")
     A, B, C = model.state_space()
     D = np.zeros((len(C), B.shape[1]))
     if library == "scipy":
-        return _library("scipy.signal").StateSpace(A, B, C, D)
-    return _library("control").StateSpace(A, B, C, D, 0, **_signal_names(model))
+        return imported("scipy.signal").StateSpace(A, B, C, D)
+    return imported("control").StateSpace(A, B, C, D, 0, **_signal_names(model))
 
 
 def _signal_names(model: LinearModel) -> dict[str, list[str]]:
@@ -165,7 +165,7 @@ def _with_symmetrising_masses(network: Network) -> Network:
     return network if weighted.directed else weighted
 
 
-def _library(name: str) -> ModuleType:
+def imported(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError as error:

@@ -33,7 +33,7 @@ def network(result: Result[Model], ax: Axes | None = None) -> Axes:
     """The network coloured by cell, beside its reduced graph. A grid is drawn at its coordinates, if it has them."""
     full, reduced = result.original.L, result.network.L
     places = on_map(result.original)
-    ax, points, r = _axis(ax), positions(full) if places is None else places, reduced.shape[0]
+    ax, points, r = axis(ax), positions(full) if places is None else places, reduced.shape[0]
     palette = colormaps["tab20"](np.r_[0:20:2, 1:20:2] if r <= 20 else np.arange(r) * 7 % 20)[:r]
     if result.partition is None:
         colours, sizes, centres = np.tile(palette[0], (len(points), 1)), np.ones(r), positions(reduced)
@@ -61,7 +61,7 @@ def dendrogram(result: Result[Model], ax: Axes | None = None) -> Axes:
         raise NotApplicable(
             "only hierarchical and reducibility make a dendrogram, and not with connected cells"
         )
-    ax, merges, r = _axis(ax), np.asarray(result.details["dendrogram"]), result.network.nodes
+    ax, merges, r = axis(ax), np.asarray(result.details["dendrogram"]), result.network.nodes
     labels = list(result.original.labels) if len(merges) + 1 == result.original.nodes else None
     cut = merges[max(len(merges) - r, 0) : len(merges) - r + 2, 2].mean()
     tree = hierarchy.dendrogram(merges, 40, "lastp", labels=labels, no_plot=True)
@@ -84,7 +84,7 @@ def frequency_response(result: Result[Model], ax: Axes | None = None) -> Axes:
     curves = np.transpose([responses.gains(frequency) for frequency in frequencies])
     if not curves.any():
         raise NotApplicable("the outputs see nothing of the inputs but their consensus")
-    ax = _axis(ax)
+    ax = axis(ax)
     for name, gains, style in zip(("full", "reduced", "error"), curves, ("-", "--", "-"), strict=True):
         if gains.any():
             ax.loglog(frequencies, gains, style, label=name)
@@ -105,7 +105,7 @@ def time_response(result: Result[Model], ax: Axes | None = None, column: int = 0
     if not logarithmic:  # the slowest mode may be all but silent
         size = np.abs(responses.impulses(column, 4, times)[0]).max(axis=0)
         times = even * times[max(np.flatnonzero(size >= 0.01 * size.max())[-1], 5)]
-    ax = _axis(ax)
+    ax = axis(ax)
     for name, style, signals in zip(
         ("full", "reduced"), ("-", "--"), responses.impulses(column, 4, times), strict=True
     ):
@@ -125,7 +125,7 @@ def error_against_size(results: Sequence[Result[Model]], ax: Axes | None = None)
     """The H2 errors of several reductions, between their floors and bounds."""
     if all(result.h2.error is None for result in results):
         raise NotApplicable("none of these results has an H2 error to plot")
-    ax, ordered = _axis(ax), sorted(results, key=lambda result: result.network.nodes)
+    ax, ordered = axis(ax), sorted(results, key=lambda result: result.network.nodes)
     sizes = [result.network.nodes for result in ordered]
     curves = {name: [getattr(r.h2, name) or np.nan for r in ordered] for name in ("bound", "error", "floor")}
     ax.fill_between(sizes, curves["floor"], curves["bound"], color="0.92")
@@ -141,7 +141,7 @@ def hankel_values(result: Result[Model], ax: Axes | None = None) -> Axes:
     """The Hankel singular values of the full model's non-consensus part, with the reduced order."""
     responses = _responses(result)
     values, order = responses.hankel_values(), responses.reduced_order
-    ax, values = _axis(ax), values[values > HANKEL_ROUNDING * values.max(initial=0.0)]
+    ax, values = axis(ax), values[values > HANKEL_ROUNDING * values.max(initial=0.0)]
     ax.semilogy(np.arange(1, len(values) + 1), values, ".")
     ax.axvline(order + 0.5, color="grey", linestyle="--", label="reduced order")
     ax.set(title=_titled("Hankel singular values", responses), xlabel="index")
@@ -155,14 +155,14 @@ def history(run: Result[Model] | lmi.Solution | lmi.Iteration, ax: Axes | None =
     costs = run.details.get("history", ()) if isinstance(run, Result) else run.history
     if len(costs) < 2:
         raise NotApplicable("there is no history: nothing was iterated")
-    ax = _axis(ax)
+    ax = axis(ax)
     ax.plot(costs, "o-")
     ax.set(title="Iteration", xlabel="round", ylabel="H2 error" if isinstance(run, Result) else "cost")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return ax
 
 
-def _axis(ax: Axes | None) -> Axes:
+def axis(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot

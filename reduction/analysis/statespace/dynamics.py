@@ -257,7 +257,7 @@ class DenseDynamics(Dynamics):
     def _gains(self) -> Gains:
         return Gains(self.T)
 
-    def _perturbation(self, C: sp.csr_array) -> Perturbation:
+    def perturbation(self, C: sp.csr_array) -> Perturbation:
         """For the outputs C. It is measured in the balanced states, where the basis is orthonormal."""
         system, scale, (rates, V0, W0) = self.system, self._scale, self.undamped
         A, B, C = system.A * scale.T / scale, system.B @ system.F / scale, C * scale.T
@@ -281,7 +281,7 @@ class DenseDynamics(Dynamics):
     def rounding(self) -> Rounding:
         if self.in_doubt:
             return Rounding()
-        return self._gains.rounding(self._perturbation(self.system.H @ self.system.C), self.P, self.Q)
+        return self._gains.rounding(self.perturbation(self.system.H @ self.system.C), self.P, self.Q)
 
     @cached_property
     def doubt_of_square(self) -> float:
@@ -293,7 +293,7 @@ class DenseDynamics(Dynamics):
     @cached_property
     def state_accuracy(self) -> float:
         """Of a first-order model's states."""
-        return self._gains.rounding(self._perturbation(self.system.C), self.P, self._gains.X).h2
+        return self._gains.rounding(self.perturbation(self.system.C), self.P, self._gains.X).h2
 
     @cached_property
     def f(self) -> np.ndarray:

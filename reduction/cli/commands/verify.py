@@ -14,19 +14,14 @@ def command(
     **reading: Any,
 ) -> None:
     """Recompute the errors from the two models alone."""
-    from reduction.files.loading import load, load_partition
+    from reduction.files.loading import load_partition
     from reduction.pipeline import verify
     from reduction.result import REPORT_FORMAT, plain
     from reduction.summary import figures
 
-    small = load(reduced)
-    kind = small.kind
-    reading.setdefault("model", kind)
-    if getattr(small, "controller", None) and not source.lower().endswith(".mat"):
-        reading.setdefault("controller", True)
-    full = common.load_source(source, **reading)
+    full, small = common.load_pair(source, reduced, **reading)
     certificate = verify(
-        full, small, load_partition(reduced, full) if kind in ("markov", "scale-free") else None
+        full, small, load_partition(reduced, full) if small.kind in ("markov", "scale-free") else None
     )
     report = plain({"format": REPORT_FORMAT, **asdict(certificate)})
     if as_json:
