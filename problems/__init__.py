@@ -32,8 +32,10 @@ __all__ = [
     "PortFit",
     "PseudoGramian",
     "ReadOut",
+    "Regulator",
     "RelaxedClustering",
     "SmallGain",
+    "SparseRegulator",
     "SpectralIntegratorGain",
 ]
 
@@ -58,6 +60,7 @@ _HOMES = {
     "passivity": ("Passivity",),
     "port_fit": ("PortFit",),
     "read_out": ("ReadOut",),
+    "regulator": ("Regulator", "SparseRegulator"),
     "riccati": ("LeastStorage", "SmallGain"),
     "survey_gains": ("AgentGain", "IntegratorGain", "SpectralIntegratorGain"),
 }
@@ -84,6 +87,7 @@ if TYPE_CHECKING:
     from problems.passivity import Passivity
     from problems.port_fit import PortFit
     from problems.read_out import ReadOut
+    from problems.regulator import Regulator, SparseRegulator
     from problems.riccati import LeastStorage, SmallGain
     from problems.survey_gains import AgentGain, IntegratorGain, SpectralIntegratorGain
 else:

@@ -18,7 +18,13 @@ from reduction.analysis.statespace.systems import system_of
 from tests import oracle
 from tests.class_oracle import linear_model
 
-WITHOUT_CONVEX_STEP = ("ChainAggregation", "DegreeFit", "MixedBinaryClustering", "ModalPorts")
+WITHOUT_CONVEX_STEP = (
+    "ChainAggregation",
+    "DegreeFit",
+    "MixedBinaryClustering",
+    "ModalPorts",
+    "SparseRegulator",
+)
 APPROXIMATE = ("krylov", "adi")
 
 
@@ -46,6 +52,8 @@ def examples():
         problems.BoundedReal(A, B, C.T, 0.1 * rng.standard_normal((2, 2))),
         problems.SmallGain(A, B / 2, C.T / 2),
         problems.Passivity(A, B, B.T),
+        problems.Regulator(A, B, C.T, 0.5),
+        problems.SparseRegulator(A, B, C.T, 0.5, np.eye(2, 4, dtype=bool), B.T, np.eye(4)),
         problems.LeastStorage(A, B, B.T),
         problems.AgentGain((A, B, B.T), 3.0),
         problems.IntegratorGain(tree.L.toarray(), np.ones(7), np.eye(7)),
