@@ -15,7 +15,11 @@ from problems.numerics.weighted_error import WeightedError
 
 _LOG_RANGE = 12.0  # a weight moves by at most e¹² either way, so that the graph stays connected in effect
 _GRADIENT_STEPS = 100
-_MOST_CELLS, _MOST_CELLS_IN_TIME = 20, 40  # without a time limit, and with one
+_MOST_CELLS = 40
+_QUICK_CELLS, _SLOW_SECONDS = (
+    20,
+    120.0,
+)  # with more cells the rounds take many minutes, so they get a time limit
 _SPLIT = 0.02  # the unit of the outputs, in effect: with δ̂ = 0.1 this took the fewest steps
 _TRUST = 2.0  # the factor by which one convex step may change a weight
 _REACH = 1.0  # of the slack matrix, in the unit of time of `LocalError`
@@ -65,13 +69,15 @@ class EdgeWeighting(lmi.Nonconvex):
             "max_steps": self.rounds,
             "tolerance": _LEAST_CONVEX_GAIN,
             "solver": self.solver,
-            "time_limit": self.time_limit or None,
+            "time_limit": self._convex_time_limit,
             "progress": self.progress,
         }
 
     def routes(self) -> Mapping[str, lmi.Route]:
         return {
-            "gradient": lambda: self._iterate(self._gradient_step, tolerance=_LEAST_GAIN),
+            "gradient": lambda: self._iterate(
+                self._gradient_step, tolerance=_LEAST_GAIN, time_limit=self.time_limit or None
+            ),
             "convex-concave": lambda: self._iterate(self.step),
             "cross-iteration": self._by_cross_iteration,
         }
@@ -100,13 +106,17 @@ class EdgeWeighting(lmi.Nonconvex):
         floor = _LEAST_SLACK * np.linalg.norm(slack, 2) or 1.0
         return _step(local, ratio, reach * (slack + floor * np.eye(len(slack))))
 
+    @property
+    def _convex_time_limit(self) -> float | None:
+        return self.time_limit or (_SLOW_SECONDS if self.error.edges.nodes > _QUICK_CELLS else None)
+
     def _local(self, ratio: np.ndarray) -> LocalError:
         if self.error.agent is not INTEGRATOR:
             raise lmi.RouteNotApplicable("the convex step is for single integrators; use the gradient route")
-        if (cells := self.error.edges.nodes) > (_MOST_CELLS_IN_TIME if self.time_limit else _MOST_CELLS):
+        if (cells := self.error.edges.nodes) > _MOST_CELLS:
             raise lmi.RouteNotApplicable(
-                f"convex steps for {cells} cells would take many minutes: they serve {_MOST_CELLS} cells, or "
-                f"{_MOST_CELLS_IN_TIME} under a time limit. Use the gradient route"
+                f"a convex step for {cells} cells would take minutes (the limit is {_MOST_CELLS}); "
+                "use the gradient route"
             )
         return LocalError.of(self.error, self.input_modes, ratio)
 
@@ -118,7 +128,7 @@ class EdgeWeighting(lmi.Nonconvex):
                 return {}
             first = self.cross_step(point["ratio"], None, _REACH)
             slack_solves.append(
-                found := lmi.solve(first, solver=self.solver, time_limit=self.time_limit or None)
+                found := lmi.solve(first, solver=self.solver, time_limit=self._convex_time_limit)
             )
             if not found.candidate:  # G only shapes the step, so the identity will do
                 return self.step(point)
@@ -134,7 +144,7 @@ class EdgeWeighting(lmi.Nonconvex):
             descend_on_logarithms(self._value_and_gradient, point["ratio"], _GRADIENT_STEPS, _LOG_RANGE)
         )
 
-    def _iterate(self, step: Callable[[Point], lmi.Program | Point], **changed: float) -> lmi.Answer:
+    def _iterate(self, step: Callable[[Point], lmi.Program | Point], **changed: float | None) -> lmi.Answer:
         settings = {**self.settings(), **changed}
         return lmi.iterate(self.start(), step, self.cost, advance=self.advance, **settings).answer
 

@@ -171,6 +171,13 @@ def test_a_time_out_is_not_called_solved(method, settings):
     assert any("time limit" in note for note in result.notes)
 
 
+@pytest.mark.parametrize("weights", ["convex-concave", "cross-iteration", "gradient"])
+def test_many_cells_give_the_convex_steps_a_time_limit(weights, monkeypatch):
+    monkeypatch.setattr("problems.edge_weighting._SLOW_SECONDS", 1e-6)
+    result = reduce(load("case57", [8]), 21, "kmeans", weights=weights)
+    assert any("time limit" in note for note in result.notes) == (weights != "gradient")
+
+
 def test_an_unused_solver_is_noted():
     notes = [" ".join(reduce(load("ten-node"), 4, m, solver="scs").notes) for m in ("markov", "kmeans")]
     assert ["scs was not used" in said for said in notes] == [True, False]
