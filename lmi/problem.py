@@ -77,7 +77,8 @@ class Problem:
         rows = [[type(self).__name__, (type(self).__doc__ or "").strip().split("\n")[0]]]
         for name, value in _fields(self).items():
             rows.append([name, " × ".join(map(str, getattr(value, "shape", ()))) or repr(value)[:80]])
-        return [*rows, ["routes", ", ".join([*self.routes(), "any solver"])]]
+        last = "its own steps" if isinstance(self, Nonconvex) else "any solver"
+        return [*rows, ["routes", ", ".join([*self.routes(), last])]]
 
     def _stated(self, style: Callable[[Declaration, Mapping[str, object]], str]) -> str | None:
         """None if the declaration is missing, malformed, or too large to build only for display."""
