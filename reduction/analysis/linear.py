@@ -257,8 +257,8 @@ class LinearAnalysis(Analysis[L]):
         most = round(most / self.slowness ** (1 / power)) if compares else most
         if (nodes := self.model.nodes) > most:
             raise NotApplicable(
-                f"{method} serves at most {most} nodes; {nodes} would take about "
-                f"{(nodes / most) ** power:.2g} times as long as that. auto and kmeans scale"
+                f"{method} serves at most {most} nodes, as it takes too long on more, and this network has "
+                f"{nodes}; use auto or kmeans"
             )
 
     def finished(self, trial: Outcome) -> Outcome:

@@ -33,6 +33,12 @@ def test_a_reduction_is_proved_on_request(netred):
     assert code == 2 and "at most 300 states" in message
 
 
+def test_a_list_option_needs_no_brackets(netred):
+    line = "reduce ten-node --nodes 5 --method moment-matching --json --option shifts="
+    plain, bracketed = (json.loads(netred(line + shifts)[1])["h2"] for shifts in ("0.5,2", "[0.5,2]"))
+    assert plain == bracketed != json.loads(netred(line + "[0.5,3]")[1])["h2"]
+
+
 def test_verify_confirms_a_reduction(netred):
     code, out, _ = netred("reduce case118 --nodes 10 --inputs 17,80 --out reduced.mat --json")
     assert code == 0

@@ -2,6 +2,7 @@ import json
 import shlex
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -149,11 +150,14 @@ def _is_column(partition: str, has_table: bool) -> bool:
 
 
 def _parse(option: str) -> tuple[str, object]:
-    """A value is JSON if it parses as JSON, and text otherwise."""
+    """A value is JSON, or a JSON list without its brackets, or else text."""
     name, equals, value = option.partition("=")
     if not equals:
         raise InputError(f"--option takes NAME=VALUE, not {option!r}")
-    try:
-        return name.replace("-", "_"), json.loads(value)
-    except ValueError:
-        return name.replace("-", "_"), value
+    name = name.replace("-", "_")
+    with suppress(ValueError):
+        return name, json.loads(value)
+    with suppress(ValueError):
+        if "," in value:
+            return name, json.loads(f"[{value}]")
+    return name, value
