@@ -15,8 +15,9 @@ from lmi.search.trials import NO_FORM, Trials
 from lmi.search.ways import TRIVIAL, Request, Way, all_ways, trivial_way
 from lmi.solvers.running import Run
 
-# No attempt starts that would end after this many seconds, or this many solves of the declared form if that is more.
-_PATIENCE = 1.4
+_SMALL = 0.2  # seconds of one solve in the declared form; a retry on dense data can take four times as long
+# No attempt starts that would end after this many seconds or, unless the problem is small, this many such solves.
+_PATIENCE = 1.3
 _PATIENCE_SOLVES = 20
 _SHORT_PATIENCE = 0.3  # seconds, with half the solves, when two solvers have run and none has come close
 _CLOSE = 1e-2
@@ -104,9 +105,9 @@ class _Schedule:
         close = record.best is not None and record.best.rank[-1] < _CLOSE
         tried = {attempt.solver for attempt in record.attempts} - {"direct"}
         second_opinion = len(tried) == 1 and way.name not in tried
-        patience = max(_PATIENCE, _PATIENCE_SOLVES * self.declared_seconds)
+        patience = _PATIENCE if self.declared_seconds < _SMALL else _PATIENCE_SOLVES * self.declared_seconds
         if not (close or second_opinion):
-            patience = max(_SHORT_PATIENCE, _PATIENCE_SOLVES / 2 * self.declared_seconds)
+            patience = min(patience, max(_SHORT_PATIENCE, _PATIENCE_SOLVES / 2 * self.declared_seconds))
         return record.idle < _MOST_IDLE and time.perf_counter() - self.started + turn.seconds < patience
 
     def _take(self, turn: _Turn) -> bool:
