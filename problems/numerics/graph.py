@@ -1,5 +1,6 @@
 """Edges, components and eigenvectors of an undirected Laplacian."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,14 +30,18 @@ class Edges(NamedTuple):
 
     def incidence(self) -> sp.csr_array:
         """R, with a column for each edge."""
-        count = len(self.weights)
-        ends = np.column_stack([self.tails, self.heads]).ravel()
-        columns = (np.tile([1.0, -1.0], count), ends, np.arange(0, 2 * count + 1, 2))
-        return sp.csr_array(sp.csc_array(columns, shape=(self.nodes, count)))
+        return sp.csr_array(self._differences(np.ones(len(self.weights))).T)
 
     def gradient(self) -> sp.csr_array:
         """W^½Rᵀ, whose square is the Laplacian."""
-        return sp.csr_array(sp.diags_array(np.sqrt(self.weights)) @ self.incidence().T)
+        return self._differences(np.sqrt(self.weights))
+
+    def _differences(self, sizes: np.ndarray) -> sp.csr_array:
+        ends = np.column_stack([self.tails, self.heads]).ravel()
+        starts = np.arange(0, len(ends) + 1, 2, dtype=np.int32 if len(ends) < 2**31 - 1 else np.int64)
+        return sp.csr_array(
+            (np.column_stack([sizes, -sizes]).ravel(), ends, starts), (len(sizes), self.nodes)
+        )
 
     def laplacian(self) -> sp.csr_array:
         adjacency = sp.csr_array((self.weights, (self.tails, self.heads)), shape=(self.nodes, self.nodes))
@@ -91,15 +96,19 @@ def spectrum(L: Matrix, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     symmetric += 3 * (symmetric.diagonal().max() or 1.0) * null @ null.T
     values, vectors = scipy.linalg.eigh(symmetric, driver="evd", overwrite_a=True)
     count = len(masses) - null.shape[1]
-    return resolve_slow_modes(L, values[:count], vectors[:, :count] / root[:, None])
+    gradient = Edges.of(L).gradient()
+    return resolve_slow_modes(
+        lambda slow: gram_of_product(gradient, slow), values[:count], vectors[:, :count] / root[:, None]
+    )
 
 
-def resolve_slow_modes(L: Matrix, values: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Restore, in place, the relative accuracy of small eigenvalues, from differences across edges."""
+def resolve_slow_modes(
+    strain: Callable[[np.ndarray], np.ndarray], values: np.ndarray, vectors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Restore, in place, the relative accuracy of small eigenvalues. `strain` gives VᵀLV from differences across edges."""
     count = len(values)
     while count and (slow := int(np.sum(values[:count] < _RESOLVED * values[count - 1]))) and slow < count:
-        gram = gram_of_product(Edges.of(L).gradient(), vectors[:, :slow])
-        values[:slow], rotation = np.linalg.eigh(gram)
+        values[:slow], rotation = np.linalg.eigh(strain(vectors[:, :slow]))
         vectors[:, :slow] = vectors[:, :slow] @ rotation
         count = slow
     return values, vectors

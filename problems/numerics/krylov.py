@@ -6,21 +6,27 @@ every frequency. R has about as low a rank as F, so that bound takes only a few 
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 import psutil
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
+from threadpoolctl import threadpool_limits
 
+from problems.numerics.basis import Basis
 from problems.numerics.blocks import Blocks, Matrices
 from problems.numerics.dense import EPS, Matrix, dense, fewer_rows, norm_bound
 from problems.numerics.graph import Edges, components, consensus_basis, gram_of_product, resolve_slow_modes
-from problems.numerics.shifted import Solver, choose_solver, grounded_solver, positive_definite_solver
+from problems.numerics.shifted import ShiftedSolvers
 
 _MOST_COLUMNS = 2400
-_SEVERAL_FACTORS_FIT = 400_000  # nodes
+_MEMORY_SHARE = 0.45  # that the basis may take
+_ENTRIES_AT_ONCE = 400_000
+# The ratio between shifts. Closer ones need fewer steps in all, and pay where a factorisation is cheap.
+_SPACING = {"ldl": 12, "supernodal": 30, "multigrid": 100}
+# Shares of the steps that ADI's rate calls for: at inner shifts, at the two ends, and with L itself.
+_INNER, _OUTER, _POLYNOMIAL = 0.8, 0.55, 1.2
 _WELL_CONDITIONED = 1e-8  # a block's Gram matrix resolves squared lengths down to this share
 _NOT_NEW = 1e-13  # of a unit vector: what rounding leaves of a direction that the basis has
 _SQUARED_LEAK = 1e-18  # what rounding leaks from the consensus is no signal to converge on
@@ -36,6 +42,17 @@ class RitzModel(NamedTuple):
     shortfall: float  # that bound over what was asked
 
 
+class _Assessment(NamedTuple):
+    """Ritz pairs, as combinations of the space's vectors."""
+
+    eigenvalues: np.ndarray
+    rotation: np.ndarray
+    f: np.ndarray
+    residual: np.ndarray
+    state_error: float = 0.0
+    shortfall: float = 0.0
+
+
 def project(
     L: Matrix,
     masses: np.ndarray,
@@ -47,32 +64,30 @@ def project(
 ) -> RitzModel:
     """Ritz pairs whose output is within `accuracy` of the network's, relatively and in H2, if memory allows."""
     space = _Space(sp.csr_array(L), masses, dense(F), H)
-    steps = int(np.ceil(2.9 * np.log10(1 / accuracy)))
-    shifts = space.first_shifts()
-    space.grow(np.inf, steps * 2 // 3)
-    # The next matrix is factorised on another core while this one's solves run.
-    helper = ThreadPoolExecutor(1)
-    try:
-        ahead = len(masses) <= _SEVERAL_FACTORS_FIT and space.kind == "supernodal"
-        pending = {shift: helper.submit(space.factorise, shift) for shift in shifts[1::2] if ahead}
-        for count, shift in enumerate(shifts, 1):
-            progress(f"Krylov space, shift {count} of {len(shifts)}")
-            if shift in pending:
-                space.solvers[shift] = pending.pop(shift).result()
-            space.grow(shift, steps)
-    finally:
-        helper.shutdown(wait=False, cancel_futures=True)
+    found = _grown(space, agent, accuracy, progress)
+    basis, root = space.basis, space.root
+    del space  # and with it the factors
+    V = basis.as_columns(found.rotation)
+    V /= root[:, None]
+    return RitzModel(found.eigenvalues, V, found.residual, found.state_error, found.shortfall)
+
+
+def _grown(space: "_Space", agent: Matrices, accuracy: float, progress: Callable[[str], None]) -> _Assessment:
+    steps = space.schedule(accuracy)
+    for done, shift in enumerate(shifts := list(steps)):
+        progress(f"Krylov space, shift {done + 1} of {len(shifts)}")
+        space.solvers.expect([later for later in shifts[done:] if later < np.inf])
+        space.grow(shift, steps[shift])
     history: list[float] = []
     while True:
         found = space.assess(agent, accuracy)
-        progress(f"Krylov space of {space.size} vectors, accuracy {found.state_error:.1e}")
+        progress(f"Krylov space of {space.basis.size} vectors, accuracy {found.state_error:.1e}")
         history.append(found.shortfall)
         stalled = len(history) > 6 and history[-1] > 0.7 * history[-6]
         if found.shortfall <= 1 or stalled or not space.can_grow:
             return found
-        wanted, more = space.weakest_shifts(found), int(np.clip(2 * np.log10(found.shortfall) + 2, 3, steps))
-        del found
-        for shift in wanted:
+        more = int(np.clip(2 * np.log10(found.shortfall) + 2, 3, 12))
+        for shift in space.weakest_shifts(found):
             space.grow(shift, more)
 
 
@@ -80,67 +95,83 @@ class _Space:
     """Orthonormal rows in the coordinates M^½x, orthogonal to the consensus modes."""
 
     def __init__(self, L: sp.csr_array, masses: np.ndarray, F: np.ndarray, H: sp.csr_array | None) -> None:
-        n = len(masses)
-        self.L, self.masses, self.root, self.F, self.H = L, masses, np.sqrt(masses), F, H
-        self.groups, self.gradient = components(L), Edges.of(L).gradient()
-        self.null = sp.diags_array(self.root) @ consensus_basis(self.groups, masses)
-        self.kind = choose_solver(L + sp.eye_array(n))
+        n, groups = len(masses), components(L)
+        self.L, self.root, self.gradient = L, np.sqrt(masses), Edges.of(L).gradient()
+        self.inputs = F.T / self.root
+        self.outputs = None if H is None else sp.csr_array(H / self.root)
+        self.null = sp.csr_array(consensus_basis(groups, masses) * self.root[:, None])
+        self.solvers = ShiftedSolvers(L, masses, groups)
         self.fastest = 2 * float((L.diagonal() / masses).max())
-        self.solvers: dict[float, Solver] = {}
         # With few outputs, the space serves the observability Gramian too.
         both = H is not None and H.shape[0] <= 12 and n * (H.shape[0] + F.shape[1]) <= 2_000_000
-        start = np.vstack([F.T, dense(H)]) if both else F.T
-        fits = int(psutil.virtual_memory().total * 0.25 / (8 * n))
+        start = np.vstack([self.inputs, dense(self.outputs)]) if both else self.inputs
+        fits = int(psutil.virtual_memory().total * _MEMORY_SHARE / (8 * n))
         if fits < 12 * len(start):
-            raise MemoryError(
-                f"the Krylov space needs over {12 * len(start) * n * 32 / 1e9:.0f} GB; use fewer inputs"
-            )
-        self.rows, self.size = np.empty((min(fits, _MOST_COLUMNS, n, 400 * len(start)), n)), 0
-        self._append(start / self.root)
-        if not self.size:  # nothing but the consensus is driven; any space gives the scale of the modes
+            needed = 12 * len(start) * 8 * n / _MEMORY_SHARE
+            raise MemoryError(f"the Krylov space needs over {needed / 1e9:.0f} GB; use fewer inputs")
+        self.basis = Basis(n, min(fits, _MOST_COLUMNS, n, 400 * len(start)))
+        self._strain = _Projection(self.basis, self._times_laplacian)
+        self._seen = _Projection(self.basis, lambda rows: rows @ self.outputs.T @ self.outputs)
+        self._append(start)
+        if not self.basis.size:  # nothing but the consensus is driven; any space gives the scale of the modes
             self._append(np.random.default_rng(0).standard_normal((1, n)))
         self.width = len(self.last)
 
     @property
     def can_grow(self) -> bool:
-        return 0 < len(self.last) <= len(self.rows) - self.size
+        return 0 < len(self.last) <= self.basis.capacity - self.basis.size
 
-    def first_shifts(self) -> list[float]:
-        """Log-spaced down to about λ₂, which the Rayleigh quotient of a distance function estimates."""
-        if not self.fastest:
-            return []
-        lengths = abs(self.L).power(-1)
-        far = np.nan_to_num(dijkstra(lengths, indices=int(np.argmax(self.L.diagonal()))), posinf=0)
-        far = self._deflate((far * self.root)[None])[0]
-        slowest = np.sum((self.gradient @ (far / self.root)) ** 2) / (far @ far)
-        count = int(np.clip(np.ceil(np.log(self.fastest / slowest) / np.log(100)), 1, 8))
-        return [*np.geomspace(self.fastest, slowest, count + 1)[1:-1].tolist(), 0.0]
+    def schedule(self, accuracy: float) -> dict[float, int]:
+        """Shifts that are log-spaced over the rates that the inputs excite, and the steps to take at each."""
+        if not self.fastest or not self.can_grow:
+            return {}
+        # The stiffest edges of a grid are seldom near an input, and then only follow their neighbours.
+        slowest, driven = self._slowest(), 4 * np.linalg.norm(self._times_laplacian(self.last), axis=1).max()
+        top = min(self.fastest, max(driven, 2 * slowest))
+        count = int(np.clip(np.ceil(np.log(top / slowest) / np.log(_SPACING[self.solvers.kind])), 1, 16))
+        edges = np.geomspace(top, slowest, count + 1)
+        # The modes halfway between two shifts are the last to be resolved.
+        halfway = np.sqrt(edges[count // 2] * edges[count // 2 + 1])
+        kept = np.prod(np.abs(edges - halfway) / (edges + halfway))
+        steps = float(np.clip(np.log(accuracy) / np.log(max(kept, EPS)), 1, 40))
+        first = {np.inf: _POLYNOMIAL} if 4 * top > self.fastest else {top: _OUTER}
+        shares = first | dict.fromkeys(edges[1:-1].tolist(), _INNER) | {0.0: _OUTER}
+        return {shift: int(np.ceil(share * steps)) for shift, share in shares.items()}
 
-    def factorise(self, shift: float) -> Solver:
-        if shift == 0:
-            return grounded_solver(self.L, self.groups, self.kind)
-        return positive_definite_solver(self.L + sp.diags_array(shift * self.masses), self.kind)
+    def _slowest(self) -> float:
+        """A Rayleigh quotient that estimates λ₂: of a distance function, or by inverse iteration where that is cheap."""
+        if self.solvers.kind == "supernodal":
+            far = dijkstra(abs(self.L).power(-1), indices=int(np.argmax(self.L.diagonal())))
+            x = self._deflate((np.nan_to_num(far, posinf=0) * self.root)[None])
+        else:
+            x = self._deflate(np.random.default_rng(0).standard_normal((1, len(self.root))))
+            for _ in range(2):
+                x = self._deflate(self._solved(0.0, x / np.linalg.norm(x)))
+        return float(np.sum((self.gradient @ (x[0] / self.root)) ** 2) / np.sum(x**2))
 
-    def _solver(self, shift: float) -> Solver:
-        if shift not in self.solvers:
-            if len(self.masses) > _SEVERAL_FACTORS_FIT:
-                self.solvers.clear()
-            self.solvers[shift] = self.factorise(shift)
-        return self.solvers[shift]
+    def _solved(self, shift: float, rows: np.ndarray) -> np.ndarray:
+        return self.solvers.solve(shift, (rows * self.root).T).T * self.root
 
     def grow(self, shift: float, steps: int) -> None:
         for _ in range(steps):
             if not self.can_grow:
                 return
             if shift == np.inf:
-                self._append((self.L @ (self.last / self.root).T).T / self.root)
+                self._append(self._times_laplacian(self.last))
             else:
-                self._append(self._solver(shift)((self.last * self.root).T).T * self.root)
+                self._append(self._solved(shift, self.last))
+
+    def _times_laplacian(self, rows: np.ndarray) -> np.ndarray:
+        return np.array([self.L @ (row / self.root) / self.root for row in rows])
 
     def _deflate(self, block: np.ndarray) -> np.ndarray:
-        if self.null.shape[1] == 1:
-            return block - np.outer(block @ self.null.data, self.null.data)
-        return np.ascontiguousarray(block - (self.null @ (self.null.T @ block.T)).T)
+        """In place."""
+        for row in block:
+            if self.null.shape[1] == 1:
+                row -= (row @ self.null.data) * self.null.data
+            else:
+                row -= self.null @ (row @ self.null)
+        return block
 
     def _append(self, block: np.ndarray) -> None:
         """Orthogonalise until a pass over all rows removes little: one pass is not enough on real grids.
@@ -148,14 +179,9 @@ class _Space:
         The recurrence is short while the shift stays, so the first pass takes the latest rows only.
         """
         lengths = np.sqrt(np.einsum("ij,ij->i", block, block))
-        block, rows = block[lengths > 0] / lengths[lengths > 0, None], self.rows[: self.size]
-        for count, held in enumerate((rows[-2 * len(block) :], rows, rows, rows)):
-            block = self._deflate(block)
-            if len(block) <= 2:  # BLAS's matrix product is slow on so thin a block
-                for row in block:
-                    row -= (held @ row) @ held
-            else:
-                block -= (block @ held.T) @ held
+        block = block[lengths > 0] / lengths[lengths > 0, None]
+        for count, first in enumerate((max(self.basis.size - 2 * len(block), 0), 0, 0, 0)):
+            self.basis.take_out(self._deflate(block), first)
             values, vectors = np.linalg.eigh(block @ block.T)
             if not values.size:
                 break
@@ -167,65 +193,70 @@ class _Space:
             if count and values[0] > 0.25:
                 break
         self.last = block
-        self.rows[self.size : self.size + len(block)] = block
-        self.size += len(block)
+        self.basis.append(block)
 
-    def assess(self, agent: Matrices, accuracy: float) -> RitzModel:
-        V = np.empty((len(self.root), self.size))
-        slices = [slice(first, first + 4096) for first in range(0, len(V), 4096)]
-        for part in slices:
-            V[part] = self.rows[: self.size, part].T / self.root[part, None]
-        values, rotation = np.linalg.eigh(gram_of_product(self.gradient, V))
-        for part in slices:
-            V[part] = V[part] @ rotation
-        values, V = resolve_slow_modes(self.L, values, V)
-        if not self.size:
-            return RitzModel(values, V, np.zeros((0, 0)), 0.0, 0.0)
+    def _states(self, coefficients: np.ndarray) -> np.ndarray:
+        """A row of the nodes' states for each column of coefficients."""
+        return self.basis.combined(coefficients.T) / self.root
 
-        f, blocks = V.T @ self.F, Blocks.coupled(agent, values)
-        if not blocks.decaying.all():  # the caller reports this
-            return RitzModel(values, V, np.zeros((0, self.size)), 0.0, 0.0)
+    def assess(self, agent: Matrices, accuracy: float) -> _Assessment:
+        """The Ritz vectors are not formed: they would double the memory, and the space may have to grow again."""
+        values, rotation = resolve_slow_modes(
+            lambda slow: gram_of_product(self.gradient, self._states(slow).T), *np.linalg.eigh(self._strain())
+        )
+        f, blocks = (self.basis.products(self.inputs) @ rotation).T, Blocks.coupled(agent, values)
+        if not len(values) or not blocks.decaying.all():  # the caller reports the latter
+            return _Assessment(values, rotation, f, np.zeros((0, len(values))))
         kernel = blocks.inner_products(blocks)
         P = (f @ f.T) * kernel
-        leak = _SQUARED_LEAK * np.sum(self.F**2 / self.masses[:, None]) * kernel.diagonal().max()
-        state = np.sqrt(np.trace(P) + leak)
+        state = np.sqrt(np.trace(P) + _SQUARED_LEAK * np.sum(self.inputs**2) * kernel.diagonal().max())
         wanted = accuracy * state
-        if self.H is not None and (scale := norm_bound(self.H @ sp.diags_array(1 / self.root))):
-            output = np.sqrt(max(np.sum(gram_of_product(self.H, V) * P), 0.0))
-            wanted = max(accuracy * output / scale, _LEAST_SEEN * wanted, _BEST_ACCURACY * state)
-        residual = self._residual(values, V, P, wanted)
+        if (seen := self._seen_share(rotation @ P @ rotation.T)) is not None:
+            wanted = max(accuracy * seen, _LEAST_SEEN * wanted, _BEST_ACCURACY * state)
+        residual = self._residual(values, rotation, P, wanted)
         error = np.sqrt(max(np.sum(residual @ P * residual), 0.0) + EPS * np.sum(residual**2 * P.diagonal()))
-        return RitzModel(values, V, residual, float(error / (state or 1.0)), float(error / (wanted or 1.0)))
+        shares = float(error / (state or 1.0)), float(error / (wanted or 1.0))
+        return _Assessment(values, rotation, f, residual, *shares)
 
-    def _residual(self, values: np.ndarray, V: np.ndarray, P: np.ndarray, wanted: float) -> np.ndarray:
-        masses, rng = self.masses[:, None], np.random.default_rng(0)
+    def _seen_share(self, gramian: np.ndarray) -> float | None:
+        """The outputs' H2 norm over their gain from the state. None if there is no output to go by."""
+        if (H := self.outputs) is None or not (scale := norm_bound(H)):
+            return None
+        if H.nnz == H.shape[0] == H.shape[1] and np.all(np.abs(H.diagonal()) == scale):
+            return float(np.sqrt(abs(np.trace(gramian))))
+        return float(np.sqrt(max(np.sum(self._seen() * gramian), 0.0)) / scale)
+
+    def _residual(self, values: np.ndarray, rotation: np.ndarray, P: np.ndarray, wanted: float) -> np.ndarray:
+        rng, size = np.random.default_rng(0), len(values)
 
         def smoothed(W: np.ndarray) -> np.ndarray:
             """M^½L⁺RW."""
-            R = self.gradient.T @ (self.gradient @ (V @ W)) - masses * (V @ (values[:, None] * W))
-            R = self._deflate(R.T / self.root) * self.root
-            return self._deflate(self._solver(0.0)(R.T).T * self.root).T
+            R = self.basis.combined((rotation @ (values[:, None] * W)).T)
+            for row, state in zip(R, self._states(rotation @ W), strict=True):
+                row[:] = self.gradient.T @ (self.gradient @ state) / self.root - row
+            return self._deflate(self._solved(0.0, self._deflate(R))).T
 
-        probes = rng.standard_normal((len(V), self.width + 1))
-        W = np.linalg.qr(V.T @ (self.L @ probes) - values[:, None] * (V.T @ (masses * probes)))[0]
+        probes = rng.standard_normal((self.width + 1, len(self.root)))
+        plain, strained = (self.basis.products(x) @ rotation for x in (probes, self._times_laplacian(probes)))
+        W = np.linalg.qr((strained - values * plain).T)[0]
         # Rounding and inexact solves raise the rank of R. Typical states show whether that matters.
         sizes, directions = np.linalg.eigh(P)
-        states = directions * np.sqrt(np.abs(sizes)) @ rng.standard_normal((self.size, 2))
-        columns = smoothed(np.hstack([W, states - W @ (W.T @ states)]))
-        residual = fewer_rows(columns[:, :-2]) @ W.T
+        states = directions * np.sqrt(np.abs(sizes)) @ rng.standard_normal((size, 2))
+        residual = fewer_rows(smoothed(W)) @ W.T
         found = np.sqrt(abs(np.sum(residual @ P * residual)))
-        if found > 3 * wanted or np.linalg.norm(columns[:, -2:]) <= 0.01 * wanted:
+        missed = np.linalg.norm(smoothed(states - W @ (W.T @ states)))
+        if found > 3 * wanted or missed <= 0.01 * wanted:
             # The missed part is sampled, not bounded, so it is counted thirty times over.
-            return residual * (1 + 30 * np.linalg.norm(columns[:, -2:]) / (found or 1.0))
-        return fewer_rows(smoothed(np.eye(self.size)))
+            return residual * (1 + 30 * missed / (found or 1.0))
+        return fewer_rows(smoothed(np.eye(size)))
 
-    def weakest_shifts(self, found: RitzModel) -> list[float]:
+    def weakest_shifts(self, found: _Assessment) -> list[float]:
         """Up to three shifts, where most of the error lies; one that is already factorised serves if near."""
-        slowest, f = found.eigenvalues[0], found.basis.T @ self.F
+        slowest = found.eigenvalues[0]
         grid = np.geomspace(slowest, self.fastest, 40)
         errors = np.array(
             [
-                z * np.linalg.norm(found.residual @ (f / (1j * z + found.eigenvalues[:, None]))) ** 2
+                z * np.linalg.norm(found.residual @ (found.f / (1j * z + found.eigenvalues[:, None]))) ** 2
                 for z in grid
             ]
         )
@@ -233,9 +264,27 @@ class _Space:
         enough = 0.3 * errors.max() / found.shortfall**2
         while len(shifts) < 3 and errors.max() > enough:
             z = float(grid[np.argmax(errors)])
-            near = [shift for shift in self.solvers if z / 8 < shift < 8 * z]
+            near = [shift for shift in self.solvers.ready if z / 8 < shift < 8 * z]
             shifts.append(
                 0.0 if z < 8 * slowest else np.inf if z > self.fastest / 8 else near[0] if near else z
             )
             errors[(grid > z / 30) & (grid < 30 * z)] = 0
         return sorted(set(shifts or [0.0]), reverse=True)
+
+
+class _Projection:
+    """A symmetric operator in a basis. Each call adds the entries of the vectors that are new."""
+
+    def __init__(self, basis: Basis, times: Callable[[np.ndarray], np.ndarray]) -> None:
+        self._basis, self._times, self._lower = basis, times, np.zeros((0, 0))
+
+    def __call__(self) -> np.ndarray:
+        basis, known = self._basis, len(self._lower)
+        self._lower, height = (
+            np.pad(self._lower, (0, basis.size - known)),
+            max(_ENTRIES_AT_ONCE // basis.length, 4),
+        )
+        for first in range(known, basis.size, height):
+            last = min(first + height, basis.size)
+            self._lower[first:last, :last] = basis.products(self._times(basis.rows(first, last)), 0, last)
+        return np.tril(self._lower) + np.tril(self._lower, -1).T

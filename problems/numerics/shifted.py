@@ -1,17 +1,20 @@
 """Sparse solves with grounded and shifted Laplacians, by the means that suits the graph."""
 
-from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
-import qdldl
+import psutil
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, dijkstra
-from scipy.sparse.linalg import cg, splu
+from scipy.sparse.linalg import cg
 
+from problems.numerics import cholmod, factors
 from problems.numerics.dense import EPS, Matrix
+from problems.numerics.factors import Factoriser, Solver
 from problems.numerics.graph import components, largest_in_groups
 
-Solver = Callable[[np.ndarray], np.ndarray]
+_WORTH_A_THREAD = 20_000  # nodes
+_FACTOR_BYTES = 1000  # for each node of a mesh, by SuperLU
 _RESIDUAL = 1e-11  # near what conjugate gradients can reach, and far below what the Gramian aims at
 
 
@@ -40,29 +43,78 @@ def choose_solver(matrix: sp.sparray) -> str:
     return "ldl" if hubs.any() or core.shape[0] < max(20_000, n // 4) else "supernodal"
 
 
-def positive_definite_solver(matrix: sp.sparray, kind: str | None = None) -> Solver:
+def _factoriser(kind: str, nodes: int) -> Factoriser:
+    if kind == "multigrid":
+        return _multigrid
+    threaded = kind == "supernodal" or (nodes > _WORTH_A_THREAD and cholmod.library())
+    return factors.Threaded() if threaded else factors.Qdldl()
+
+
+def _compressed(matrix: sp.sparray) -> sp.csc_matrix:
+    columns = sp.csc_matrix(matrix, dtype=float)
+    columns.sum_duplicates()
+    columns.indices, columns.indptr = columns.indices.astype(np.int32), columns.indptr.astype(np.int32)
+    return columns
+
+
+def positive_definite_solver(matrix: sp.sparray) -> Solver:
     """Prepare to solve with a sparse grounded or shifted Laplacian, for a dense block of right-hand sides."""
-    kind, matrix = kind or choose_solver(matrix), sp.csc_matrix(matrix)
-    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    if kind == "supernodal":
-        options = {"SymmetricMode": True}
-        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, panel_size=6, options=options).solve
-    one = qdldl.Solver(matrix).solve if kind == "ldl" else _multigrid(matrix.T)
-
-    def solve(block: np.ndarray) -> np.ndarray:
-        if block.ndim == 1:
-            return one(block)
-        return np.array([one(np.ascontiguousarray(column)) for column in block.T]).reshape(block.T.shape).T
-
-    return solve
+    return _factoriser(choose_solver(matrix), matrix.shape[0])(_compressed(matrix))
 
 
-def grounded_solver(L: Matrix, groups: np.ndarray, kind: str | None = None) -> Solver:
-    """Solves Lx = b for b that sums to zero on each component; x is free up to a constant on each."""
+def _ground(L: Matrix, groups: np.ndarray) -> np.ndarray:
     degrees, ground = L.diagonal(), np.zeros(len(groups))
     anchors = largest_in_groups(degrees, groups)
     ground[anchors] = np.where(degrees[anchors] > 0, degrees[anchors], 1.0)
-    return positive_definite_solver(L + sp.diags_array(ground), kind)
+    return ground
+
+
+def grounded_solver(L: Matrix, groups: np.ndarray) -> Solver:
+    """Solves Lx = b for b that sums to zero on each component; x is free up to a constant on each."""
+    return positive_definite_solver(L + sp.diags_array(_ground(L, groups)))
+
+
+class ShiftedSolvers:
+    """Solves with L + shift·M, and at shift 0 as `grounded_solver` does. At most two factors are kept."""
+
+    def __init__(self, L: sp.csr_array, masses: np.ndarray, groups: np.ndarray) -> None:
+        self._masses, self._ground, self._degrees = masses, _ground(L, groups), L.diagonal()
+        self._pattern = _compressed(L + sp.eye_array(len(masses)))
+        self.kind = choose_solver(self._pattern)
+        self._factorise = _factoriser(self.kind, len(masses))
+        self._solvers: dict[float, Solver] = {}
+
+    @property
+    def ready(self) -> list[float]:
+        """The shifts that need no new factorisation."""
+        return list(self._solvers)
+
+    def expect(self, shifts: list[float]) -> None:
+        """Start on the next two shifts, if another core can work on them and there is room for both."""
+        room = 8 * _FACTOR_BYTES * len(self._masses) < psutil.virtual_memory().total
+        if isinstance(self._factorise, factors.Threaded) and room:
+            self._hold(shifts[:2])
+
+    def solve(self, shift: float, block: np.ndarray) -> np.ndarray:
+        if shift not in self._solvers:
+            self._hold([*self._solvers, shift] if self.kind == "multigrid" else [shift])
+        return self._solvers[shift](block)
+
+    def _hold(self, shifts: list[float]) -> None:
+        self._solvers = {shift: solver for shift, solver in self._solvers.items() if shift in shifts}
+        for shift in shifts:
+            if shift not in self._solvers:
+                self._solvers[shift] = self._factorise(self._shifted(shift))
+
+    def _shifted(self, shift: float) -> sp.csc_matrix:
+        pattern = self._pattern
+        values = pattern.data.copy()
+        values[self._diagonal] = self._degrees + (shift * self._masses if shift else self._ground)
+        return sp.csc_matrix((values, pattern.indices, pattern.indptr), pattern.shape)
+
+    @cached_property
+    def _diagonal(self) -> np.ndarray:
+        return np.flatnonzero(self._pattern.indices == self._pattern.tocoo().col)
 
 
 def eigenvalue_floor(K: sp.sparray, weights: np.ndarray) -> float:
@@ -101,9 +153,9 @@ def _without_cheap_nodes(graph: sp.csr_array) -> sp.csr_array:
     return graph
 
 
-def _multigrid(matrix: sp.csr_matrix) -> Solver:
+def _multigrid(matrix: sp.csc_matrix) -> Solver:
     """Conjugate gradients. Expanders need only the diagonal; others get a multigrid preconditioner."""
-    preconditioners = [sp.diags_array(1 / matrix.diagonal())]
+    matrix, preconditioners = matrix.T, [sp.diags_array(1 / matrix.diagonal())]
 
     def solve(column: np.ndarray) -> np.ndarray:
         guess = None
@@ -127,4 +179,4 @@ def _multigrid(matrix: sp.csr_matrix) -> Solver:
             raise ArithmeticError("the iterative solver did not converge, and a factorisation would not fit")
         return solution
 
-    return solve
+    return factors.by_columns(solve)

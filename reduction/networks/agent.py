@@ -60,7 +60,7 @@ class Agent:
     @cached_property
     def is_passive(self) -> bool:
         """Whether a storage matrix was found and rechecked."""
-        return lmi.solve(Passivity(self.A, self.B, self.C)).solved
+        return self.is_integrator or lmi.solve(Passivity(self.A, self.B, self.C)).solved
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Agent) and all(map(np.array_equal, self.matrices, other.matrices))

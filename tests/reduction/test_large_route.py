@@ -53,7 +53,7 @@ def test_many_inputs_give_a_labelled_estimate(monkeypatch):
 
 @pytest.mark.parametrize("kind", ["ldl", "supernodal", "multigrid"])
 def test_each_sparse_solver_gives_the_same_gramian(kind, monkeypatch):
-    monkeypatch.setattr("problems.numerics.krylov.choose_solver", lambda matrix: kind)
+    monkeypatch.setattr("problems.numerics.shifted.choose_solver", lambda matrix: kind)
     assert find_modes(lattice(30)).norm == pytest.approx(Modes.exact(lattice(30)).norm, rel=1e-8)
 
 

@@ -1,0 +1,86 @@
+"""Sparse factorisations of positive definite matrices that share one pattern."""
+
+import threading
+import weakref
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+from scipy.sparse.linalg import SuperLU, splu
+
+from problems.numerics import cholmod
+
+Solver = Callable[[np.ndarray], np.ndarray]
+Factoriser = Callable[[sp.csc_matrix], Solver]
+
+
+def by_columns(one: Solver) -> Solver:
+    def solve(block: np.ndarray) -> np.ndarray:
+        if block.ndim == 1:
+            return one(block)
+        return np.array([one(np.ascontiguousarray(column)) for column in block.T]).reshape(block.T.shape).T
+
+    return solve
+
+
+class Qdldl:
+    """Fastest where there is little fill. It orders once, and each new factor overwrites the one before."""
+
+    _factor: Any = None
+
+    def __call__(self, matrix: sp.csc_matrix) -> Solver:
+        if self._factor is None:
+            self._kept = matrix.indices <= np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+            starts = np.r_[0, np.cumsum(self._kept)][matrix.indptr]
+            self._upper = sp.csc_matrix(
+                (matrix.data[self._kept], matrix.indices[self._kept], starts), matrix.shape
+            )
+            self._factor = qdldl.Solver(self._upper, upper=True)
+        else:
+            self._upper.data = matrix.data[self._kept]
+            self._factor.update(self._upper, upper=True)
+        return by_columns(self._factor.solve)
+
+
+def without_pivoting(matrix: sp.sparray, order: str = "MMD_AT_PLUS_A") -> SuperLU:
+    options = {"SymmetricMode": True, "Equil": False}
+    return splu(matrix, order, diag_pivot_thresh=0, relax=1, panel_size=6, options=options)
+
+
+class Threaded:
+    """CHOLMOD if it is installed, and else SuperLU, which also bears a pivot that rounding has made negative."""
+
+    def __init__(self) -> None:
+        self._cholesky = cholmod.Cholesky() if cholmod.library() else None
+
+    def __call__(self, matrix: sp.csc_matrix) -> Solver:
+        cholesky = self._cholesky
+        return in_background(
+            lambda: ((cholesky and cholesky.factor(matrix)) or without_pivoting(matrix)).solve
+        )
+
+
+def in_background(factorise: Callable[[], Solver]) -> Solver:
+    """On a thread of its own, so that other work goes on and Ctrl-C is heard. The first solve waits for it."""
+    work, held, ready, dropped = [factorise], list[Solver](), Future[None](), threading.Event()
+
+    def keep() -> None:
+        try:
+            held.append(work.pop()())
+            ready.set_result(None)
+        except Exception as error:
+            ready.set_exception(error)
+        # SciPy frees a factor only on the thread that made it.
+        dropped.wait()
+        held.clear()
+
+    def solve(block: np.ndarray) -> np.ndarray:
+        ready.result()
+        return held[0](block)
+
+    weakref.finalize(solve, dropped.set).atexit = False
+    threading.Thread(target=keep, daemon=True).start()
+    return solve
