@@ -42,7 +42,11 @@ class Basis:
         """Subtract from the block, in place, its projection on the orthonormal vectors from `first` on."""
         coefficients = self.products(block, first)
         for part, tile in reversed(self._tiles):
-            block[:, part] -= coefficients @ tile[first : self.size]
+            if len(block) > 2:
+                block[:, part] -= coefficients @ tile[first : self.size]
+            else:  # BLAS's matrix product is slow on so thin a block
+                for row, factors in zip(block, coefficients, strict=True):
+                    row[part] -= factors @ tile[first : self.size]
 
     def as_columns(self, rotation: np.ndarray) -> np.ndarray:
         """The vectors as columns, times `rotation`. The basis gives up its memory on the way."""

@@ -1,5 +1,7 @@
 """H2 norms of differences that are far smaller than their terms."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
@@ -40,9 +42,13 @@ def rotates_by_squaring(H: sp.csr_array, basis: np.ndarray, other: sp.csr_array)
 
 
 def joint_outputs(
-    H: sp.csr_array, basis: np.ndarray, other: sp.csr_array, exact: bool = False
+    H: sp.csr_array,
+    basis: np.ndarray,
+    other: sp.csr_array,
+    exact: bool = False,
+    known_gram: Callable[[], np.ndarray] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """H·basis and `other`, both rotated alike to few rows."""
+    """H·basis and `other`, both rotated alike to few rows. `known_gram` gives the Gram matrix of the first."""
     k, width = basis.shape[1], basis.shape[1] + other.shape[1]
     if exact or not rotates_by_squaring(H, basis, other):
         height, joint = max(_ENTRIES_AT_ONCE // max(width, 1), 2 * width), np.zeros((0, width))
@@ -51,7 +57,7 @@ def joint_outputs(
             rows = slice(first, first + height)
             joint = fewer_rows(np.vstack([joint, np.hstack([H[rows] @ basis, other[rows].toarray()])]))
     else:
-        gram, cross = gram_of_product(H, basis), (other.T @ H) @ basis
+        gram, cross = known_gram() if known_gram else gram_of_product(H, basis), (other.T @ H) @ basis
         gram = np.block([[gram, cross.T], [cross, dense(other.T @ other)]])
         size = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
         joint = square_root(gram / size / size[:, None], cut=EPS).T * size

@@ -74,7 +74,9 @@ def largest_in_groups(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
 
 def consensus_basis(groups: np.ndarray, masses: np.ndarray) -> sp.csr_array:
     """The M-orthonormal vectors that are constant on one group and zero elsewhere."""
-    return sp.csr_array(indicator(groups) @ sp.diags_array(np.bincount(groups, masses) ** -0.5))
+    basis = indicator(groups)
+    basis.data = (np.bincount(groups, masses) ** -0.5)[groups]
+    return basis
 
 
 def gram_of_product(matrix: sp.sparray, basis: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 import scipy.sparse as sp
+from scipy.linalg.blas import daxpy
 from scipy.sparse.csgraph import dijkstra
 from threadpoolctl import threadpool_limits
 
@@ -18,13 +19,11 @@ from problems.numerics.basis import Basis
 from problems.numerics.blocks import Blocks, Matrices
 from problems.numerics.dense import EPS, Matrix, dense, fewer_rows, norm_bound
 from problems.numerics.graph import Edges, components, consensus_basis, gram_of_product, resolve_slow_modes
-from problems.numerics.shifted import ShiftedSolvers
+from problems.numerics.shifted import ShiftedSolvers, compressed
 
 _MOST_COLUMNS = 2400
 _MEMORY_SHARE = 0.45  # that the basis may take
 _ENTRIES_AT_ONCE = 400_000
-# The ratio between shifts. Closer ones need fewer steps in all, and pay where a factorisation is cheap.
-_SPACING = {"ldl": 12, "supernodal": 30, "multigrid": 100}
 # Shares of the steps that ADI's rate calls for: at inner shifts, at the two ends, and with L itself.
 _INNER, _OUTER, _POLYNOMIAL = 0.8, 0.55, 1.2
 _WELL_CONDITIONED = 1e-8  # a block's Gram matrix resolves squared lengths down to this share
@@ -97,6 +96,7 @@ class _Space:
     def __init__(self, L: sp.csr_array, masses: np.ndarray, F: np.ndarray, H: sp.csr_array | None) -> None:
         n, groups = len(masses), components(L)
         self.L, self.root, self.gradient = L, np.sqrt(masses), Edges.of(L).gradient()
+        self._laplacian = compressed(L / self.root / self.root[:, None]).T
         self.inputs = F.T / self.root
         self.outputs = None if H is None else sp.csr_array(H / self.root)
         self.null = sp.csr_array(consensus_basis(groups, masses) * self.root[:, None])
@@ -128,7 +128,7 @@ class _Space:
         # The stiffest edges of a grid are seldom near an input, and then only follow their neighbours.
         slowest, driven = self._slowest(), 4 * np.linalg.norm(self._times_laplacian(self.last), axis=1).max()
         top = min(self.fastest, max(driven, 2 * slowest))
-        count = int(np.clip(np.ceil(np.log(top / slowest) / np.log(_SPACING[self.solvers.kind])), 1, 16))
+        count = int(np.clip(np.ceil(np.log(top / slowest) / np.log(self.solvers.spacing)), 1, 16))
         edges = np.geomspace(top, slowest, count + 1)
         # The modes halfway between two shifts are the last to be resolved.
         halfway = np.sqrt(edges[count // 2] * edges[count // 2 + 1])
@@ -150,7 +150,9 @@ class _Space:
         return float(np.sum((self.gradient @ (x[0] / self.root)) ** 2) / np.sum(x**2))
 
     def _solved(self, shift: float, rows: np.ndarray) -> np.ndarray:
-        return self.solvers.solve(shift, (rows * self.root).T).T * self.root
+        solved = self.solvers.solve(shift, (rows * self.root).T).T
+        solved *= self.root
+        return solved
 
     def grow(self, shift: float, steps: int) -> None:
         for _ in range(steps):
@@ -162,13 +164,16 @@ class _Space:
                 self._append(self._solved(shift, self.last))
 
     def _times_laplacian(self, rows: np.ndarray) -> np.ndarray:
-        return np.array([self.L @ (row / self.root) / self.root for row in rows])
+        product = np.empty(rows.shape)
+        for result, row in zip(product, rows, strict=True):
+            result[:] = self._laplacian @ row
+        return product
 
     def _deflate(self, block: np.ndarray) -> np.ndarray:
         """In place."""
         for row in block:
             if self.null.shape[1] == 1:
-                row -= (row @ self.null.data) * self.null.data
+                row[:] = daxpy(self.null.data, row, a=-(row @ self.null.data))
             else:
                 row -= self.null @ (row @ self.null)
         return block
@@ -179,7 +184,8 @@ class _Space:
         The recurrence is short while the shift stays, so the first pass takes the latest rows only.
         """
         lengths = np.sqrt(np.einsum("ij,ij->i", block, block))
-        block = block[lengths > 0] / lengths[lengths > 0, None]
+        block = np.ascontiguousarray(block[lengths > 0])
+        block /= lengths[lengths > 0, None]
         for count, first in enumerate((max(self.basis.size - 2 * len(block), 0), 0, 0, 0)):
             self.basis.take_out(self._deflate(block), first)
             values, vectors = np.linalg.eigh(block @ block.T)

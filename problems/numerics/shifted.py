@@ -50,7 +50,8 @@ def _factoriser(kind: str, nodes: int) -> Factoriser:
     return factors.Threaded() if threaded else factors.Qdldl()
 
 
-def _compressed(matrix: sp.sparray) -> sp.csc_matrix:
+def compressed(matrix: sp.sparray) -> sp.csc_matrix:
+    """With sorted indices of 32 bits, as the factorisations need and as products like."""
     columns = sp.csc_matrix(matrix, dtype=float)
     columns.sum_duplicates()
     columns.indices, columns.indptr = columns.indices.astype(np.int32), columns.indptr.astype(np.int32)
@@ -59,7 +60,7 @@ def _compressed(matrix: sp.sparray) -> sp.csc_matrix:
 
 def positive_definite_solver(matrix: sp.sparray) -> Solver:
     """Prepare to solve with a sparse grounded or shifted Laplacian, for a dense block of right-hand sides."""
-    return _factoriser(choose_solver(matrix), matrix.shape[0])(_compressed(matrix))
+    return _factoriser(choose_solver(matrix), matrix.shape[0])(compressed(matrix))
 
 
 def _ground(L: Matrix, groups: np.ndarray) -> np.ndarray:
@@ -79,10 +80,17 @@ class ShiftedSolvers:
 
     def __init__(self, L: sp.csr_array, masses: np.ndarray, groups: np.ndarray) -> None:
         self._masses, self._ground, self._degrees = masses, _ground(L, groups), L.diagonal()
-        self._pattern = _compressed(L + sp.eye_array(len(masses)))
+        self._pattern = compressed(L + sp.eye_array(len(masses)))
         self.kind = choose_solver(self._pattern)
         self._factorise = _factoriser(self.kind, len(masses))
         self._solvers: dict[float, Solver] = {}
+
+    @property
+    def spacing(self) -> float:
+        """The best ratio between shifts. Closer ones need fewer solves in all, and pay where a factor is cheap."""
+        if self.kind == "multigrid":
+            return 100.0
+        return 12.0 if self.kind == "ldl" or cholmod.library() else 30.0
 
     @property
     def ready(self) -> list[float]:

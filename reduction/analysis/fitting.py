@@ -6,9 +6,9 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 import scipy.sparse as sp
 
+from lmi.solvers.memory import available_memory
 from problems.numerics.cancellation import joint_outputs
 from problems.numerics.dense import dense
 from problems.numerics.graph import indicator
@@ -73,7 +73,7 @@ class Start:
 def require_room(outputs: int, cells: int) -> None:
     """For a dense read-out."""
     entries = outputs * cells
-    if entries > _MOST_DENSE_ENTRIES or entries * _BYTES_PER_ENTRY > psutil.virtual_memory().available:
+    if entries > _MOST_DENSE_ENTRIES or entries * _BYTES_PER_ENTRY > available_memory():
         raise NotApplicable(
             f"a dense read-out of {outputs:,} outputs from {cells:,} cells has {entries:,} entries, and would "
             f"need about {entries * _BYTES_PER_ENTRY / 1e9:.0f} GB; use --fit blend, which stays sparse, or name the --outputs"
@@ -113,7 +113,7 @@ class Fit:
     def blended(self, cells: np.ndarray, near: np.ndarray, lift: Lift) -> Model:
         """With each measured node a convex combination of the cells that are `near` its own."""
         H, (own, cross, _), model = self._full.H, self._first_signals, self._start.model
-        measured = np.unique(H.indices)
+        measured = np.flatnonzero(np.bincount(H.indices))
         if not measured.size:
             return model
         own, cross = own * np.outer(lift.cells, lift.cells), cross * lift.cells

@@ -26,18 +26,23 @@ def consensus_cancels(full: Network, reduced: Network | None = None) -> bool:
     rng = np.random.default_rng(0)
     probe = rng.standard_normal((full.F.shape[1], 2))
     speed = max(np.abs(network.agent.A).max() for network in networks) or 1.0
+    levels, sizes = zip(*(_probed_consensus(network, probe) for network in networks), strict=True)
     for s in speed * np.r_[PROBING_POINTS, 0.013 + 0.007j]:
         difference, size = np.zeros(1), 0.0
-        for sign, network in zip((1, -1), networks, strict=False):
-            f, h = consensus_ports(network)
+        for sign, network, level, terms in zip((1, -1), networks, levels, sizes, strict=False):
             undamped = agent_parts(network.agent)[1].response(s)[0]
-            difference = difference + sign * np.multiply.outer(h @ (f @ probe), undamped)
-            basis = consensus_basis(network.components, network.masses)
-            terms = abs(network.H) @ (basis @ (basis.T @ (abs(network.F) @ np.abs(probe))))
-            size += float(np.linalg.norm(terms) * np.linalg.norm(undamped))
+            difference = difference + np.multiply.outer(level, sign * undamped)
+            size += terms * float(np.linalg.norm(undamped))
         if np.linalg.norm(difference) > _CANCELLED * size:
             return False
     return True
+
+
+def _probed_consensus(network: Network, probe: np.ndarray) -> tuple[np.ndarray, float]:
+    """The outputs of the consensus modes under these inputs, and the size of their terms."""
+    basis = consensus_basis(network.components, network.masses)
+    terms = abs(network.H) @ (basis @ (basis.T @ (abs(network.F) @ np.abs(probe))))
+    return network.H @ (basis @ (basis.T @ (network.F @ probe))), float(np.linalg.norm(terms))
 
 
 def consensus_matches(full: Network, reduced: Network) -> bool:

@@ -1,6 +1,7 @@
 """The errors and floors between two undirected networks, and the bound of a projection."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -77,7 +78,7 @@ def _error_system(modes: Modes, reduced: Network, exact: bool) -> tuple[ModalSys
         return Divergent("the two networks' consensus modes are undamped and differ", True)
     level_f, level_h = consensus_ports(full)
     others = reduced.H if matched else sp.hstack([reduced.H, level_h], format="csr")
-    h, rotated = joint_outputs(full.H, modes.basis, others, exact)
+    h, rotated = modes.outputs_beside(others, exact)
     H = rotated[:, : reduced.nodes]
     own = [Term(modes.blocks, modes.f, h)]
     theirs = [Term(small.blocks, small.basis.T @ modes.probed(reduced.F), -H @ small.basis)]
@@ -161,7 +162,8 @@ def within_cell_energy(modes: Modes, cells: np.ndarray) -> float:
     """An upper bound on ‖M^½(I − ΠΠ†)η‖ in H2."""
     masses = modes.network.masses
     root = sp.diags_array(np.sqrt(masses), format="csr")
-    state, means = joint_outputs(root, modes.basis, root @ consensus_basis(cells, masses))
+    orthonormal = partial(np.eye, len(modes.eigenvalues))
+    state, means = joint_outputs(root, modes.basis, root @ consensus_basis(cells, masses), False, orthonormal)
     return (
         modes.seen_through(state - means @ (means.T @ state)).h2_norm() * (1 + BOUND_ALLOWANCE)
         + modes.state_accuracy

@@ -3,7 +3,6 @@
 import numpy as np
 import scipy.linalg
 
-from problems.numerics.cancellation import joint_outputs
 from problems.numerics.dense import dense, norm2, norm_bound, square_root
 from problems.numerics.order_floor import MOST_WEIGHTED_STATES, tail, visible_order, weighted_floor
 from reduction.analysis.certificate import FLOOR_ALLOWANCE
@@ -19,7 +18,7 @@ def decaying_part(modes: Modes) -> ModalSystem:
     if not agent_parts(network.agent)[0].order:
         return modes.system
     f, h = consensus_ports(network)
-    outputs, level = joint_outputs(network.H, modes.basis, h)
+    outputs, level = modes.outputs_beside(h)
     return ModalSystem(
         Term(modes.blocks, modes.f, outputs), damped_consensus(network.agent, modes.probed(f), level)
     )

@@ -11,7 +11,7 @@ from problems.network_gramian import NetworkGramian
 from problems.numerics.blocks import Blocks
 from problems.numerics.cancellation import joint_outputs
 from problems.numerics.dense import EPS, TINY, Matrix, dense, norm_bound, square_root
-from problems.numerics.graph import Edges, spectrum
+from problems.numerics.graph import Edges, gram_of_product, spectrum
 from problems.numerics.weighted_error import WeightedError
 from reduction.analysis.context import Progress, Solve
 from reduction.analysis.lasting import synchronizes_on_any_graph
@@ -80,7 +80,15 @@ class Modes:
     @cached_property
     def compact_outputs(self) -> np.ndarray:
         """h = H·basis, rotated to few rows."""
-        return joint_outputs(self.network.H, self.basis, sp.csr_array((self.network.H.shape[0], 0)))[0]
+        return self.outputs_beside(sp.csr_array((self.network.H.shape[0], 0)))[0]
+
+    def outputs_beside(self, other: sp.csr_array, exact: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """H·basis and `other`, both rotated alike to few rows."""
+        return joint_outputs(self.network.H, self.basis, other, exact, lambda: self._squared_outputs)
+
+    @cached_property
+    def _squared_outputs(self) -> np.ndarray:
+        return gram_of_product(self.network.H, self.basis)
 
     @cached_property
     def system(self) -> ModalSystem:
