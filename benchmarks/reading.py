@@ -1,42 +1,76 @@
-"""Time and peak memory of reading a long edge list, beside pandas and networkx: python benchmarks/reading.py [EDGES]"""
+"""Time and peak memory of reading a long edge list, beside pandas and networkx: python benchmarks/reading.py [EDGES]
+
+netred is timed to a checked network, and pandas only to a table. Each time is the least of three runs.
+"""
 
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+RUNS = 3
 READERS = {
-    "netred": ("from reduction import load", "load(path, directed=True)"),
-    "pandas (table only)": ("import pandas", "pandas.read_csv(path, header=None)"),
-    "networkx": ("import networkx", "networkx.read_weighted_edgelist(path, delimiter=',')"),
+    "pandas": ("import pandas", "pandas.read_csv(path, header=None, sep={gap!r})"),
+    "netred": ("from reduction import load", "load(path, directed={directed})"),
+    "networkx": ("import networkx", "networkx.read_weighted_edgelist(path, delimiter={gap!r})"),
 }
 PROGRAM = """
 import resource, sys, time
 {}
 path, started = sys.argv[1], time.perf_counter()
 {}
-print(f"{{time.perf_counter() - started:.1f}} s, {{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f}} MB")
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 """
 
 
-def main(edges: int) -> None:
+class Case(NamedTuple):
+    name: str
+    edges: int
+    row: str
+    gap: str = ","
+    directed: bool = True
+
+
+def write(path: Path, case: Case) -> None:
+    """Random edges in random order, ten for each node."""
     rng = np.random.default_rng(0)
+    with path.open("w") as stream:
+        for _ in range(100):
+            ends = rng.integers(case.edges // 10, size=(case.edges // 100, 2)).tolist()
+            stream.writelines(case.row.format(a, b, a % 9) for a, b in ends)
+
+
+def measure(reader: str, path: Path, case: Case) -> tuple[float, float]:
+    """Seconds and megabytes, in a process of its own."""
+    setup, call = READERS[reader]
+    command = [sys.executable, "-c", PROGRAM.format(setup, call.format(**case._asdict())), path]
+    seconds, megabytes = map(float, subprocess.check_output(command).split())
+    return seconds, megabytes
+
+
+def main(edges: int) -> None:
+    cases = [
+        Case("weighted arcs between numbers", edges, "{},{},{}.5\n"),
+        Case("undirected edges between numbers", edges, "{}\t{}\n", gap="\t", directed=False),
+        Case("weighted arcs between numbers", edges // 10, "{},{},{}.5\n"),
+        Case("weighted arcs between names", edges // 10, "n{},n{},{}.5\n"),
+    ]
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "edges.csv"
-        for prefix, count in (("", edges), ("", edges // 10), ("n", edges // 10)):
-            with path.open("w") as stream:
-                for _ in range(100):
-                    ends = rng.integers(count // 10, size=(count // 100, 2)).tolist()
-                    stream.writelines(f"{prefix}{a},{prefix}{b},{a % 9}.5\n" for a, b in ends)
-            print(
-                f"{count:,} edges, {'text' if prefix else 'numeric'} labels, {path.stat().st_size / 1e6:.0f} MB"
-            )
-            for name, parts in READERS.items():
-                if name != "networkx" or count <= 10**6:
-                    print(f"  {name}: ", end="", flush=True)
-                    subprocess.run([sys.executable, "-c", PROGRAM.format(*parts), path], check=True)
+        path = Path(folder) / "edges.txt"
+        for case in cases:
+            write(path, case)
+            print(f"{case.edges:,} {case.name}, {path.stat().st_size / 1e6:.0f} MB")
+            times = {}
+            for reader in READERS if case.edges <= 10**6 else ("pandas", "netred"):
+                times[reader], megabytes = min(measure(reader, path, case) for _ in range(RUNS))
+                ratio = times[reader] / times["pandas"]
+                print(
+                    f"  {reader}: {times[reader]:.2f} s, {megabytes:.0f} MB, {ratio:.1f} times pandas",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -28,6 +29,7 @@ LENGTH_NAMES = tuple(
     for unit in ("", "pu", "pueff", "ohm", "ohms", "ohmperkm", "m", "km", "miles")
 )  # fmt: skip
 _SAME_WEIGHT = 1e-12  # opposite arcs that differ by a smaller share differ by the order of their sums
+_Sparse = TypeVar("_Sparse", sp.csr_array, sp.csc_array)
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,11 @@ class Arcs:
             )
         return replace(self, weights=1 / np.where(self.weights > 0, self.weights, np.inf))
 
-    def adjacency(self, directed: bool | None) -> sp.csr_array:
-        """W[a, b] is the summed weight of the arcs a → b. Loops are kept."""
+    def adjacency(self, directed: bool | None) -> sp.csc_array:
+        """W[a, b] is the summed weight of the arcs a → b. Loops are kept.
+
+        It is stored by columns, which are the Laplacian's rows, as transposing a large matrix is slow.
+        """
         if not self.labels:
             raise InputError("the file has no nodes")
         if (wrong := np.flatnonzero(~(self.weights >= 0) | np.isinf(self.weights))).size:
@@ -80,26 +85,27 @@ class Arcs:
         W = self._summed(slice(None))
         if one_way:
             return W
+        reverse = W.T.tocsc()
         has_arcs = self.one_way is not None and np.any(self.one_way)
         if self.may_mirror or has_arcs:
-            if is_symmetric(W):
+            if _are_alike(W, reverse):
                 log.info("Every edge is listed in both directions, and counts once.")
-                return (W + W.T) / 2
+                return (W + reverse) / 2
             if one_way is None:
-                self._refuse_opposite_arcs(W)
+                self._refuse_opposite_arcs(W, reverse)
                 log.info("The edges were taken as undirected; --directed reads each as an arc.")
             elif directed is False:
                 log.info("Directions were dropped, and the weights of opposite arcs added.")
-        return both_ways(W)
+        return both_ways(W, reverse)
 
-    def _summed(self, which: slice | np.ndarray) -> sp.csr_array:
+    def _summed(self, which: slice | np.ndarray) -> sp.csc_array:
         ends = self.tails[which], self.heads[which]
-        W = sp.csr_array((self.weights[which], ends), shape=(len(self.labels),) * 2, dtype=float)
+        W = sp.csc_array((self.weights[which], ends), shape=(len(self.labels),) * 2, dtype=float)
         W.eliminate_zeros()
         return W
 
-    def _refuse_opposite_arcs(self, W: sp.csr_array) -> None:
-        both = sp.triu((W != 0).multiply(W.T != 0), 1, format="coo")
+    def _refuse_opposite_arcs(self, W: sp.csc_array, reverse: sp.csc_array) -> None:
+        both = sp.triu(W.minimum(reverse).tocsr(), 1, format="coo")
         if not both.nnz:
             return
         unequal = np.flatnonzero(~np.isclose(W[both.row, both.col], W[both.col, both.row], _SAME_WEIGHT, 0))
@@ -120,5 +126,13 @@ def is_symmetric(W: sp.csr_array) -> bool:
     return not (abs(W - W.T) > _SAME_WEIGHT * abs(W)).nnz
 
 
-def both_ways(W: sp.csr_array) -> sp.csr_array:
-    return sp.csr_array(W + W.T - sp.diags_array(W.diagonal()))
+def _are_alike(W: sp.csc_array, reverse: sp.csc_array) -> bool:
+    """`is_symmetric`, given the transpose, for a matrix with sorted indices and no stored zero."""
+    same_arcs = np.array_equal(W.indptr, reverse.indptr) and np.array_equal(W.indices, reverse.indices)
+    return same_arcs and not np.any(np.abs(W.data - reverse.data) > _SAME_WEIGHT * W.data)
+
+
+def both_ways(W: _Sparse, reverse: _Sparse | None = None) -> _Sparse:
+    """Each arc with its opposite, and each loop once. `reverse` is the transpose, if that is at hand."""
+    edges, loops = W + (W.T if reverse is None else reverse), W.diagonal()
+    return edges - sp.diags_array(loops, format=W.format) if loops.any() else edges

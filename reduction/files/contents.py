@@ -12,8 +12,9 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
-from io import BufferedIOBase
+from io import BufferedIOBase, IncrementalNewlineDecoder
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from reduction.errors import InputError
 MOST_BYTES = 2**30
 MOST_NODES = 20_000_000
 _MOST_ISOLATED_NODES = 1_000_000
+_STEP = 2**24
 _PACKERS: dict[bytes, Callable[..., BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
@@ -37,6 +39,8 @@ _MARKS = {
 
 # How a file was taken. The command shows these lines on standard error.
 log = logging.getLogger("netred.files")
+_quiet = ContextVar("quiet", default=False)
+log.addFilter(lambda record: not _quiet.get())
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,18 @@ class Hints:
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, stacklevel=3)
+    if not _quiet.get():
+        warnings.warn(message, stacklevel=3)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Without notes or warnings, for a reading that may yet be dropped."""
+    before = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(before)
 
 
 @contextmanager
@@ -88,11 +103,13 @@ def read_bytes(path: Path) -> bytes:
             start = stream.read(8)
         opener = next((opener for magic, opener in _PACKERS.items() if start.startswith(magic)), open)
         size, parts = path.stat().st_size, []
+        # A plain file is read in one piece, which then need not be copied.
+        step = max(size, _STEP) if opener is open else _STEP
         if size <= MOST_BYTES:
             size = 0
             with opener(path, "rb") as stream:
-                while size <= MOST_BYTES and (part := stream.read(2**24)):
-                    if not size and len(part) == 2**24 and not part.strip(b"\0"):
+                while size <= MOST_BYTES and (part := stream.read(step)):
+                    if not size and len(part) >= _STEP and not part[0] and part.count(0, 0, _STEP) == _STEP:
                         raise InputError("the file begins with megabytes of zero bytes; it is damaged")
                     parts.append(part)
                     size += len(part)
@@ -120,7 +137,9 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     if "\0" in text:
         raise InputError("the content is binary, and in none of the formats that netred reads")
     if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = IncrementalNewlineDecoder(None, translate=True).decode(
+            text.replace("\r\r\n", "\n"), final=True
+        )
     # An accent stored apart from its letter is the same text, and must name the same node.
     return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
 

@@ -64,6 +64,11 @@ def unguarded(label: str) -> str:
     return label[1:] if label[:1] == "'" and FORMULA.match(label) else label
 
 
+def as_text(value: object) -> str:
+    """A stored value as a label or a cell. JSON and spreadsheets have one number for 1 and 1.0."""
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
 def texts(array: object) -> list[str]:
     """The strings of a cell array, a padded character matrix or a vector of numbers."""
     if not isinstance(array, np.ndarray):

@@ -8,7 +8,7 @@ from typing import Any
 
 from reduction.errors import InputError
 from reduction.files.contents import Hints, check_bytes, decode, log
-from reduction.files.table import Table, collect, delimited_table
+from reduction.files.table import Table, as_text, collect, delimited_table
 
 
 def read_table(data: bytes, hints: Hints) -> Table:
@@ -86,9 +86,13 @@ def parquet_table(data: bytes) -> Table:
 
 
 def _text(value: object) -> str:
-    if isinstance(value, float):
-        return str(value).removesuffix(".0")
-    text = value.decode(errors="replace") if isinstance(value, bytes) else "" if value is None else str(value)
+    text = (
+        value.decode(errors="replace")
+        if isinstance(value, bytes)
+        else ""
+        if value is None
+        else as_text(value)
+    )
     return unicodedata.normalize("NFC", text)
 
 

@@ -1,9 +1,8 @@
 """Edge lists, with the habits of SNAP, KONECT, Gephi and networkx."""
 
-import io
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,13 +12,12 @@ from reduction.errors import InputError
 from reduction.files.arcs import WEIGHT_NAMES, Arcs
 from reduction.files.contents import Hints, check_size, log, warn
 from reduction.files.formats.edge_columns import Pair, end_columns, named_ends, position, weight_column
-from reduction.files.table import Table, delimited_table, is_number, key, unguarded
+from reduction.files.table import Table, is_number, key, unguarded
 
 _MOST_TITLE_ROWS = 20
-_HEAD_BYTES = 2**16
 
 
-class _Layout(NamedTuple):
+class Layout(NamedTuple):
     """Where the data start, and the columns of the ends, the weight and Gephi's Type."""
 
     start: int
@@ -40,19 +38,16 @@ def is_edge_list(table: Table) -> bool:
 
 
 def read_edges(table: Table, hints: Hints) -> Arcs:
-    layout = _layout(table, hints)
+    layout = find_layout(table, hints)
     body = table.rows(slice(layout.start, None))
     if layout.names and layout.start:
         repeated = (body.cells[:, layout.tail] == table.cells[layout.start - 1, layout.tail]) & (
             body.cells[:, layout.head] == table.cells[layout.start - 1, layout.head]
         )
         body = body.rows(~repeated) if repeated.any() and hints.header is None else body
-    _check_rows(body, layout)
+    check_rows(body, layout)
     ends = body.cells[:, [layout.tail, layout.head]].ravel()
-    names = list(dict.fromkeys(ends))
-    if all(name.isdecimal() and len(name) < 100 for name in names):
-        names.sort(key=int)
-    _warn_of_twins(names)
+    names = in_node_order(dict.fromkeys(ends))
     if layout.names is None and hints.header is None:
         _refuse_counts(body)
     number = {name: index for index, name in enumerate(names)}
@@ -71,66 +66,16 @@ def read_edges(table: Table, hints: Hints) -> Arcs:
         if {"directed", "undirected"} & set(meaning.values()):
             odd = next(k for k, kind in enumerate(kinds) if meaning[kind] not in ("directed", "undirected"))
             raise InputError(f"row {lines[odd]}: the type is {kinds[odd]!r}; write Directed or Undirected")
-    return _as_comments_say(arcs, table)
+    return as_comments_say(arcs, table)
 
 
-def read_numbered_edges(text: str, hints: Hints) -> Arcs | None:
-    """The quick way through a long list of plainly numbered nodes. None leaves it to `read_edges`."""
-    cut = text.find("\n", _HEAD_BYTES)
-    if cut < 0 or hints.decimal == "," or hints.format == "matrix":
-        return None
-    try:
-        head = delimited_table(text[:cut], hints)
-        layout = _layout(head, hints)
-        _check_rows(head.rows(slice(layout.start, None)), layout)
-    except InputError:
-        return None
-    width, first = int(head.widths[-1]), int(head.lines[layout.start])
-    if width > 4 or (layout.tail, layout.head, layout.kind) != (0, 1, None) or (layout.weight or 0) >= width:
-        return None
-    data = text.encode().split(b"\n", first - 1)[-1].rstrip()
-    gaps = head.delimiter.encode() if head.delimiter else b" \t"
-    # Labels such as 007 and +7 are not their numbers, and an empty row would shift the rows' numbers.
-    if data.translate(None, b"0123456789.eE+-\n" + gaps) or b"\n\n" in data or _has_padded_label(data, gaps):
-        return None
-    columns = [("tail", "i8"), ("head", "i8"), *((str(k), "f8") for k in range(2, width))]
-    try:
-        rows = np.loadtxt(io.BytesIO(data), columns, delimiter=head.delimiter, ndmin=1)
-    except ValueError:
-        return None
-    del data
-    weights = np.ones(len(rows)) if layout.weight is None else rows[str(layout.weight)].copy()
-    ends = np.concatenate([rows["tail"], rows["head"]])
-    del rows
-    if ends.max() < 4 * len(ends):
-        present = np.zeros(ends.max() + 1, bool)
-        present[ends] = True
-        numbers, nodes = np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[ends]
-    else:
-        numbers, nodes = np.unique(ends, return_inverse=True)
-    tails, heads = np.split(nodes, 2)
-    labels = list(map(str, numbers.tolist()))
-    arcs = Arcs(labels, tails, heads, weights, lambda k: f"row {first + k}")
-    if (
-        layout.names is None
-        and hints.header is None
-        and _counts_the_rest(head.cells[layout.start], len(tails))
-    ):
-        return None
-    return _as_comments_say(replace(arcs, may_mirror=True, weight_name=layout.weight_name), head)
-
-
-def _has_padded_label(data: bytes, gaps: bytes) -> bool:
-    """Whether any field starts with a sign, or with a zero before another digit."""
-    for start in range(0, len(data), 2**22):
-        codes = np.frombuffer(
-            data[start - 1 : start + 2**22 + 1] if start else b"\n" + data[: 2**22 + 1], np.uint8
-        )
-        first, second = codes[1:-1], codes[2:]
-        odd = (first == 43) | (first == 45) | ((first == 48) & (second >= 48) & (second <= 57))
-        if np.isin(codes[:-2][odd], list(b"\n" + gaps)).any():
-            return True
-    return False
+def in_node_order(labels: Iterable[str]) -> list[str]:
+    """Whole numbers by size, and any other labels as they come."""
+    names = list(labels)
+    if all(name.isdecimal() and len(name) < 100 for name in names):
+        names.sort(key=int)
+    _warn_of_twins(names)
+    return names
 
 
 def _has_names(row: list[str], chosen: Sequence[str] | None) -> bool:
@@ -139,13 +84,13 @@ def _has_names(row: list[str], chosen: Sequence[str] | None) -> bool:
     )
 
 
-def _counts_the_rest(row: np.ndarray, rows: int) -> bool:
+def counts_the_rest(row: np.ndarray, rows: int) -> bool:
     return rows > 3 and row[0].isdecimal() and row[1] == str(rows - 1)
 
 
 def _refuse_counts(body: Table) -> None:
     first = body.cells[0]
-    if _counts_the_rest(first, len(body.cells)) and first[0] == str(len(set(body.cells[1:, :2].flat))):
+    if counts_the_rest(first, len(body.cells)) and first[0] == str(len(set(body.cells[1:, :2].flat))):
         raise InputError(
             f"row {body.lines[0]} could be an edge, or count the {first[0]} nodes and {first[1]} edges below it; "
             "give --header if it counts them, or --no-header"
@@ -170,7 +115,7 @@ def _named_header(table: Table, chosen: Sequence[str] | None = None) -> int | No
     return None
 
 
-def _layout(table: Table, hints: Hints) -> _Layout:
+def find_layout(table: Table, hints: Hints) -> Layout:
     header = None if hints.header is False else _named_header(table, hints.ends)
     start = _title_rows(table) if header is None else header
     if any(is_number(table.cells[k, 0]) and table.widths[k] == table.widths[-1] for k in range(start)):
@@ -196,10 +141,10 @@ def _layout(table: Table, hints: Hints) -> _Layout:
     body = table.rows(slice(start, None))
     ends = end_columns(body.cells, names or [], hints.ends, hints.weight_column)
     if names is None and hints.weight_column is None:
-        return _Layout(start, None, *ends, _unnamed_weight(body, ends))
+        return Layout(start, None, *ends, _unnamed_weight(body, ends))
     keys = list(map(key, names or []))
     weight = weight_column(body.cells, names or [], ends, hints.weight_column)
-    return _Layout(start, names, *ends, weight, keys.index("type") if "type" in keys else None)
+    return Layout(start, names, *ends, weight, keys.index("type") if "type" in keys else None)
 
 
 def _title_rows(table: Table) -> int:
@@ -270,7 +215,7 @@ def _unnamed_weight(body: Table, ends: Pair) -> int | None:
     return 2 if width > 2 else None
 
 
-def _check_rows(body: Table, layout: _Layout) -> None:
+def check_rows(body: Table, layout: Layout) -> None:
     width = len(layout.names) if layout.names else int(body.widths.max(initial=0))
     if not len(body.cells):
         raise InputError("the file has a header and no edges")
@@ -309,7 +254,7 @@ def _konect(table: Table) -> str | None:
     return found[1].lower() if found else None
 
 
-def _as_comments_say(arcs: Arcs, table: Table) -> Arcs:
+def as_comments_say(arcs: Arcs, table: Table) -> Arcs:
     kind = _konect(table)
     if kind is None:
         for _, text in table.comments:

@@ -7,7 +7,7 @@ from reduction.errors import InputError
 from reduction.files.arcs import Arcs
 from reduction.files.contents import Hints, parse_json
 from reduction.files.formats.graph import Attributes, Graph
-from reduction.files.table import key
+from reduction.files.table import as_text, key
 
 
 def read_node_link(text: str, hints: Hints) -> Arcs:
@@ -47,19 +47,12 @@ def _is_records(value: object) -> bool:
 
 
 def _attributes(record: dict[str, Any]) -> Attributes:
-    """As text, with those that some libraries keep one level down."""
+    """As text, with those that some libraries keep one level down. A list was a tuple."""
     inner = {
         name: value for part in record.values() if isinstance(part, dict) for name, value in part.items()
     }
     return {
-        key(name): _text(value)
+        key(name): as_text(tuple(value) if isinstance(value, list) else value)
         for name, value in (inner | record).items()
         if value is not None and not isinstance(value, dict)
     }
-
-
-def _text(value: object) -> str:
-    """A list was a tuple, and JSON has one number for 1 and 1.0."""
-    if isinstance(value, float):
-        return str(value).removesuffix(".0")
-    return str(tuple(value) if isinstance(value, list) else value)

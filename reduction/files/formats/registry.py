@@ -14,7 +14,8 @@ from reduction.files.arcs import Arcs
 from reduction.files.contents import Hints, decode, log, read_bytes, warn
 from reduction.files.formats.archives import is_archive, only_network, unpacked
 from reduction.files.formats.binary_tables import is_parquet, parquet_table, sheet_table
-from reduction.files.formats.edge_list import is_edge_list, read_edges, read_numbered_edges
+from reduction.files.formats.clean_edges import read_clean_edges
+from reduction.files.formats.edge_list import is_edge_list, read_edges
 from reduction.files.formats.graph_formats import read_gml, read_pajek
 from reduction.files.formats.matrix_table import read_matrix
 from reduction.files.formats.node_link import read_node_link
@@ -94,7 +95,7 @@ def read_content(path: Path, hints: Hints, packed: bool = False) -> Content:
         if hints.ends:
             raise InputError(f"--ends is for a table of edges, and this file's format is {name}; drop it")
         return _READERS[name](text, hints)
-    return read_numbered_edges(text, hints) or _from_table(delimited_table(text, hints), hints)
+    return read_clean_edges(text, hints) or _from_table(delimited_table(text, hints), hints)
 
 
 def _format_of(text: str, suffix: str) -> str:

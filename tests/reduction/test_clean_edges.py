@@ -1,0 +1,173 @@
+"""The quick reader of edge lists gives what the careful one gives, or leaves the file to it."""
+
+import logging
+import os
+import warnings
+
+import numpy as np
+import pytest
+
+from reduction import InputError, load
+from reduction.files.contents import Hints, decode
+from reduction.files.formats import clean_edges, registry
+
+ROWS = 130
+LABELS = {
+    "numbers": str,
+    "sparse numbers": lambda k: str(k * 10**12),
+    "huge numbers": lambda k: str(2**53 + k),
+    "padded numbers": "{:03}".format,
+    "names": "né{}".format,
+    "quoted names": '"bus {}"'.format,
+}
+WEIGHTS = {
+    "none": None,
+    "whole": lambda w: str(int(w) % 9),
+    "short": "{:.3g}".format,
+    "exponents": "{:.18e}".format,
+    "full": repr,
+}
+TOPS = [
+    "",
+    "# Directed graph\n# FromNodeId|ToNodeId\n",
+    "% sym\n",
+    "Title\n\n",
+    "source|target{}\n",
+    "to|from{}\n",
+]
+ODD_CELLS = [
+    *("007", "00", "+7", "-7", "7.0", "7.", ".5", "1e1", "1e", "1e5e3", "1.2.3", "1-2", "1,5", "1_0", "0x1", "-0", "-"),
+    *("nan", "inf", "NaN", "1e999", "1e-999", "5e-324", "9" * 30, "9" * 400, str(2**53 + 1), "７", "7\xa0", "7\x0c"),
+    *("", " 7", "7 ", "a b", '"7"', '" 7"', '"7', "'7'", "'=7", "#7", "%7", "7 # c", "{}", "```", "source", "from"),
+    *("NÉ7", "weight", "Title"),
+]  # fmt: skip
+ODD_ROWS = [
+    "",
+    " ",
+    "# note",
+    "#a|b|1",
+    "7",
+    "7|8",
+    "7|8|9",
+    "7|8|9|1",
+    "7|7|1",
+    "7|8|",
+    "|7|8",
+    "to|from|weight",
+]
+
+
+@pytest.fixture
+def short_top(monkeypatch):
+    """Lets a short file take the quick way, in several blocks."""
+    for name, value in {"_TOP_LINES": 50, "_LEAST_ROWS": 40, "_BLOCK": 500}.items():
+        monkeypatch.setattr(clean_edges, name, value)
+
+
+@pytest.fixture
+def both_readers(tmp_path, monkeypatch, caplog):
+    """Loads a text with and without the quick reader, compares all that a user sees, and says if it was used."""
+    caplog.set_level(logging.INFO, "netred.files")
+    path = tmp_path / "edges.txt"
+
+    def outcome(options):
+        caplog.clear()
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                network = load(path, **options)
+                L = network.L
+                found = network.labels, L.indptr.tolist(), L.indices.tolist(), L.data.tolist()
+            except InputError as error:
+                found = str(error)
+        return found, sorted(caplog.messages), sorted(str(warning.message) for warning in caught)
+
+    def compare(text, **options):
+        path.write_bytes(text.encode())
+        used = []
+
+        def spied(text, hints):
+            used.append(clean_edges.read_clean_edges(text, hints))
+            return used[0]
+
+        monkeypatch.setattr(registry, "read_clean_edges", spied)
+        quick = outcome(options)
+        monkeypatch.setattr(registry, "read_clean_edges", lambda text, hints: None)
+        assert quick == outcome(options)
+        return any(used)
+
+    return compare
+
+
+def pick(rng, choices):
+    return list(choices)[rng.integers(len(choices))]
+
+
+def random_rows(rng, label, weight, count=ROWS):
+    """With repeated edges, opposite arcs and loops."""
+    ends, weights = (
+        rng.integers(count // 10, size=(count, 2)).tolist(),
+        np.exp(rng.normal(0, 6, count)).tolist(),
+    )
+    return [
+        [label(a), label(b), *([weight(w)] if weight else [])]
+        for (a, b), w in zip(ends, weights, strict=True)
+    ]
+
+
+def written(rows, top, gap):
+    top = top.format("|weight" if len(rows[0]) > 2 else "")
+    return (top + "".join("|".join(row) + "\n" for row in rows)).replace("|", gap)
+
+
+@pytest.mark.parametrize("gap", [",", "\t", "  ", "; "])
+def test_clean_files_take_the_quick_way(short_top, both_readers, gap):
+    rng = np.random.default_rng(len(gap) + ord(gap[0]))
+    for label in LABELS.values():
+        for weight in WEIGHTS.values():
+            text = written(random_rows(rng, label, weight), pick(rng, TOPS), gap)
+            text = text.replace("bus ", "bus") if gap.isspace() else text
+            text = pick(rng, ["", "\ufeff"]) + text.rstrip() + pick(rng, ["", "\n", "\n\n"])
+            text = text.replace("\n", pick(rng, ["\n", "\r\n"]))
+            assert both_readers(text, directed=pick(rng, [True, False, None]))
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("NETRED_TRIALS", 1))))
+def test_one_odd_cell_or_row_changes_nothing_between_the_readers(short_top, both_readers, seed):
+    rng = np.random.default_rng(seed)
+    for odd, column in [
+        *((cell, k) for cell in ODD_CELLS for k in (rng.integers(2), -1)),
+        *((row, None) for row in ODD_ROWS),
+    ]:
+        label = pick(rng, [str, pick(rng, LABELS.values())])
+        rows = random_rows(rng, label, pick(rng, WEIGHTS.values()))
+        place = pick(rng, [0, ROWS - 1, *rng.integers(60, ROWS, 4)])
+        if column is None:
+            rows[place] = [odd]
+        else:
+            rows[place][column] = odd
+        both_readers(written(rows, pick(rng, TOPS), pick(rng, ",\t ;")), directed=pick(rng, [True, False]))
+
+
+@pytest.mark.parametrize("label", [str, LABELS["names"]])
+def test_columns_and_options_are_settled_alike(short_top, both_readers, label):
+    rows = random_rows(np.random.default_rng(0), label, repr)
+    wide = [[str(k), w, b, a] for k, (a, b, w) in enumerate(rows)]
+    assert both_readers(written(wide, "|cost|target|source\n", ","), directed=True)
+    assert both_readers(written(wide, "", ","), directed=True, ends="4,3", weight_column=2, reciprocal=True)
+    assert both_readers(written(rows, "a|b{}\n", " "), directed=True, header=True, weight_column="none")
+    assert both_readers(written([*rows, *([b, a, w] for a, b, w in rows)], "", "\t"))
+    assert not both_readers(written(rows, "", ";"), directed=True, decimal=",")
+
+
+def test_a_row_of_counts_is_not_taken_for_an_edge(short_top, both_readers):
+    assert not both_readers(f"{ROWS + 1},{ROWS}\n" + "".join(f"{k},{k + 1}\n" for k in range(ROWS)))
+
+
+def test_a_long_file_is_read_alike_and_rounded_as_float_rounds(both_readers):
+    rows = random_rows(np.random.default_rng(1), str, repr, count=20_000)
+    text = written(rows, "a|b{}\n", ",")
+    assert both_readers(text, directed=True)
+    arcs = clean_edges.read_clean_edges(decode(text.encode()), Hints())
+    assert arcs.weights.tolist() == [float(row[2]) for row in rows]
+    assert [arcs.labels[k] for k in arcs.tails] == [row[0] for row in rows]
