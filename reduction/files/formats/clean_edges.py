@@ -13,6 +13,7 @@ from itertools import count
 
 import numpy as np
 import scipy.io
+from threadpoolctl import threadpool_limits
 
 from reduction.errors import InputError
 from reduction.files.arcs import Arcs
@@ -53,15 +54,18 @@ def read_clean_edges(text: str, hints: Hints) -> Arcs | None:
         with quietly():
             rows = _Rows.of(text, hints)
         try:
-            labels, ends, weights = rows.numbered()
+            with _one_parser_thread():
+                labels, ends, weights = rows.numbered()
         except _NotClean:
             labels, ends, weights = rows.named()
     except (_NotClean, InputError):
         return None
     layout, first = find_layout(rows.top, hints), rows.first_line
+    tails, heads = ends.T
     arcs = Arcs(
         labels,
-        *ends.T,
+        tails,
+        heads,
         weights,
         lambda k: f"row {first + k}",
         may_mirror=True,
@@ -206,6 +210,12 @@ def _parsed(data: bytes, width: int) -> np.ndarray:
         return scipy.io.mmread(io.BytesIO(header + data.translate(_GAPS_AS_NEWLINES))).reshape(rows, width)
     except (ValueError, OverflowError):
         raise _NotClean from None
+
+
+def _one_parser_thread() -> threadpool_limits:
+    """SciPy would start threads anew for each block, and they cost more than they save."""
+    _parsed(b"0\n", 1)  # loads the library that is to be limited
+    return threadpool_limits(1, user_api="scipy")
 
 
 def _finite(blocks: list[np.ndarray]) -> np.ndarray:
