@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOWEST ?= .venv/lowest
 TESTS ?= -n 2
 
-.PHONY: demo test test-accuracy test-lowest lint format hooks bench bench-solvers
+.PHONY: demo test test-accuracy test-lowest lint format hooks docs notebooks bench bench-solvers
 .PRECIOUS: .venv/.%
 
 demo: .venv/.grids
@@ -33,6 +33,12 @@ lint: .venv/.test
 format: .venv/.test
 	$(BIN)/ruff check --select I --fix --quiet .
 	$(BIN)/ruff format .
+
+docs: .venv/.docs
+	$(BIN)/mkdocs build
+
+notebooks: .venv/.test
+	$(BIN)/python notebooks/refresh.py
 
 hooks: .venv/.test
 	$(BIN)/pip install --quiet pre-commit

@@ -19,6 +19,7 @@ jobs:
           python-version: "3.11"
           cache: pip
       - run: make lint
+      - run: make docs
       - run: make test
 
   lowest:
