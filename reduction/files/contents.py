@@ -127,7 +127,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError:
-        raise InputError(f"unknown encoding {encoding!r}") from None
+        raise InputError(f"unknown encoding {encoding!r}; give a name such as utf-8, cp1252 or gbk") from None
     except UnicodeError as error:
         if encoding:
             raise InputError(f"the text is not valid {encoding}; name another with --encoding") from error
@@ -154,7 +154,10 @@ def parse_json(text: str) -> Any:
 def check_bytes(size: int) -> None:
     """Of all that a file holds, once unpacked."""
     if size > MOST_BYTES:
-        raise InputError(f"the content is past the limit of {MOST_BYTES // 2**20} MiB")
+        raise InputError(
+            f"the content is past the limit of {MOST_BYTES // 2**20} MiB; "
+            "in Python, build the Network from a sparse matrix instead"
+        )
 
 
 def check_size(nodes: int, entries: int) -> None:

@@ -83,7 +83,10 @@ def _from_matrix(square: Square, directed: bool | None, model: str | None) -> Mo
         square = replace(square, matrix=sign * matrix)
         if model == "positive" or not square.rows_sum_to(0):
             if model == "network":
-                raise InputError("the matrix has a Laplacian's signs, but its rows do not sum to 0")
+                raise InputError(
+                    "the matrix has a Laplacian's signs, but its rows do not sum to 0; "
+                    "if it is grounded, give --model positive"
+                )
             log.info(
                 "Read as a grounded Laplacian K, whose rows do not sum to 0: the positive network ẋ = −Kx + Fu."
             )
@@ -94,7 +97,10 @@ def _from_matrix(square: Square, directed: bool | None, model: str | None) -> Mo
         sides = {"rows": square, "columns": replace(square, matrix=sp.csr_array(matrix.T))}
         summing = [name for name, side in sides.items() if side.rows_sum_to(1) and matrix.min() >= 0]
         if model == "markov" and not summing and np.any(matrix.data != np.round(matrix.data)):
-            raise InputError("neither the rows nor the columns sum to 1, so this is not a Markov chain")
+            raise InputError(
+                "neither the rows nor the columns sum to 1, so this is not a Markov chain; "
+                "scale them, or drop --model"
+            )
         plain = np.all(matrix.data == 1) or (is_symmetric(matrix) and not matrix.diagonal().any())
         likely = model is None and directed is None and summing and not plain
         if model == "markov" or likely:
@@ -145,7 +151,9 @@ def _without_graph_matrices(variables: Mapping[str, Any], L: sp.csr_array) -> di
     sides = {name: set(getattr(variables.get(name), "shape", ())) for name in "BDE"}
     others = [name for name in "DE" if L.shape[0] in sides[name] - sides["B"]]
     if others:
-        warn(f"{' and '.join(others)} did not fit the agent, and was not used")
+        warn(
+            f"the agent was read without {' and '.join(others)}, whose size is the network's and not the agent's"
+        )
     return {name: value for name, value in variables.items() if name not in others}
 
 
@@ -181,7 +189,7 @@ def _exact_laplacian(rounded: sp.csr_array) -> sp.csr_array:
 
 def agent_from(variables: Mapping[str, Any]) -> Agent:
     if missing := [name for name in "ABC" if name not in variables]:
-        raise InputError(f"the agent's {' and '.join(missing)} is missing; an agent needs A, B and C")
+        raise InputError(f"the agent has no {' or '.join(missing)}; it needs the matrices A, B and C")
     A, B, C, D, E = (variables.get(name) for name in "ABCDE")
     # An empty matrix is MATLAB's way to leave one out.
     D, E = (None if matrix is None or 0 in np.shape(matrix) else matrix for matrix in (D, E))

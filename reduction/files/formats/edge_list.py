@@ -187,8 +187,8 @@ def _has_header(table: Table) -> bool:
     wordlike = min(map(len, first[:2])) > 2 or list(first[:2]) in (["u", "v"], ["i", "j"]) or letters
     if not worded and len(below) > 2 and wordlike:
         raise InputError(
-            f"row {table.lines[0]} ({first[0]!r}, {first[1]!r}) could be a header, or an edge apart from all "
-            "others; give --header or --no-header"
+            f"row {table.lines[0]} ({first[0]!r}, {first[1]!r}) could be a header, or an edge that touches no "
+            "other; give --header or --no-header"
         )
     return False
 

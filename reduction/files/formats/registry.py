@@ -115,7 +115,7 @@ def _from_table(table: Table, hints: Hints) -> Arcs | Square:
         if square := read_matrix(table, forced):
             return square
         if forced:
-            raise InputError("the table is not a square matrix")
+            raise InputError("the table is not a square matrix; drop --format to read it as edges")
     return read_edges(table, hints)
 
 
