@@ -94,6 +94,7 @@ class Nonconvex(Problem):
     """A problem that is solved by descent: write `start`, `step` and `cost`. A point is a mapping of values."""
 
     def start(self) -> Point:
+        """The point at which the descent begins, as values by name."""
         raise NotImplementedError(f"{type(self).__name__} must define start()")
 
     def step(self, point: Point) -> "Solvable | Point":
