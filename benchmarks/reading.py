@@ -1,6 +1,6 @@
 """Time and peak memory of reading a long edge list, beside pandas and networkx: python benchmarks/reading.py [EDGES]
 
-netred is timed to a checked network, and pandas only to a table. Each time is the least of three runs.
+netred is timed to a checked network, and pandas only to a table. Each time is the least of two runs.
 """
 
 import subprocess
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-RUNS = 3
+RUNS = 2
 READERS = {
     "pandas": ("import pandas", "pandas.read_csv(path, header=None, sep={gap!r})"),
     "netred": ("from reduction import load", "load(path, directed={directed})"),
