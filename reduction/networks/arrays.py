@@ -15,7 +15,7 @@ def real_array(name: str, value: MatrixLike) -> np.ndarray:
     try:
         array = np.array(value.toarray() if isinstance(value, sp.sparray | sp.spmatrix) else value)
         if not np.iscomplexobj(array):
-            array = array.astype(float)
+            array = array.astype(float, copy=False)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a matrix of real numbers") from error
     if np.iscomplexobj(array):
@@ -29,8 +29,9 @@ def real_sparse(name: str, value: MatrixLike, vector_as: tuple[int, int] = (-1, 
     """A canonical CSR copy. A vector takes the shape `vector_as`."""
     if sp.issparse(value) and np.ndim(value) == 2:
         matrix = sp.csr_array(value)
-        parts = (real_array(name, matrix.data).copy(), matrix.indices.copy(), matrix.indptr.copy())
-        matrix = sp.csr_array(parts, shape=matrix.shape)
+        values = real_array(name, matrix.data)
+        values.flags.writeable = True
+        matrix = sp.csr_array((values, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
     else:
         array = real_array(name, value)
         if array.ndim > 2:

@@ -189,19 +189,40 @@ def unbalanced_rows(L: sp.csr_array) -> np.ndarray:
 
 
 def _checked_laplacian(value: MatrixLike) -> tuple[sp.csr_array, bool]:
+    """It works on the stored entries, as each operation on a whole large matrix costs a copy of it."""
     L = real_square("L", value)
-    entries = L.tocoo()
-    if (wrong := np.flatnonzero((entries.row != entries.col) & (entries.data > 0))).size:
+    degrees, sums, positive = L.diagonal(), L.sum(axis=1), L.data > 0
+    if np.count_nonzero(positive) > np.count_nonzero(degrees > 0):
+        entries = L.tocoo()
+        wrong = np.flatnonzero((entries.row != entries.col) & positive)
         raise InputError(
             f"L has a positive entry in row {entries.row[wrong[0]] + 1}, column {entries.col[wrong[0]] + 1}, "
             "which is a negative weight. For an adjacency matrix W, pass diag(W·1) − W"
         )
-    if (wrong := unbalanced_rows(L)).size:
-        raise InputError(
-            f"row {wrong[0] + 1} of L sums to {L[wrong[:1]].sum():.6g}; a Laplacian's rows sum to 0"
-        )
-    directed = bool((abs(L - L.T) - _ASYMMETRY_ROUNDING * abs(L)).max() > 0)
-    return real_sparse("L", laplacian(-L if directed else -(L + L.T) / 2)), directed
+    sizes = np.abs(degrees) + (degrees - sums)
+    if (wrong := np.flatnonzero(np.abs(sums) > _ROW_SUM_ROUNDING * sizes)).size:
+        raise InputError(f"row {wrong[0] + 1} of L sums to {sums[wrong[0]]:.6g}; a Laplacian's rows sum to 0")
+    # A column whose sum is not its row's shows a direction without the transpose.
+    mirrored = (
+        None if np.any(np.abs(L.sum(axis=0) - sums) > 2 * _ASYMMETRY_ROUNDING * sizes) else _mirrored(L)
+    )
+    L.data = L.data.copy() if mirrored is None else (L.data + mirrored) / 2
+    # The positive entries are the diagonal, one in each row that has any. It becomes the sum of the weights.
+    starts = L.indptr[:-1][degrees > 0] - np.arange(np.count_nonzero(degrees))
+    L.data[positive] = -np.add.reduceat(L.data[~positive], starts)
+    if not np.isfinite(L.data).all():
+        raise InputError("L has an entry that is NaN or infinite")
+    read_only(L.data)
+    return L, mirrored is None
+
+
+def _mirrored(L: sp.csr_array) -> np.ndarray | None:
+    """The stored entries of the transpose, if they are those of L to rounding."""
+    T = L.T.tocsr()
+    if not (np.array_equal(L.indptr, T.indptr) and np.array_equal(L.indices, T.indices)):
+        return None
+    alike = np.array_equal(L.data, T.data) or np.allclose(T.data, L.data, _ASYMMETRY_ROUNDING, 0)
+    return T.data if alike else None
 
 
 def _checked_masses(value: MatrixLike | None, n: int) -> np.ndarray:
