@@ -15,6 +15,7 @@ from problems.numerics.weighted_error import WeightedError
 
 _LOG_RANGE = 12.0  # a weight moves by at most e¹² either way, so that the graph stays connected in effect
 _GRADIENT_STEPS = 100
+_FEW_CELLS = 40  # with more, one long run of the gradient strands some weights near zero, at a higher error
 _MOST_CELLS = 40
 _QUICK_CELLS, _SLOW_SECONDS = (
     20,
@@ -140,8 +141,9 @@ class EdgeWeighting(lmi.Nonconvex):
     def _gradient_step(self, point: Point) -> Point:
         if not self._tunable(point):
             return {}
+        many = self.error.edges.nodes > _FEW_CELLS
         return self._at(
-            descend_on_logarithms(self._value_and_gradient, point["ratio"], _GRADIENT_STEPS, _LOG_RANGE)
+            descend_on_logarithms(self._value_and_gradient, point["ratio"], _GRADIENT_STEPS, _LOG_RANGE, many)
         )
 
     def _iterate(self, step: Callable[[Point], lmi.Program | Point], **changed: float | None) -> lmi.Answer:

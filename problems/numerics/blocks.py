@@ -11,7 +11,7 @@ from problems.numerics.dense import EPS, stability_margin
 Matrices = tuple[np.ndarray, np.ndarray, np.ndarray]
 INTEGRATOR: Matrices = (np.zeros((1, 1)), np.ones((1, 1)), np.ones((1, 1)))
 
-_ENTRIES_AT_ONCE = 4_000_000
+_ENTRIES_AT_ONCE = 60_000  # as many as stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +118,7 @@ class Blocks:
         """X[i, j] with AᵢX + XÃⱼᵀ + BB̃ᵀ = 0, for block i here and block j of `other`."""
         if self.order == other.order == 1:
             return (self.B @ other.B.T) / -(self.A[:, None] + other.A[None])
-        Y = self._in_schur_coordinates(other, slice(None))
+        Y = self._in_schur_coordinates(other, slice(None), slice(None))
         return np.einsum("iab,bcij,jdc->ijad", self._schur[1], Y, other._schur[1].conj(), optimize=True).real
 
     def inner_products(self, other: "Blocks") -> np.ndarray:
@@ -126,24 +126,39 @@ class Blocks:
         if self.order == other.order == 1:
             gain = (self.B @ other.B.T).item() * (self.C.T @ other.C).item()
             return -gain / (self.A[:, 0] + other.A[:, 0].T)
-        left, right = self.C @ self._schur[1], (other.C @ other._schur[1]).conj()
-        products = np.empty((len(self), len(other)))
+        return self._own_products if other is self else self._products(other)
+
+    @cached_property
+    def _own_products(self) -> np.ndarray:
+        lower = self._products(self, lower=True)
+        return np.tril(lower) + np.tril(lower, -1).T
+
+    def _products(self, other: "Blocks", lower: bool = False) -> np.ndarray:
+        left, right = self.C @ self._schur[1], (other.C @ other._schur[1]).conj().transpose(1, 2, 0)
+        products = np.zeros((len(self), len(other)))
         height = max(1, _ENTRIES_AT_ONCE // max(1, len(other) * self.order * other.order))
         for first in range(0, len(self), height):
-            rows = slice(first, first + height)
-            Y = self._in_schur_coordinates(other, rows)
-            products[rows] = (np.einsum("ima,jmb->abij", left[rows], right) * Y).sum(axis=(0, 1)).real
+            rows, columns = slice(first, first + height), slice(first + height if lower else None)
+            Y = self._in_schur_coordinates(other, rows, columns)
+            seen = left[rows] @ Y.transpose(1, 2, 0, 3)  # by column of Y, block here, port and block there
+            products[rows, columns] = np.einsum("bimj,mbj->ij", seen, right[..., columns]).real
         return products
 
-    def _in_schur_coordinates(self, other: "Blocks", rows: slice) -> np.ndarray:
+    @cached_property
+    def _by_entry(self) -> tuple[np.ndarray, np.ndarray]:
+        """The Schur forms and their inputs, with the blocks along the last axis."""
+        T, U = self._schur
+        inputs = U.conj().transpose(0, 2, 1) @ self.B
+        return np.ascontiguousarray(T.transpose(1, 2, 0)), np.ascontiguousarray(inputs.transpose(1, 2, 0))
+
+    def _in_schur_coordinates(self, other: "Blocks", rows: slice, columns: slice) -> np.ndarray:
         """Bartels and Stewart's back substitution, for all pairs of blocks at once."""
-        T, U = (part[rows] for part in self._schur)
-        S, V = (part.conj() for part in other._schur)
-        left, right = U.conj().transpose(0, 2, 1) @ self.B, V.conj().transpose(0, 2, 1) @ other.B
-        Y = np.ascontiguousarray(np.einsum("iam,jbm->abij", left, right))
+        T, left = (part[..., rows] for part in self._by_entry)
+        S, right = (part[..., columns].conj() for part in other._by_entry)
+        Y = np.einsum("ami,bmj->abij", left, right, order="C")
         for a in reversed(range(self.order)):
             for b in reversed(range(other.order)):
-                Y[a, b] /= -(T[:, a, a, None] + S[:, b, b])
-                Y[a, :b] += S[:, :b, b].T[:, None, :] * Y[a, b]
-            Y[:a] += T[:, :a, a].T[:, None, :, None] * Y[a]
+                Y[a, b] /= -(T[a, a, :, None] + S[b, b])
+                Y[a, :b] += S[:b, b, None] * Y[a, b]
+            Y[:a] += T[:a, a, None, :, None] * Y[a]
         return Y

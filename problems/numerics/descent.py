@@ -18,8 +18,12 @@ def descend_on_logarithms(
     ratio: np.ndarray,
     steps: int,
     reach: float,
+    cautious: bool = False,
 ) -> np.ndarray:
-    """A run of L-BFGS on the logarithms of the ratios, which keeps them between e^−reach and e^reach."""
+    """A run of L-BFGS on the logarithms of the ratios, which keeps them between e^−reach and e^reach.
+
+    A `cautious` run also stays within a stride of its start.
+    """
     scale = value_and_gradient(ratio)[0]
     if not 0 < scale < np.inf:
         return ratio
@@ -28,12 +32,13 @@ def descend_on_logarithms(
         value, gradient = value_and_gradient(np.exp(logarithms))
         return (value / scale, gradient * np.exp(logarithms) / scale) if value < np.inf else (_WALL, gradient)
 
+    stride = _STRIDE if cautious else np.inf
     found = scipy.optimize.minimize(
         objective,
         np.log(ratio),
         jac=True,
         method="L-BFGS-B",
-        bounds=scipy.optimize.Bounds(-reach, reach),
+        bounds=scipy.optimize.Bounds(*np.clip(np.log(ratio) + [[-stride], [stride]], -reach, reach)),
         options={"maxiter": steps, "maxcor": 20, "ftol": _FLAT_VALUE, "gtol": _FLAT_SLOPE},
     )
     return np.exp(found.x)

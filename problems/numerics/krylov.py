@@ -30,6 +30,7 @@ _WELL_CONDITIONED = 1e-8  # a block's Gram matrix resolves squared lengths down 
 _NOT_NEW = 1e-13  # of a unit vector: what rounding leaves of a direction that the basis has
 _SQUARED_LEAK = 1e-18  # what rounding leaks from the consensus is no signal to converge on
 _LEAST_SEEN = 1e-3  # outputs that see a smaller share of the state tighten the aim no further
+_NEAR_ROUNDING = 1e-7  # of the state: a bound this small that stops falling is held up by rounding
 _BEST_ACCURACY = 1e-10  # of the state: the solves give no more
 
 
@@ -82,7 +83,8 @@ def _grown(space: "_Space", agent: Matrices, accuracy: float, progress: Callable
         found = space.assess(agent, accuracy)
         progress(f"Krylov space of {space.basis.size} vectors, accuracy {found.state_error:.1e}")
         history.append(found.shortfall)
-        stalled = len(history) > 6 and history[-1] > 0.7 * history[-6]
+        rounds = 3 if found.state_error < _NEAR_ROUNDING else 6
+        stalled = len(history) > rounds and history[-1] > 0.7 * history[-rounds]
         if found.shortfall <= 1 or stalled or not space.can_grow:
             return found
         more = int(np.clip(2 * np.log10(found.shortfall) + 2, 3, 12))

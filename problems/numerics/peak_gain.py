@@ -11,6 +11,7 @@ from problems.numerics.dense import EPS, TINY, norm2
 Gain = Callable[[float], float]
 TOLERANCE = 1e-8  # the relative accuracy of the norm: a crossing is a double eigenvalue, with half the digits
 _MOST_RESONANCES = 300
+_SAME_PEAK = 0.2  # of a resonance's half width: its gain falls by 2% over this distance
 _NEAR_AXIS = 1e-3  # rounding moves crossings off the axis, so candidates are taken generously
 _AXIS_ROUNDING = 1e-12  # the same near frequency 0, relative to the largest eigenvalue
 _PEAK_WIDTH = 1e-6  # of the bracket: a smooth peak's height is then right to about its square
@@ -21,9 +22,16 @@ def search_peak(gain: Gain, poles: np.ndarray) -> float:
     if not poles.size:
         return gain(0.0)
     low, high = np.log10(np.abs(poles).min()) - 1, np.log10(np.abs(poles).max()) + 1
-    resonant = poles[poles.imag > -poles.real]
-    resonant = resonant[np.argsort(-resonant.real / resonant.imag)[:_MOST_RESONANCES]]
-    return _climb(gain, np.r_[0.0, np.logspace(low, high, int(3 * (high - low)) + 2), resonant.imag])
+    return _climb(gain, np.r_[0.0, np.logspace(low, high, int(3 * (high - low)) + 2), _resonances(poles)])
+
+
+def _resonances(poles: np.ndarray) -> list[float]:
+    """The frequencies of the sharpest poles, without those that share their peak with a sharper one."""
+    resonant, found = poles[poles.imag > -poles.real], list[float]()
+    for pole in resonant[np.argsort(-resonant.real / resonant.imag)[:_MOST_RESONANCES]]:
+        if all(abs(pole.imag - frequency) > _SAME_PEAK * -pole.real for frequency in found):
+            found.append(pole.imag)
+    return found
 
 
 def raise_to_norm(

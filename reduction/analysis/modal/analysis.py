@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -40,6 +40,7 @@ from reduction.analysis.modal.survey_points import survey_points
 from reduction.analysis.modal.tuning import tune
 from reduction.analysis.outcome import Outcome
 from reduction.analysis.responses import SKETCH_HAS_NO_RESPONSE, Responses
+from reduction.analysis.shared import once
 from reduction.clustering.kmeans import leading
 from reduction.errors import CheckFailed, NotApplicable, TooFewCells, WrongClass
 from reduction.networks.agent import Agent
@@ -104,9 +105,8 @@ class ModalAnalysis(LinearAnalysis[Network]):
 
     def _find_modes(self, seed: int, aim: float | None = None) -> Modes:
         self.context.progress("Gramian")
-        return require_synchronization(
-            find_modes(self.model, self.context.solve, seed, self.context.progress, aim)
-        )
+        find = partial(find_modes, self.model, self.context.solve, seed, self.context.progress, aim)
+        return require_synchronization(once(self.model, ("modes", seed, aim), find))
 
     @cached_property
     def groups(self) -> np.ndarray:

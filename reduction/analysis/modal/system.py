@@ -112,12 +112,10 @@ class ModalSystem:
         adjoint = [(f.T, g.conj().transpose(0, 2, 1), h.T) for h, g, f in parts]
 
         def apply(factors: list[tuple[np.ndarray, np.ndarray, np.ndarray]], x: np.ndarray) -> np.ndarray:
-            # Real views keep the large real factors from being copied to complex ones.
-            pairs = np.ascontiguousarray(x, dtype=complex).reshape(-1, m).view(float)
-            total = sum(
-                h @ (g @ (f @ pairs).view(complex)[:, :, None])[:, :, 0].view(float) for h, g, f in factors
+            columns = x.reshape(-1, m)
+            return np.ravel(
+                sum(_real_times(h, (g @ _real_times(f, columns)[:, :, None])[:, :, 0]) for h, g, f in factors)
             )
-            return np.asarray(total).view(complex).ravel()
 
         steps = 300 if self.states <= _MOST_HAMILTONIAN_STATES else 25
         return float(np.sqrt(_largest_eigenvalue(lambda x: apply(adjoint, apply(parts, x)), p * m, steps)))
@@ -181,6 +179,12 @@ class ModalSystem:
         f = np.split(fewer_rows(np.vstack([term.f for term in self.terms]).T).T, ends)
         h = np.split(fewer_rows(np.hstack([term.h for term in self.terms])), ends, axis=1)
         return ModalSystem(*map(Term, (term.blocks for term in self.terms), f, h))
+
+
+def _real_times(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Part by part, which spares a complex copy of the matrix, and BLAS's slow product with a thin block."""
+    parts = np.ascontiguousarray(columns, dtype=complex).view(float).T.copy()
+    return np.column_stack([matrix @ part for part in parts]).view(complex)
 
 
 def _largest_eigenvalue(operator: Callable[[np.ndarray], np.ndarray], size: int, steps: int) -> float:

@@ -27,6 +27,7 @@ from reduction.analysis.linear import (
 )
 from reduction.analysis.outcome import Outcome
 from reduction.analysis.responses import SKETCH_HAS_NO_RESPONSE, Responses
+from reduction.analysis.shared import once
 from reduction.analysis.statespace import errors, stability
 from reduction.analysis.statespace.dynamics import (
     MOST_DENSE_STATES,
@@ -77,27 +78,34 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
 
     @cached_property
     def system(self) -> System[LinearModel]:
-        return system_of(self.model)
+        return once(self.model, "system", lambda: system_of(self.model))
 
     @cached_property
     def dynamics(self) -> DenseDynamics | LowRankDynamics:
-        return self._dynamics_of(self.system, self.context.seed)
+        return self._dynamics_of("whole", self.system, self.context.seed)
 
     @cached_property
     def _judge(self) -> DenseDynamics | LowRankDynamics:
         """A model fitted to one sketch looks too good on it, so fresh probes judge it."""
         if "dynamics" in vars(self) and self.dynamics.probes is None:
             return self.dynamics
-        return self._dynamics_of(self.system, self.context.seed + 1)
+        return self._dynamics_of("whole", self.system, self.context.seed + 1)
 
     @cached_property
     def _without_consensus(self) -> DenseDynamics | LowRankDynamics:
         system = self.system.without_consensus()
-        return self.dynamics if system is self.system else self._dynamics_of(system, self.context.seed)
+        return (
+            self.dynamics
+            if system is self.system
+            else self._dynamics_of("disagreement", system, self.context.seed)
+        )
 
-    def _dynamics_of(self, system: System[LinearModel], seed: int) -> DenseDynamics | LowRankDynamics:
+    def _dynamics_of(
+        self, part: str, system: System[LinearModel], seed: int
+    ) -> DenseDynamics | LowRankDynamics:
         self.context.progress("modes")
-        return dynamics_of(system, self.context.solve, seed, self.context.progress)
+        find = partial(dynamics_of, system, self.context.solve, seed, self.context.progress)
+        return once(self.model, (part, seed), find)
 
     @cached_property
     def groups(self) -> np.ndarray:
@@ -239,9 +247,12 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
         forward = normalised(self.points(cells, on))
         yield forward
         if self.model.H.shape[0] < self.model.nodes / 2:
-            reverse, scale = self.system.backwards()
-            backward = self._dynamics_of(reverse, self.context.seed).points(scale, False)
-            yield np.hstack([forward, normalised(self._leading(backward, cells))])
+            yield np.hstack([forward, normalised(self._leading(self._backward_points, cells))])
+
+    @cached_property
+    def _backward_points(self) -> np.ndarray:
+        reverse, scale = self.system.backwards()
+        return self._dynamics_of("backward", reverse, self.context.seed).points(scale, False)
 
     def cost(self, outcome: Outcome) -> float:
         return self.error(outcome.network)
