@@ -7,7 +7,8 @@ import numpy as np
 
 import lmi
 from problems.gramians import Gramian
-from problems.numerics.adi import Decay, expand
+from problems.numerics.adi import Decay, Step, expand
+from problems.numerics.basis import Basis
 from problems.numerics.dense import split_stable
 from problems.numerics.resolvent import Resolvent
 
@@ -18,7 +19,7 @@ class LowRankGramian(lmi.Problem):
 
     The "adi" route adds columns to Z, at most `most_columns`, until the outputs seem to be within the relative
     H2 `accuracy`. It returns its `shifts` and Z, input by input and the last term first. With the
-    `remainder` X, AZZᵀ + ZZᵀAᵀ + BBᵀ = XXᵀ on the decaying states, and `guess` and `defect` are as in `adi.Step`.
+    `remainder` X, AZZᵀ + ZZᵀAᵀ + BBᵀ = XXᵀ on the decaying states, and the other values are those of the last `adi.Step`.
     """
 
     resolvent: Resolvent
@@ -37,24 +38,26 @@ class LowRankGramian(lmi.Problem):
 
     def _by_adi(self) -> lmi.Answer:
         (states, inputs), X = self.B.shape, self.decay.part(self.B)
-        Z = np.empty((inputs, max(self.most_columns // inputs, 2), states))
-        shifts, count, guess, norm, defect = [], 0, 0.0, 0.0, 0.0
-        for step in expand(self.resolvent, X, self.decay):
-            for term in step.terms:
-                Z[:, count], count = term.T, count + 1
-            shifts.append(step.shift)
-            X, guess, norm, defect = step.remainder, step.guess, step.norm, step.defect
+        Z = Basis(states, max(self.most_columns, 2 * inputs))
+        shifts, last = [], Step(0j, [], X, (), 1.0, np.inf, 0.0)
+        for last in expand(self.resolvent, X, self.decay):
+            for term in last.terms:
+                Z.append(term.T)
+            shifts.append(last.shift)
             if self.progress:
-                self.progress(f"Gramian, {count * inputs} columns")
-            if guess <= self.accuracy * norm or count + 2 > Z.shape[1]:
+                self.progress(f"Gramian, {Z.size} columns")
+            if last.guess <= self.accuracy * last.norm or Z.size + 2 * inputs > Z.capacity:
                 break
-        factor = Z[:, :count][:, ::-1].transpose(2, 0, 1).reshape(states, -1)
+        factor = Z.as_columns(np.arange(Z.size).reshape(-1, inputs)[::-1].T.ravel())
+        guess, norm = last.guess, last.norm
         values = {
-            "Z": np.ascontiguousarray(factor),
+            "Z": factor,
             "shifts": np.array(shifts),
-            "remainder": X,
             "guess": guess,
-            "defect": defect,
+            "remainder": last.remainder,
+            "squares": np.array(last.squares),
+            "left": last.left,
+            "defect": last.defect,
         }
         # A shortfall only makes the cells less apt; a gross one is a failure.
         margins = {"accuracy": 1 - guess / (norm or 1.0) / max(0.1, self.accuracy)}

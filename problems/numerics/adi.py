@@ -8,21 +8,19 @@ The φₖ of all steps are orthonormal in H2 (the Takenaka–Malmquist basis), s
 Gramian factor, and what they miss is exactly the free response from the last remainder.
 """
 
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from problems.numerics.dense import TINY
 from problems.numerics.resolvent import Resolvent
+from problems.numerics.shift_choice import ShiftChoice
+from problems.numerics.threads import ahead
 
 MOST_STEPS = 4000
-_HISTORY, _STEPS_PER_CHOICE = 24, 6
+_WORTH_A_THREAD, _STEPS_AHEAD, _ENTRIES_AHEAD = 10_000, 4, 2_000_000
 _SPENT = 1e-36  # of the first energy: the square of the precision, with room for the norms' spread
-_NO_ENERGY = 1e-13  # of the largest: such a direction is rounding, and gives no Ritz value
-_LEAST_SHIFT = 1e-14  # of |A|: a shift must stay clear of the lasting modes
 
 
 class Decay(NamedTuple):
@@ -41,17 +39,26 @@ class Decay(NamedTuple):
 class Step(NamedTuple):
     """One step, and H2 norms of the outputs for all steps so far.
 
-    `norm` is that of the terms. What they miss is at most `tail` and likely below `guess`, and the error of
-    the linear solves is at most `defect`.
+    `squares` has each step's share of the squared `norm`. What the terms miss is at most `tail` and likely below
+    `guess`, and the error of the linear solves is at most `defect`. The remainder has the share `left` of the energy.
     """
 
     shift: complex
     terms: list[np.ndarray]
     remainder: np.ndarray
-    norm: float
+    squares: tuple[float, ...]
+    left: float
     tail: float
-    guess: float
     defect: float
+
+    @property
+    def norm(self) -> float:
+        return sum(self.squares) ** 0.5
+
+    @property
+    def guess(self) -> float:
+        latest = sum(self.squares[3 * len(self.squares) // 4 :]) ** 0.5
+        return min(max(latest, self.norm * self.left**0.4), self.tail) if self.left > _SPENT else 0.0
 
 
 def terms_of(shift: complex, solved: np.ndarray) -> list[np.ndarray]:
@@ -70,32 +77,42 @@ def input_gain(shift: complex) -> float:
     return float(np.sqrt((4 if shift.imag else 2) * shift.real))
 
 
-def expand(resolvent: Resolvent, X: np.ndarray, decay: Decay) -> Iterator[Step]:
-    """Steps from the decaying states X, until only rounding is left of them."""
-    A, mix = resolvent.A, np.random.default_rng(0).standard_normal(X.shape[1])
-    recent: deque[np.ndarray] = deque([decay.part(A @ (X @ mix))], _HISTORY)
-    first = energy = float(np.sum(X * (decay.energy @ X)))
-    shift, squares, defect = 0j, list[float](), 0.0
-    while energy > _SPENT * first and len(squares) < MOST_STEPS:
-        if len(squares) % (_STEPS_PER_CHOICE if len(recent) == _HISTORY else 3) == 0:
-            shift, before = _next_shift(A, decay.energy, X @ mix, recent, shift), shift
-            s = shift if shift.imag else shift.real
-            if shift != before:
-                solve = resolvent.at(s)
-        solved = decay.part(solve(X))
-        terms = terms_of(shift, solved)
+def expand(resolvent: Resolvent, X: np.ndarray, decay: Decay, after: Step | None = None) -> Iterator[Step]:
+    """Steps from the decaying states X, until only rounding is left of them. X may be what is left `after` a step."""
+    squares, left, defect = (after.squares, after.left, after.defect) if after else ((), 1.0, 0.0)
+    solves = _solves(resolvent, X, decay, left, MOST_STEPS - len(squares))
+    depth = min(_ENTRIES_AHEAD // max(X.size, 1), _STEPS_AHEAD) + 1
+    for shift, solved, terms, remainder, left in ahead(solves, depth) if X.size > _WORTH_A_THREAD else solves:
         if decay.bound:
             # A solve's residual enters as its terms do, through the φ, whose gains are below √(2/Re p).
-            residual = decay.part(s * solved - A @ solved - X) * np.sqrt(2 / shift.real)
-            defect += sum(map(decay.bound, terms_of(shift, residual)))
+            product = (resolvent.A @ solved.view(float)).view(solved.dtype)
+            residual = terms_of(shift, (shift if shift.imag else shift.real) * solved - product - X)
+            defect += np.sqrt(2 * len(residual) / shift.real) * decay.bound(decay.part(np.hstack(residual)))
+        squares += (sum(float(np.linalg.norm(decay.outputs @ term)) ** 2 for term in terms),)
+        X = remainder
+        yield Step(shift, terms, X, squares, left, decay.bound(X) if decay.bound else np.inf, defect)
+
+
+def _solves(
+    resolvent: Resolvent, X: np.ndarray, decay: Decay, left: float, steps: int
+) -> Generator[tuple[complex, np.ndarray, list[np.ndarray], np.ndarray, float], None, None]:
+    """The part of each step that the next one needs."""
+    choice, shift = ShiftChoice(resolvent.A, decay.energy, X.shape[1]), 0j
+    choice.add([decay.part(resolvent.A @ X)])
+    if not (first := float(np.vdot(X, decay.energy @ X)) / (left or np.inf)) > 0:
+        return
+    for count in range(steps):
+        if not left > _SPENT:
+            return
+        if count % choice.interval == 0 and (better := choice.better(X, shift, resolvent.costly)):
+            shift, solve = better, resolvent.at(better if better.imag else better.real)
+        solved = np.ascontiguousarray(solve(X))
+        solved = decay.part(solved.view(float)).view(solved.dtype)
+        terms = terms_of(shift, solved)
         X = decay.part(X - input_gain(shift) * terms[0])
-        energy = float(np.sum(X * (decay.energy @ X)))
-        recent.extend(term @ mix for term in terms)
-        squares.append(sum(float(np.sum((decay.outputs @ term) ** 2)) for term in terms))
-        norm = sum(squares) ** 0.5
-        guess = max(sum(squares[3 * len(squares) // 4 :]) ** 0.5, norm * abs(energy / first) ** 0.4)
-        tail = decay.bound(X) if decay.bound else np.inf
-        yield Step(shift, terms, X, norm, tail, min(guess if energy > _SPENT * first else 0.0, tail), defect)
+        left = float(np.vdot(X, decay.energy @ X)) / first
+        choice.add(terms)
+        yield shift, solved, terms, X, left
 
 
 def realization(shifts: Sequence[complex]) -> tuple[np.ndarray, np.ndarray]:
@@ -120,36 +137,3 @@ def basis_functions(shifts: Sequence[complex], s: np.ndarray) -> np.ndarray:
             rows.append(passed * input_gain(p) / (s + p))
             passed = passed * (s - p) / (s + p)
     return np.array(rows)
-
-
-def _next_shift(
-    A: sp.sparray, energy: sp.sparray, x: np.ndarray, recent: Sequence[np.ndarray], current: complex
-) -> complex:
-    """The shift that lowers the remainder most, as judged by a projection on the latest terms."""
-    U = np.column_stack([x, *recent])
-    U = np.linalg.qr(U / np.maximum(np.linalg.norm(U, axis=0), TINY))[0]
-    weighted = energy @ U
-    sizes, rotation = np.linalg.eigh(U.T @ weighted)
-    rotation = (rotation / np.sqrt(np.maximum(sizes, TINY)))[:, sizes > _NO_ENERGY * sizes.max()]
-    poles, modes = np.linalg.eig(rotation.T @ (weighted.T @ (A @ U)) @ rotation)
-    amounts = np.abs(np.linalg.lstsq(modes, rotation.T @ (x @ weighted))[0]) ** 2
-    poles = np.maximum(np.abs(poles.real), _LEAST_SHIFT * (abs(A).max() or 1.0)) + 1j * np.abs(poles.imag)
-    amounts /= poles.real
-    # A Ritz value stands for a band of poles, which a shift close to the axis would miss.
-    candidates = [complex(abs(p)) for p in poles]
-    candidates += [
-        complex(max(p.real, width * p.imag), p.imag)
-        for p in poles
-        if p.imag > p.real
-        for width in (0.01, 0.05, 0.2)
-    ]
-
-    def fall_per_solve(p: complex) -> float:
-        kept = np.abs((poles - p) / (poles + p.conjugate()))
-        kept = kept * np.abs((poles - p.conjugate()) / (poles + p)) if p.imag else kept
-        left = amounts @ kept ** (2 * _STEPS_PER_CHOICE) / (amounts.sum() or 1.0)
-        return -np.log(max(left, TINY)) / (2 if p.imag else 1)
-
-    best = max(candidates, key=fall_per_solve)
-    # A new shift costs a factorisation.
-    return current if current and fall_per_solve(current) > 0.5 * fall_per_solve(best) else best

@@ -48,10 +48,10 @@ class Basis:
                 for row, factors in zip(block, coefficients, strict=True):
                     row[part] -= factors @ tile[first : self.size]
 
-    def as_columns(self, rotation: np.ndarray) -> np.ndarray:
-        """The vectors as columns, times `rotation`. The basis gives up its memory on the way."""
-        matrix = np.empty((self.length, rotation.shape[1]))
+    def as_columns(self, choice: np.ndarray) -> np.ndarray:
+        """The vectors as columns, times a matrix or in the order of an index. The basis gives up its memory."""
+        matrix = np.empty((self.length, choice.shape[-1]))
         while self._tiles:
             part, tile = self._tiles.pop()
-            np.matmul(tile[: self.size].T, rotation, out=matrix[part])
+            matrix[part] = tile[: self.size].T @ choice if choice.ndim == 2 else tile[choice].T
         return matrix

@@ -90,6 +90,20 @@ def _call(name: str, *arguments: Any) -> Any:
     return result
 
 
+def _view(matrix: sp.csc_matrix) -> Any:
+    """Of a symmetric matrix whose indices have 32 bits."""
+    starts, rows, values = (part.ctypes.data for part in (matrix.indptr, matrix.indices, matrix.data))
+    return byref(
+        _Sparse(*matrix.shape, matrix.nnz, starts, rows, None, values, None, _UPPER, 0, _REAL, 0, 0, 1)
+    )
+
+
+def minimum_degree_order(matrix: sp.csc_matrix) -> np.ndarray:
+    order = np.empty(matrix.shape[0], np.int32)
+    _call("amd", _view(matrix), None, c_size_t(0), c_void_p(order.ctypes.data))
+    return order
+
+
 class _Held:
     """Frees a factor with its last user."""
 
@@ -99,20 +113,18 @@ class _Held:
 
 
 class Cholesky:
-    """Factors of matrices that share one pattern, which is ordered once. Their indices have 32 bits."""
+    """Factors of matrices that share one pattern, which is ordered once."""
 
     _pattern: _Held | None = None
 
     def factor(self, matrix: sp.csc_matrix) -> "Factor | None":
         """None if rounding has made a pivot negative."""
-        starts, rows, values = (part.ctypes.data for part in (matrix.indptr, matrix.indices, matrix.data))
-        n = matrix.shape[0]
-        held = byref(_Sparse(n, n, matrix.nnz, starts, rows, None, values, None, _UPPER, 0, _REAL, 0, 0, 1))
+        held = _view(matrix)
         with _ONE_AT_A_TIME:
             self._pattern = self._pattern or _Held(_call("analyze", held))
             factor = Factor(_call("copy_factor", self._pattern.pointer))
             _call("factorize", held, factor.pointer)
-        return factor if factor.pointer.contents.minor == n else None
+        return factor if factor.pointer.contents.minor == matrix.shape[0] else None
 
 
 class Factor(_Held):

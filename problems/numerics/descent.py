@@ -39,7 +39,13 @@ def descend_on_logarithms(
         jac=True,
         method="L-BFGS-B",
         bounds=scipy.optimize.Bounds(*np.clip(np.log(ratio) + [[-stride], [stride]], -reach, reach)),
-        options={"maxiter": steps, "maxcor": 20, "ftol": _FLAT_VALUE, "gtol": _FLAT_SLOPE},
+        options={
+            "maxiter": steps,
+            "maxfun": 2 * steps + 10,
+            "maxcor": 20,
+            "ftol": _FLAT_VALUE,
+            "gtol": _FLAT_SLOPE,
+        },
     )
     return np.exp(found.x)
 

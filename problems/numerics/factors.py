@@ -1,9 +1,6 @@
 """Sparse factorisations of positive definite matrices that share one pattern."""
 
-import threading
-import weakref
 from collections.abc import Callable
-from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
@@ -12,8 +9,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, splu
 
 from problems.numerics import cholmod
+from problems.numerics.threads import Solver, in_background
 
-Solver = Callable[[np.ndarray], np.ndarray]
 Factoriser = Callable[[sp.csc_matrix], Solver]
 
 
@@ -50,6 +47,14 @@ def without_pivoting(matrix: sp.sparray, order: str = "MMD_AT_PLUS_A") -> SuperL
     return splu(matrix, order, diag_pivot_thresh=0, relax=1, panel_size=6, options=options)
 
 
+def fill_reducing_order(matrix: sp.csc_matrix, mesh: bool) -> np.ndarray:
+    """Without CHOLMOD it takes a whole factorisation."""
+    if cholmod.library():
+        return cholmod.minimum_degree_order(matrix)
+    # SuperLU's ordering takes quadratic time on hubs, which a mesh has not.
+    return np.argsort(without_pivoting(matrix).perm_c) if mesh else qdldl.Solver(matrix).factors()[2]
+
+
 class Threaded:
     """CHOLMOD if it is installed, and else SuperLU, which also bears a pivot that rounding has made negative."""
 
@@ -61,26 +66,3 @@ class Threaded:
         return in_background(
             lambda: ((cholesky and cholesky.factor(matrix)) or without_pivoting(matrix)).solve
         )
-
-
-def in_background(factorise: Callable[[], Solver]) -> Solver:
-    """On a thread of its own, so that other work goes on and Ctrl-C is heard. The first solve waits for it."""
-    work, held, ready, dropped = [factorise], list[Solver](), Future[None](), threading.Event()
-
-    def keep() -> None:
-        try:
-            held.append(work.pop()())
-            ready.set_result(None)
-        except Exception as error:
-            ready.set_exception(error)
-        # SciPy frees a factor only on the thread that made it.
-        dropped.wait()
-        held.clear()
-
-    def solve(block: np.ndarray) -> np.ndarray:
-        ready.result()
-        return held[0](block)
-
-    weakref.finalize(solve, dropped.set).atexit = False
-    threading.Thread(target=keep, daemon=True).start()
-    return solve

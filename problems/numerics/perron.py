@@ -43,21 +43,23 @@ def anchored_vector(K: sp.sparray, parts: np.ndarray) -> tuple[np.ndarray, np.nd
     size = np.maximum(K.diagonal(), _CANCELLED * np.maximum(abs(K).sum(axis=1), TINY))
     # The equations without the anchor are well conditioned where the right and left vectors are both large.
     nearly = Resolvent(-K / size[:, None])
-    anchors = largest_in_groups(
-        _rough_vector(nearly, parts, False) * _rough_vector(nearly, parts, True), parts
-    )
+    anchors = largest_in_groups(np.prod(_rough_vectors(nearly, parts), axis=0), parts)
     rest = np.delete(np.arange(len(x)), anchors)
     x[anchors], x[rest] = 1.0, solve_positive(K[rest][:, rest], -K[rest][:, anchors].sum(axis=1))
     return x, anchors
 
 
-def _rough_vector(resolvent: Resolvent, parts: np.ndarray, left: bool) -> np.ndarray:
-    A, x = resolvent.A.T if left else resolvent.A, np.ones(len(parts))
-    step = (lambda x: x + A @ x / 2) if resolvent.iterative else resolvent.at(_SHIFT, left)
-    for _ in range(_SWEEPS if resolvent.iterative else 3):
-        x = np.abs(step(x))
-        x /= np.bincount(parts, x)[parts]
-    return x
+def _rough_vectors(resolvent: Resolvent, parts: np.ndarray) -> list[np.ndarray]:
+    """The right one and the left one."""
+    A, vectors = resolvent.A, []
+    sweeps = (lambda x: x + A @ x / 2), (lambda x: x + x @ A / 2)
+    for step in sweeps if resolvent.iterative else resolvent.both_ways(_SHIFT):
+        x = np.ones(len(parts))
+        for _ in range(_SWEEPS if resolvent.iterative else 3):
+            x = np.abs(step(x))
+            x /= np.bincount(parts, x)[parts]
+        vectors.append(x)
+    return vectors
 
 
 def null_vector(K: sp.sparray, parts: np.ndarray | None = None) -> np.ndarray:

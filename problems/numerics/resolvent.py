@@ -1,15 +1,14 @@
 """Sparse solves with sI − A for a network's dynamics A, which need not be symmetric, at any complex s."""
 
-from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
-import qdldl
 import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, bicgstab, gcrotmk, splu
 
+from problems.numerics.factors import Solver, fill_reducing_order, without_pivoting
 from problems.numerics.graph import laplacian
-from problems.numerics.shifted import choose_solver
+from problems.numerics.shifted import choose_solver, compressed
 
 _MOST_ITERATIONS = 3000
 # As good as a factorisation, so that the certificate does not depend on the route.
@@ -22,34 +21,59 @@ _RESIDUAL_ROUNDING = 1e-15  # of |A||x|: no residual can be computed more finely
 class Resolvent:
     """Factorises in one fill-reducing order for every s, or iterates where no order would do.
 
-    `node_of_state` tells the iteration which states to precondition together.
+    `node_of_state` tells the iteration which states to precondition together. A new s is `costly` if its
+    factorisation takes as long as many solves.
     """
 
     def __init__(self, A: sp.sparray, node_of_state: np.ndarray | None = None) -> None:
         self.A, self._node_of_state = sp.csr_array(A), node_of_state
-        self._pattern = laplacian((self.A != 0) + (self.A != 0).T) + sp.eye_array(A.shape[0])
-        self._kind = choose_solver(self._pattern)
-        self.iterative = self._kind == "multigrid"
+        self._positions, self._velocities = _kinematic_pairs(self.A)
+        self._kept = np.delete(np.arange(A.shape[0]), self._velocities)
+        # A position's unknown goes with its velocity's equation, which is the one that has the couplings.
+        equations = np.arange(A.shape[0])
+        equations[self._positions] = self._velocities
+        self._equations = equations[self._kept]
+        links = abs(self.A[self._equations]) @ abs(self._spread(1.0)) != 0
+        pattern = laplacian(links + links.T) + sp.eye_array(len(self._kept))
+        kind = choose_solver(pattern)
+        self.iterative, self.costly = kind == "multigrid", kind == "supernodal"
+        if pattern.nnz and not self.iterative:
+            order = fill_reducing_order(compressed(pattern), kind == "supernodal")
+            self._kept, self._equations = self._kept[order], self._equations[order]
 
-    def at(self, s: complex, transposed: bool = False) -> Callable[[np.ndarray], np.ndarray]:
+    def at(self, s: complex, transposed: bool = False) -> Solver:
         """Multiplication by (sI − A)⁻¹, or by its transpose."""
-        matrix = sp.csr_array(s * sp.eye_array(self.A.shape[0]) - (self.A.T if transposed else self.A))
+        return self.both_ways(s)[transposed]
+
+    def both_ways(self, s: complex) -> tuple[Solver, Solver]:
+        """The two of `at`, from one factorisation."""
+        matrix = sp.csr_array(s * sp.eye_array(self.A.shape[0]) - self.A)
         if not matrix.shape[0]:
-            return np.copy
+            return np.copy, np.copy
         if self.iterative:
-            return partial(_iterate, matrix, self._local_inverse(matrix))
-        order = self._order
-        factors, back = _factorise(sp.csc_array(matrix[order][:, order])), np.argsort(order)
-        return lambda block: factors.solve(block[order].astype(matrix.dtype))[back]
+            inverse = self._local_inverse(matrix)
+            return partial(_iterate, matrix, inverse), partial(_iterate, matrix.T, inverse.T)
+        # With x = spread·y − known·b, the positions' equations hold, and the others are reduced·y = gather·b.
+        rows, spread, known = matrix[self._equations], self._spread(s), self._known
+        gather = sp.eye_array(matrix.shape[0], format="csr")[self._equations] + rows @ known
+        factors = _factorise(sp.csc_array(rows @ spread))
+
+        def forward(block: np.ndarray) -> np.ndarray:
+            solved = spread @ factors.solve(gather @ block)
+            return solved - known @ block if known.nnz else solved
+
+        def backward(block: np.ndarray) -> np.ndarray:
+            return gather.T @ factors.solve(spread.T @ block, "T") - known.T @ block
+
+        return forward, backward
 
     @cached_property
-    def _order(self) -> np.ndarray:
-        pattern = sp.csc_matrix(self._pattern)
-        if self._kind == "supernodal":
-            return np.argsort(_without_pivoting(pattern, "MMD_AT_PLUS_A").perm_c)
-        # SuperLU's own ordering takes quadratic time on hubs.
-        pattern.indices, pattern.indptr = pattern.indices.astype(np.int32), pattern.indptr.astype(np.int32)
-        return qdldl.Solver(pattern).factors()[2]
+    def _known(self) -> sp.csr_array:
+        rates = self.A.data[self.A.indptr[self._positions]]
+        return sp.csr_array((1 / rates, (self._velocities, self._positions)), self.A.shape)
+
+    def _spread(self, s: complex) -> sp.csr_array:
+        return sp.csr_array(sp.csc_array(sp.eye_array(self.A.shape[0]) + s * self._known)[:, self._kept])
 
     def _local_inverse(self, matrix: sp.csr_array) -> sp.sparray:
         """The inverse of the entries that lie within one node."""
@@ -68,15 +92,19 @@ class Resolvent:
         return padded[node * width + place][:, node * width + place]
 
 
-def _without_pivoting(matrix: sp.sparray, order: str) -> SuperLU:
-    return splu(matrix, order, diag_pivot_thresh=0, panel_size=6, options={"SymmetricMode": True})
+def _kinematic_pairs(A: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """States whose rate is a multiple of one other state, and those others. Each such velocity needs no unknown."""
+    rows = np.flatnonzero(np.diff(A.indptr) == 1)
+    columns, first = np.unique(A.indices[A.indptr[rows]], return_index=True)
+    usable = ~np.isin(columns, rows) & (A.data[A.indptr[rows[first]]] != 0)
+    return rows[first][usable], columns[usable]
 
 
 def _factorise(matrix: sp.csc_array) -> SuperLU:
     """Diagonal pivots keep the order, and the small entries of an M-matrix's solutions. A probe tests them."""
     probe = np.random.default_rng(0).standard_normal(matrix.shape[0]).astype(matrix.dtype)
     try:
-        factors = _without_pivoting(matrix, "NATURAL")
+        factors = without_pivoting(matrix, "NATURAL")
         x = factors.solve(probe)
         if np.linalg.norm(matrix @ x - probe) <= _STABLE_PIVOTS * np.linalg.norm(abs(matrix) @ abs(x)):
             return factors
@@ -85,7 +113,7 @@ def _factorise(matrix: sp.csc_array) -> SuperLU:
         raise ArithmeticError("the network's equations are singular to working precision") from error
 
 
-def _iterate(matrix: sp.csr_array, preconditioner: sp.sparray, block: np.ndarray) -> np.ndarray:
+def _iterate(matrix: sp.sparray, preconditioner: sp.sparray, block: np.ndarray) -> np.ndarray:
     """BiCGSTAB is quick but may break down, so GCROT checks its answer and finishes the work."""
     columns = block.reshape(len(block), -1).T.astype(matrix.dtype, order="C")
     for column in columns:

@@ -49,6 +49,7 @@ from reduction.networks.foreign import require_linear
 from reduction.networks.model import LinearModel, Model
 
 _TRIAL_EFFORT = 0.1
+_FEW_CELLS = 50  # so few need only the leading coordinates of the points
 _MOST_KEPT_NODES = 20_000
 _MOST_SEARCHED_STATES, _MOST_SEARCHED_CELLS, _TURNS = 400, 30, 12
 _FAITHFUL = 0.1  # a stand-in that misses less than this share of the error can judge tuned weights
@@ -67,7 +68,7 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
 
     def __init__(self, model: LinearModel, context: Context) -> None:
         super().__init__(model, context)
-        self._points: dict[str, np.ndarray] = {}
+        self._points: dict[tuple[str, int | None], np.ndarray] = {}
         self._projections: dict[bytes, LinearModel] = {}
         self._screens: dict[NormName, Screen] = {}
         self._errors: WeakKeyDictionary[Model, float] = WeakKeyDictionary()
@@ -192,9 +193,10 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
         self.require_signal(on)
         if route != "modal":
             return _points(self._by_route(route), on)
-        if on not in self._points:
-            self._points[on] = _with_ringing(_points(self.dynamics, on), self.dynamics)
-        return self._points[on] if cells is None else self._leading(self._points[on], cells)
+        few = cells is not None and cells <= _FEW_CELLS and isinstance(self.dynamics, LowRankDynamics)
+        if (key := (on, 2 * _FEW_CELLS + 20 if few else None)) not in self._points:
+            self._points[key] = _with_ringing(_points(self.dynamics, *key), self.dynamics)
+        return self._points[key] if cells is None else self._leading(self._points[key], cells)
 
     def _leading(self, points: np.ndarray, cells: int) -> np.ndarray:
         return points[:, : max(leading(points * self.system.right[:, None], cells).shape[1], 1)]
@@ -420,7 +422,7 @@ def _with_ringing(points: np.ndarray, dynamics: Dynamics) -> np.ndarray:
     return np.hstack([ringing * (_FAR_APART * (np.linalg.norm(points) or 1.0) / size), points])
 
 
-def _points(dynamics: Dynamics, on: str) -> np.ndarray:
+def _points(dynamics: Dynamics, on: str, enough: int | None = None) -> np.ndarray:
     """Each node's response, divided by its entry of the pattern that its cell will follow."""
     right = dynamics.system.right
-    return dynamics.points(right / right.max(), on == "velocities")
+    return dynamics.points(right / right.max(), on == "velocities", enough)

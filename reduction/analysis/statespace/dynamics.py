@@ -1,6 +1,6 @@
 """The decaying part of a linear model as a dense system in Schur form: whole, or a low-rank stand-in."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist, squareform
 import lmi
 from problems.gramians import Gramian
 from problems.low_rank_gramian import LowRankGramian
-from problems.numerics.adi import expand, realization
+from problems.numerics.adi import Step, expand, realization
 from problems.numerics.dense import (
     EPS,
     dense,
@@ -32,6 +32,7 @@ from reduction.networks.model import LinearModel
 MOST_DENSE_STATES, MOST_STATES = 4000, 500_000
 _ALWAYS_DENSE_STATES, _DENSE_FOR_MANY_INPUTS, _FEW_INPUTS, _MOST_INPUTS = 1000, 3000, 12, 24
 _MOST_COLUMNS, _MOST_FACTOR_ENTRIES = 1500, 100_000_000
+_ROWS_AT_ONCE = 512
 _IDLE_DIRECTION = 1e-14  # of the points' Gram matrix, whose smaller eigenvalues are rounding
 _UNSEEN = 1e-8  # a mode that moves the nodes' outputs by a smaller share is hidden
 _GROWING = 1e-7  # of |A|: rounding may move a double pole on the axis this far to the right
@@ -94,15 +95,18 @@ class Dynamics:
             return self.squared_norm**0.5
         return float(np.linalg.norm(system.H @ system.C @ disagreement))
 
-    def points(self, scale: np.ndarray, velocities: bool) -> np.ndarray:
-        """A row for each node, strongest column first. Distances are H2 dissimilarities, after `scale`."""
+    def points(self, scale: np.ndarray, velocities: bool, enough: int | None = None) -> np.ndarray:
+        """A row for each node, strongest column first. Distances are H2 dissimilarities, after `scale`.
+
+        Columns beyond `enough` may be left out.
+        """
         system = self.system
         points = (system.C @ system.A if velocities else system.C) @ self.state_factor
         points = points.reshape(len(scale), -1)
         points /= scale[:, None]
         if len(points) <= points.shape[1]:
             return square_root(points @ points.T)
-        directions = square_root(points.T @ points, cut=_IDLE_DIRECTION)
+        directions = square_root(points.T @ points, cut=_IDLE_DIRECTION)[:, :enough]
         return points @ (directions / np.linalg.norm(directions, axis=0))
 
     def cross_outputs(self, system: System[LinearModel]) -> np.ndarray:
@@ -181,18 +185,13 @@ class Dynamics:
         """The decaying part's transfer matrix, through sparse solves with the model itself."""
         system, ahead, back = self.system, self.undamped.without, self.undamped.transposed.without
         B, C = system.B @ system.F, system.H @ system.C
-        solvers: dict[bool, Callable[[np.ndarray], np.ndarray]] = {}
-
-        def solve(x: np.ndarray, adjoint: bool) -> np.ndarray:
-            if adjoint not in solvers:
-                solvers[adjoint] = system.resolvent.at((-1j if adjoint else 1j) * frequency, adjoint)
-            return solvers[adjoint](x)
+        solve, solve_transposed = system.resolvent.both_ways(1j * frequency)
 
         def forward(u: np.ndarray) -> np.ndarray:
-            return C @ ahead(solve(ahead(B @ u), False))
+            return C @ ahead(solve(ahead(B @ u)))
 
         def adjoint(y: np.ndarray) -> np.ndarray:
-            return B.T @ back(solve(back(C.T @ y), True))
+            return B.T @ back(solve_transposed(back(C.T @ y).conj()).conj())
 
         return LinearOperator((C.shape[0], B.shape[1]), forward, adjoint, forward, complex, adjoint)
 
@@ -374,6 +373,46 @@ class LowRankDynamics(Dynamics):
     @cached_property
     def state_factor(self) -> np.ndarray:
         return self.basis
+
+    @cached_property
+    def _term_squares(self) -> np.ndarray:
+        """Each term's share of the outputs' squared norm, the last term first."""
+        outputs, by_column = self.system.H @ self.system.C, np.zeros(len(self.T))
+        for first in range(0, outputs.shape[0], _ROWS_AT_ONCE):
+            seen = outputs[first : first + _ROWS_AT_ONCE] @ self.basis
+            by_column += np.einsum("ij,ij->j", seen, seen)
+        return by_column.reshape(self.start.shape[1], -1).sum(axis=0)
+
+    @cached_property
+    def squared_norm(self) -> float:
+        return float(self._term_squares.sum())
+
+    def states_within(self, tolerance: float) -> np.ndarray:
+        """The first terms' states, which do not depend on the others, and give the outputs to within this H2 error."""
+        terms = len(self._term_squares)
+        dropped = int(np.sum(np.cumsum(self._term_squares)[:-1] < tolerance**2))
+        dropped -= bool(dropped and self.T[dropped, dropped - 1])  # a complex pair stays whole
+        return np.flatnonzero(np.arange(len(self.T)) % max(terms, 1) >= dropped)
+
+    def steps(self) -> Iterator[Step]:
+        """The whole expansion. The steps that the stand-in has taken are recalled, and only the last has its figures."""
+        if "solution" not in vars(self) or not len(self.T):
+            yield from expand(self.system.resolvent, self.start, self.decay)
+            return
+        found, by_term = self.solution.candidate, self.basis.reshape(*self.start.shape, -1)[:, :, ::-1]
+        pieces = (
+            by_term[:, :, first : first + 8].transpose(2, 0, 1) for first in range(0, by_term.shape[2], 8)
+        )
+        terms = (term for piece in pieces for term in np.ascontiguousarray(piece))
+        remainder, shifts = found["remainder"], found["shifts"].astype(complex).tolist()
+        tail = self.decay.bound(remainder) if self.decay.bound else np.inf
+        last = Step(
+            0j, [], remainder, tuple(found["squares"]), float(found["left"]), tail, float(found["defect"])
+        )
+        for count, shift in enumerate(shifts, 1):
+            step = last._replace(shift=shift, terms=[next(terms) for _ in range(2 if shift.imag else 1)])
+            yield step if count == len(shifts) else step._replace(squares=())
+        yield from expand(self.system.resolvent, remainder, self.decay, last)
 
     @cached_property
     def roughness(self) -> float:

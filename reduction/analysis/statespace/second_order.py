@@ -114,6 +114,7 @@ class SecondOrder(System[SecondOrderNetwork]):
         size = np.sqrt(np.bincount(groups)) / np.bincount(groups, G)
         by_strain = (1 + np.max(size * np.sqrt(np.bincount(groups, G**2)))) / np.sqrt(gap)
         by_level = np.max(size * np.sqrt(np.bincount(groups, T)))
+        D = D.diagonal() if D.nnz == np.count_nonzero(D.diagonal()) else D
 
         def bound(x: np.ndarray) -> float:
             position, velocity, control = np.split(x, [n, n + len(moving)])

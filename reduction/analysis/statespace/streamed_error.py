@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from problems.numerics import order_floor
-from problems.numerics.adi import Step, basis_functions, expand, input_gain, terms_of
+from problems.numerics.adi import Step, basis_functions, input_gain, terms_of
 from problems.numerics.dense import TINY, dense, norm_bound
 from reduction.analysis.statespace.dynamics import DenseDynamics, LowRankDynamics
 
@@ -50,7 +50,7 @@ class StreamedError:
             if order is None or order >= H.shape[0]
             else min(4 * order + 100, _MOST_KEPT_ENTRIES // H.shape[0])
         )
-        for step in expand(system.resolvent, full.start, full.decay):
+        for step in full.steps():
             theirs = terms_of(step.shift, solve(step.shift, self._remainder))
             self._remainder = self._remainder - input_gain(step.shift) * theirs[0]
             self._shifts.append(step.shift)
@@ -58,11 +58,13 @@ class StreamedError:
                 seen = H @ term
                 first_terms += [seen] if len(first_terms) * seen.shape[1] < columns else []
                 difference = seen - reduced.H @ (outputs @ their_term)
-                self._squares += np.einsum("ij,ij->j", difference, difference)
+                self._squares += _column_squares(difference)
                 self.norm = float(np.hypot(self.norm, np.linalg.norm(seen)))
-                self.outside_squares += np.sum(outside(difference) ** 2, axis=0)
+                self.outside_squares += _column_squares(outside(difference))
                 self._sketches += [sketch @ difference] if full.probes is None else []
             full.progress(f"certificate, step {len(self._shifts)}")
+            if not step.squares:
+                continue
             # Once the solves' own errors rule out a proof, further steps cannot bring one.
             provable = self.certified and step.defect * self._scale <= self._share(_WORST, step)
             if self._doubt(step.tail if provable else step.guess) <= self._share(
@@ -134,10 +136,15 @@ class StreamedError:
         return float(max(high - self.error, self.error - low))
 
 
+def _column_squares(block: np.ndarray) -> np.ndarray:
+    return np.ones(len(block)) @ (block * block)  # a sum down so thin a block is slow without BLAS
+
+
 def _outside_range(H: sp.csr_array) -> Callable[[np.ndarray], np.ndarray]:
     H = H / np.maximum(np.sqrt((H**2).sum(axis=0)), TINY)
     H, inverse = sp.csr_array(H), scipy.linalg.pinvh(dense(H.T @ H), rtol=_RANGE_ROUNDING)
-    return lambda y: y - H @ (inverse @ (H.T @ y))
+    sums = sp.csr_array(H.T)
+    return lambda y: y - H @ (inverse @ (sums @ y))
 
 
 def _sketch(outputs: int) -> sp.csr_array:

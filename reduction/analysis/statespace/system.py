@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from problems.numerics.adi import Decay
 from problems.numerics.blocks import Matrices
-from problems.numerics.dense import EPS, Matrix
+from problems.numerics.dense import EPS, Matrix, dense
 from problems.numerics.graph import indicator
 from problems.numerics.resolvent import Resolvent
 from reduction.analysis.context import Solve
@@ -18,6 +18,8 @@ from reduction.analysis.fitting import Lift, plain_lift
 from reduction.networks.model import LinearModel
 
 L = TypeVar("L", bound=LinearModel, covariant=True)
+
+_FEW_MODES = 4  # so few are quicker as dense vectors
 
 # Takes decaying start states, as columns, to a limit on the H2 norm of all the nodes' outputs.
 Bound: TypeAlias = Callable[[np.ndarray], float]
@@ -33,6 +35,13 @@ class Undamped(NamedTuple):
     def without(self, x: np.ndarray) -> np.ndarray:
         """The decaying part of states."""
         return x - self.V @ (self.W.T @ x) if len(self.rates) else x
+
+    def repeatedly_without(self) -> Callable[[np.ndarray], np.ndarray]:
+        """`without`, made ready for many calls."""
+        if not 0 < len(self.rates) <= _FEW_MODES:
+            return self.without
+        V, W = dense(self.V), np.ascontiguousarray(dense(self.W).T)
+        return lambda x: x - np.dot(V, W @ x)
 
     @property
     def transposed(self) -> "Undamped":
@@ -177,7 +186,10 @@ class System(ABC, Generic[L]):
         """A bound takes solves of its own, so it is sought only if `bounded`."""
         energy = self.energy(solve)
         return Decay(
-            undamped.without, energy, self.C, self.free_response_bound(energy, solve) if bounded else None
+            undamped.repeatedly_without(),
+            energy,
+            self.C,
+            self.free_response_bound(energy, solve) if bounded else None,
         )
 
     # Tuning.
@@ -205,4 +217,5 @@ class System(ABC, Generic[L]):
 
 def weighted_norm(x: np.ndarray, weights: Matrix) -> float:
     """√Σ xᵀ·weights·x over the columns, for a matrix or a diagonal."""
-    return abs(float(np.sum(x * (weights @ x if weights.ndim == 2 else weights[:, None] * x)))) ** 0.5
+    square = np.vdot(x, weights @ x) if weights.ndim == 2 else np.sum(weights @ (x * x))
+    return abs(float(square)) ** 0.5

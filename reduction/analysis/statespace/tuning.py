@@ -11,12 +11,13 @@ from problems.coupling_weights import CouplingWeights
 from problems.numerics.dense import dense
 from reduction.analysis.context import Context
 from reduction.analysis.outcome import Outcome
-from reduction.analysis.statespace.dynamics import DenseDynamics, Dynamics
+from reduction.analysis.statespace.dynamics import DenseDynamics, Dynamics, LowRankDynamics
 from reduction.analysis.statespace.system import Freedom, System
 from reduction.analysis.statespace.systems import system_of
 from reduction.networks.model import LinearModel
 
 _OPERATIONS, _MOST_STEPS, _LEAST_STEPS = 1e11, 400, 5
+_NEGLECTED = 0.05  # of the error: later terms of a stand-in that add up to less do not move the weights
 _REBUILT = 1e-6  # the patterns must add up to each coupling this closely, or they miss a part of it
 _ROUNDING = 1e-10  # of a coupling: what projection leaves of a zero, or of a symmetry
 _UNGROUNDED = 1e-9  # a row that sums to this share of its diagonal has no tie to the ground
@@ -28,8 +29,14 @@ Arcs = tuple[np.ndarray, np.ndarray, np.ndarray]  # listeners, speakers, weights
 def tune(context: Context, full: Dynamics, outcome: Outcome, effort: float) -> Outcome:
     """`effort` is 1, or less for a trial run."""
     small = DenseDynamics(system := system_of(outcome.network))
+    cross, gram = full.cross_outputs(system), dense(system.H.T @ system.H)
+    kept = np.arange(len(full.T))
+    if isinstance(full, LowRankDynamics):
+        # No weights change what the outputs have outside the range of Ĥ, so the error stays above that.
+        floor = max(full.squared_norm - np.vdot(cross, np.linalg.lstsq(gram, cross)[0]), 0.0) ** 0.5
+        kept = full.states_within(_NEGLECTED * floor)
     # Effort depends on size alone, never on the clock, so every run gives the same answer.
-    cost = len(small.T) * (len(full.T) ** 2 + 30 * len(small.T) ** 2)
+    cost = len(small.T) * (len(kept) ** 2 + 30 * len(small.T) ** 2)
     steps = int(effort * min(_OPERATIONS / max(cost, 1), _MOST_STEPS))
     patterns = patterns_of(system) if steps >= _LEAST_STEPS else None
     if patterns is None:
@@ -48,12 +55,12 @@ def tune(context: Context, full: Dynamics, outcome: Outcome, effort: float) -> O
         small.node_inputs,
         system.C @ small.basis,
         patterns,
-        full.T,
+        full.T[np.ix_(kept, kept)],
         full.squared_norm,
-        F @ full.f.T,
-        full.cross_outputs(system),
+        F @ full.f[kept].T,
+        cross[:, kept],
         dense(F @ F.T),
-        dense(system.H.T @ system.H),
+        gram,
         steps,
         context.time_left,
         context.tuning_progress,

@@ -1,0 +1,64 @@
+"""The choice of ADI shifts, from a projection of the dynamics on the latest terms."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from problems.numerics.dense import TINY
+
+_HISTORY, _STEPS_PER_CHOICE = 24, 6
+_NO_ENERGY = 1e-13  # of the largest: such a direction is rounding, and gives no Ritz value
+_LEAST_SHIFT = 1e-14  # of |A|: a shift must stay clear of the lasting modes
+# A shift is kept while it gains this share of what the best would. The second is for costly factorisations.
+_GOOD_ENOUGH = 0.3, 0.22
+
+
+class ShiftChoice:
+    """Keeps one blend of the inputs from each recent term, and their products in the `energy`."""
+
+    def __init__(self, A: sp.csr_array, energy: sp.sparray, inputs: int) -> None:
+        self._A, self._energy, self._least = A, energy, _LEAST_SHIFT * (abs(A).max() or 1.0)
+        self._mix = np.random.default_rng(0).standard_normal(inputs)
+        # Row 0 is the remainder, and the terms take the others in turn.
+        self._rows, self._weighted, self._moved = np.empty((3, _HISTORY + 1, A.shape[0]))
+        self._count = 0
+
+    @property
+    def interval(self) -> int:
+        """The steps from one choice to the next."""
+        return _STEPS_PER_CHOICE if self._count >= _HISTORY else 3
+
+    def add(self, terms: list[np.ndarray]) -> None:
+        for term in terms:
+            self._keep(1 + self._count % _HISTORY, term)
+            self._count += 1
+
+    def _keep(self, row: int, states: np.ndarray) -> None:
+        x = self._rows[row] = states @ self._mix
+        self._weighted[row], self._moved[row] = self._energy @ x, self._A @ x
+
+    def _spectrum(self, remainder: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Mirrored Ritz values, and the share of the remainder's free response that each carries."""
+        self._keep(0, remainder)
+        used = slice(1 + min(self._count, _HISTORY))
+        gram, motion = (self._weighted[used] @ rows[used].T for rows in (self._rows, self._moved))
+        lengths = np.sqrt(np.maximum(gram.diagonal(), TINY))
+        sizes, rotation = np.linalg.eigh(gram / lengths / lengths[:, None])
+        kept = sizes > _NO_ENERGY * sizes.max()
+        rotation = rotation[:, kept] / np.sqrt(sizes[kept]) / lengths[:, None]
+        poles, modes = np.linalg.eig(rotation.T @ motion @ rotation)
+        poles = np.maximum(np.abs(poles.real), self._least) + 1j * np.abs(poles.imag)
+        amounts = np.abs(np.linalg.lstsq(modes, rotation.T @ gram[0])[0]) ** 2 / poles.real
+        return poles, amounts / (amounts.sum() or 1.0)
+
+    def better(self, remainder: np.ndarray, current: complex, costly: bool) -> complex | None:
+        """The shift that lowers the remainder most, unless the current one will do."""
+        poles, shares = self._spectrum(remainder)
+        # A Ritz value stands for a band of poles, which a shift close to the axis would miss.
+        ringing = poles[poles.imag > poles.real]
+        banded = np.maximum(ringing.real[:, None], np.outer(ringing.imag, [0.01, 0.05, 0.2]))
+        shifts = np.r_[current, np.abs(poles), (banded + 1j * ringing.imag[:, None]).ravel()][:, None]
+        kept, pairs = np.abs((poles - shifts) / (poles + shifts.conj())), shifts.imag != 0
+        kept *= np.where(pairs, np.abs((poles - shifts.conj()) / (poles + shifts)), 1.0)
+        falls = -np.log(np.maximum(kept ** (2 * _STEPS_PER_CHOICE) @ shares, TINY)) / (1 + pairs[:, 0])
+        best = 1 + np.argmax(falls[1:])
+        return None if current and falls[0] > _GOOD_ENOUGH[costly] * falls[best] else complex(shifts[best, 0])
