@@ -46,6 +46,9 @@ hooks: .venv/.test
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/classes.py peer swing
+	$(BIN)/python benchmarks/balancing.py
+	$(BIN)/python benchmarks/reading.py
 
 bench-solvers: .venv/.bench
 	for part in bank scale overhead; do OMP_NUM_THREADS=1 $(BIN)/python benchmarks/solver_$$part.py || exit; done

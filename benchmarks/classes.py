@@ -1,14 +1,11 @@
-"""The other classes of network at size, beside pyMOR: python benchmarks/classes.py [peer] [linear] [others]"""
+"""The other classes of network at size, beside pyMOR: python benchmarks/classes.py [peer] [swing] [linear] [others]"""
 
-import resource
 import sys
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
 import scipy.sparse as sp
 from graphs import GRID_INPUTS, build
-from scale import pymor_factor, timed
+from scale import best_of, in_its_own_process, peak_memory, pymor_factor, timed
 
 from problems.numerics.graph import laplacian
 from reduction import (
@@ -25,6 +22,7 @@ from reduction import (
 )
 from reduction.analysis.statespace.systems import system_of
 
+LINEAR_COLUMNS = ["Model", "Nodes", "Time", "Memory", "Floor", "Error", "As projected", "Accuracy"]
 AGENTS = [Agent([[0.0]], [[1.0]], [[1.0]]), Agent([[0, 1], [-1, -0.5]], [[0], [1]], [[0, 1]])]
 
 
@@ -60,7 +58,7 @@ def pymor_error(*models):
 
 
 def peer():
-    print("| Model | netred's `verify` | pyMOR | netred's H2 error | pyMOR's |\n" + "|---" * 5 + "|")
+    print("| Model | netred's `verify` | pyMOR | Ratio | netred's H2 error | pyMOR's |\n" + "|---" * 6 + "|")
     for name in (
         "directed:lattice-200",
         "heterogeneous:lattice-200",
@@ -69,15 +67,16 @@ def peer():
     ):
         full = model_of(name)
         small = reduce(full, 30).network
-        (ours, our_time), (theirs, their_time) = timed(verify, full, small), timed(pymor_error, full, small)
-        print(f"| {name} | {our_time:.1f} s | {their_time:.1f} s | {ours.h2.error:.6g} | {theirs:.6g} |")
+        ours, our_time = best_of(2, verify, full, small)
+        theirs, their_time = best_of(2, pymor_error, full, small)
+        times = f"{our_time:.2f} s | {their_time:.1f} s | {their_time / our_time:.1f}"
+        print(f"| {name} | {times} | {ours.h2.error:.6g} | {theirs:.6g} |")
 
 
 def one_reduction(name):
     model = model_of(name)
     result, seconds = timed(reduce, model, 30)
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    row, h2 = f"| {name} | {model.nodes:,} | {seconds:.0f} s | {memory:.1f} GB |", result.h2
+    row, h2 = f"| {name} | {model.nodes:,} | {seconds:.1f} s | {peak_memory():.1f} GB |", result.h2
     if h2.error is None:
         return row
     projected = result.details.get("history", [h2.error])[0]
@@ -87,17 +86,19 @@ def one_reduction(name):
 
 def each_in_its_own_process(columns, *names):
     print(f"| {' | '.join(columns)} |\n" + "|---" * len(columns) + "|")
-    with ProcessPoolExecutor(1, get_context("forkserver"), max_tasks_per_child=1) as pool:
-        for row in pool.map(one_reduction, names):
-            print(row)
+    for name in names:
+        print(in_its_own_process(one_reduction, name))
+
+
+def swing():
+    each_in_its_own_process(LINEAR_COLUMNS, "power:case_ACTIVSg70k")
 
 
 def linear():
     each_in_its_own_process(
-        ["Model", "Nodes", "Time", "Memory", "Floor", "Error", "As projected", "Accuracy"],
+        LINEAR_COLUMNS,
         *(f"{kind}:case1354pegase" for kind in ("power", "power-all-inputs")),
         *(f"{kind}:case9241pegase" for kind in ("power", "controlled")),
-        "power:case_ACTIVSg70k",
         *(f"{kind}:lattice-316" for kind in ("directed", "positive", "second-order", "heterogeneous")),
         "directed:expander-100000",
         "second-order:cube-46",
@@ -119,7 +120,7 @@ def others():
 
 if __name__ == "__main__":
     sys.stdout.reconfigure(line_buffering=True)
-    parts = {part.__name__: part for part in (peer, linear, others)}
+    parts = {part.__name__: part for part in (peer, swing, linear, others)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()
         print()

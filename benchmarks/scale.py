@@ -1,6 +1,6 @@
 """Speed, memory and quality on large networks, beside pyMOR and Slycot.
 
-python benchmarks/scale.py [gramians] [dense] [commands] [growth] [hard]
+python benchmarks/scale.py [gramians] [dense] [commands] [million] [hard] [largest]
 """
 
 import resource
@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 from graphs import GRID_INPUTS, build
+from scipy.sparse.linalg import splu
 
 import lmi
 from problems.network_gramian import NetworkGramian
@@ -27,6 +28,20 @@ warnings.simplefilter("ignore")
 def timed(work, *arguments):
     started = time.perf_counter()
     return work(*arguments), time.perf_counter() - started
+
+
+def best_of(runs, work, *arguments):
+    return min((timed(work, *arguments) for _ in range(runs)), key=lambda run: run[1])
+
+
+def in_its_own_process(work, *arguments):
+    with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def peak_memory():
+    """In GB."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
 def without_consensus(network):
@@ -55,11 +70,13 @@ def gramians():
         "| Network | netred | pyMOR | Ratio | Trace errors | Reduction to 100 | Relative error | Off pyMOR's by |"
     )
     print("|---" * 8 + "|")
-    pymor_factor(*without_consensus(build("case1354pegase")))  # imports and warms up
     for name in ("case9241pegase", "case_ACTIVSg70k", "lattice-316"):
         network = build(name)
         A, B = without_consensus(network)
-        (ours, our_time), (theirs, their_time) = timed(our_factor, network), timed(pymor_factor, A, B)
+        (ours, our_time), (theirs, their_time) = (
+            best_of(3, our_factor, network),
+            best_of(3, pymor_factor, A, B),
+        )
         exact = NetworkGramian(network.L, network.masses, network.F, accuracy=1e-7)
         trace = lmi.solve(exact, route="krylov").objective
         errors = ", ".join(f"{abs(np.sum(Z**2) / trace - 1):.0e}" for Z in (ours, theirs))
@@ -78,7 +95,7 @@ def dense():
 
     network = build("case2869pegase")
     A, B = without_consensus(network)
-    ours, our_time = min((timed(our_factor, network) for _ in range(3)), key=lambda run: run[1])
+    ours, our_time = best_of(3, our_factor, network)
     P, their_time = timed(lambda: control.lyap(A.toarray() - 1 / network.nodes, B @ B.T, method="slycot"))
     difference = np.linalg.norm(P - ours @ ours.T) / np.linalg.norm(P)
     print(
@@ -94,40 +111,58 @@ def commands():
         f"reduce case_ACTIVSg70k --nodes 100 --inputs {GRID_INPUTS['case_ACTIVSg70k']}",
     ):
         command = [Path(sys.executable).with_name("netred"), *line.split()]
-        runs = [
-            timed(lambda c: subprocess.run(c, check=True, capture_output=True), command)[1] for _ in range(2)
-        ]
-        print(f"netred {line}: {min(runs):.2f} s")
+        seconds = best_of(2, lambda c: subprocess.run(c, check=True, capture_output=True), command)[1]
+        print(f"netred {line}: {seconds:.2f} s")
 
 
-def one_reduction(name):
+def one_factorisation(name):
+    """The yardstick: SuperLU in the settings that suit a Laplacian."""
+    L = build(name).L
+    K, options = sp.csc_matrix(L + 1e-3 * sp.eye_array(L.shape[0])), {"SymmetricMode": True}
+    return timed(lambda: splu(K, "MMD_AT_PLUS_A", diag_pivot_thresh=0, panel_size=6, options=options))[1]
+
+
+def one_reduction(name, fit="weights", extra=True):
+    """The seconds, and the rest of a row."""
+    if not extra:
+        sys.modules["cvxopt"] = None  # as if netred[solvers] were not installed
     network = build(name)
-    result, seconds = timed(reduce, network, 100)
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    return (
-        f"| {name} | {network.nodes} | {seconds:.1f} s | {memory:.2f} GB | {result.h2.relative_error:.4f} "
-        f"| {result.h2.accuracy / result.h2.norm:.0e} |"
-    )
+    result, seconds = timed(lambda: reduce(network, 100, fit=fit))
+    h2 = result.h2
+    return seconds, f"{peak_memory():.2f} GB | {h2.relative_error:.4f} | {h2.accuracy / h2.norm:.0e} |"
 
 
-def each_in_its_own_process(*names):
-    print("| Network | Nodes | Time | Memory | Relative error | Accuracy |\n" + "|---" * 6 + "|")
-    with ProcessPoolExecutor(1, get_context("forkserver"), max_tasks_per_child=1) as pool:
-        for row in pool.map(one_reduction, names):
-            print(row)
+def million():
+    yardstick = min(in_its_own_process(one_factorisation, "lattice-1000") for _ in range(2))
+    print(f"One SuperLU factorisation of the 1000 × 1000 lattice: {yardstick:.1f} s")
+    print("| Run | Time | Factorisations | Memory | Relative error | Accuracy |\n" + "|---" * 6 + "|")
+    for run, settings in {
+        "solvers": (),
+        "no extra": ("weights", False),
+        "solvers, blend": ("blend",),
+    }.items():
+        seconds, rest = in_its_own_process(one_reduction, "lattice-1000", *settings)
+        print(f"| {run} | {seconds:.1f} s | {seconds / yardstick:.1f} | {rest}")
 
 
-def growth():
-    each_in_its_own_process("lattice-316", "lattice-1000")
+def reductions(*names):
+    print("| Network | Time | Memory | Relative error | Accuracy |\n" + "|---" * 5 + "|")
+    for name in names:
+        seconds, rest = in_its_own_process(one_reduction, name)
+        print(f"| {name} | {seconds:.1f} s | {rest}")
 
 
 def hard():
-    each_in_its_own_process("stiff-316", "chain-100000", "hubs-100000", "cube-46", "expander-100000")
+    reductions("lattice-316", "stiff-316", "chain-100000", "hubs-100000", "cube-46", "expander-100000")
+
+
+def largest():
+    reductions("lattice-3000")
 
 
 if __name__ == "__main__":
     sys.stdout.reconfigure(line_buffering=True)
-    parts = {part.__name__: part for part in (gramians, dense, commands, growth, hard)}
+    parts = {part.__name__: part for part in (gramians, dense, commands, million, hard, largest)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()
         print()
