@@ -52,7 +52,7 @@ def fingerprint(declared: Declaration) -> Hashable:
 
     places = {variable.id: place for place, variable in enumerate(declared.variables.values())}
     numbers: dict[int, tuple[int, Any]] = {}
-    table: list[Hashable] = []
+    table: list[tuple[type, Any, Hashable]] = []
 
     def number(node: Any) -> int:
         """Each expression is described once, and then known by its place in the table."""

@@ -1,6 +1,6 @@
 """One declarative problem per inequality, on plain arrays.
 
-Each `declare()` imports CVXPY itself, so that a structured route never waits for it.
+Each `declare()` imports CVXPY itself, so that importing a problem does not wait for it.
 """
 
 import importlib

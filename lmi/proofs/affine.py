@@ -92,7 +92,8 @@ def _moved(node: Any, *arrays: np.ndarray) -> np.ndarray:
 _MOVES = """index special_index reshape transpose Hstack Vstack Concatenate Promote broadcast_to diag_vec diag_mat
 upper_tri nonneg_wrap nonpos_wrap psd_wrap nsd_wrap symmetric_wrap hermitian_wrap skew_symmetric_wrap"""
 
-LINEAR: dict[str, Callable[..., Any]] = dict.fromkeys(_MOVES.split(), _moved) | {
+LINEAR: dict[str, Callable[..., Any]] = {
+    **dict.fromkeys(_MOVES.split(), _moved),
     "AddExpression": lambda node, *terms: reduce(np.add, terms),
     "NegExpression": lambda node, a: -a,
     "MulExpression": lambda node, a, b: a @ b if a.ndim and b.ndim else a * b,

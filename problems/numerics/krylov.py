@@ -6,6 +6,7 @@ every frequency. R has about as low a rank as F, so that bound takes only a few 
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -98,9 +99,9 @@ class _Space:
     def __init__(self, L: sp.csr_array, masses: np.ndarray, F: np.ndarray, H: sp.csr_array | None) -> None:
         n, groups = len(masses), components(L)
         self.L, self.root, self.gradient = L, np.sqrt(masses), Edges.of(L).gradient()
-        self._laplacian = compressed(L / self.root / self.root[:, None]).T
+        self._times_laplacian = partial(_times, compressed(L / self.root / self.root[:, None]).T)
         self.inputs = F.T / self.root
-        self.outputs = None if H is None else sp.csr_array(H / self.root)
+        self.outputs = outputs = sp.csr_array((0, n) if H is None else H / self.root)
         self.null = sp.csr_array(consensus_basis(groups, masses) * self.root[:, None])
         self.solvers = ShiftedSolvers(L, masses, groups)
         self.fastest = 2 * float((L.diagonal() / masses).max())
@@ -113,7 +114,7 @@ class _Space:
             raise MemoryError(f"the Krylov space needs over {needed / 1e9:.0f} GB; use fewer inputs")
         self.basis = Basis(n, min(fits, _MOST_COLUMNS, n, 400 * len(start)))
         self._strain = _Projection(self.basis, self._times_laplacian)
-        self._seen = _Projection(self.basis, lambda rows: rows @ self.outputs.T @ self.outputs)
+        self._seen = _Projection(self.basis, lambda rows: rows @ outputs.T @ outputs)
         self._append(start)
         if not self.basis.size:  # nothing but the consensus is driven; any space gives the scale of the modes
             self._append(np.random.default_rng(0).standard_normal((1, n)))
@@ -164,12 +165,6 @@ class _Space:
                 self._append(self._times_laplacian(self.last))
             else:
                 self._append(self._solved(shift, self.last))
-
-    def _times_laplacian(self, rows: np.ndarray) -> np.ndarray:
-        product = np.empty(rows.shape)
-        for result, row in zip(product, rows, strict=True):
-            result[:] = self._laplacian @ row
-        return product
 
     def _deflate(self, block: np.ndarray) -> np.ndarray:
         """In place."""
@@ -228,7 +223,7 @@ class _Space:
 
     def _seen_share(self, gramian: np.ndarray) -> float | None:
         """The outputs' H2 norm over their gain from the state. None if there is no output to go by."""
-        if (H := self.outputs) is None or not (scale := norm_bound(H)):
+        if not (scale := norm_bound(H := self.outputs)):
             return None
         if H.nnz == H.shape[0] == H.shape[1] and np.all(np.abs(H.diagonal()) == scale):
             return float(np.sqrt(abs(np.trace(gramian))))
@@ -278,6 +273,14 @@ class _Space:
             )
             errors[(grid > z / 30) & (grid < 30 * z)] = 0
         return sorted(set(shifts or [0.0]), reverse=True)
+
+
+def _times(matrix: sp.csr_matrix, rows: np.ndarray) -> np.ndarray:
+    """Row by row, which spares two transpositions."""
+    product = np.empty(rows.shape)
+    for result, row in zip(product, rows, strict=True):
+        result[:] = matrix @ row
+    return product
 
 
 class _Projection:

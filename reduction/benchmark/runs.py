@@ -144,9 +144,9 @@ def _measure(case: Case, who: Contestant, time_limit: float) -> Row:
     if who.name == "route" and route is None:
         return {"status": "skipped", "detail": "the problem has no structured route"}
     # Imports and the start of the solver's process are no part of a solve.
+    if case.size is not None:
+        _load("cvxpy")
     if solver or route is None:
-        if case.size is not None:
-            _load("cvxpy")
         module = solver.module if solver and not solver.registered else "clarabel"
         _load(module)
         shared_child().call(_load, module)

@@ -135,4 +135,6 @@ def _are_alike(W: sp.csc_array, reverse: sp.csc_array) -> bool:
 def both_ways(W: _Sparse, reverse: _Sparse | None = None) -> _Sparse:
     """Each arc with its opposite, and each loop once. `reverse` is the transpose, if that is at hand."""
     edges, loops = W + (W.T if reverse is None else reverse), W.diagonal()
-    return edges - sp.diags_array(loops, format=W.format) if loops.any() else edges
+    if (looped := np.flatnonzero(loops)).size:
+        edges[looped, looped] = loops[looped]
+    return edges
