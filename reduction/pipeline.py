@@ -10,6 +10,7 @@ from reduction.analysis.choice import analyse
 from reduction.analysis.context import Context, Progress
 from reduction.analysis.fits import fitted
 from reduction.analysis.outcome import Outcome
+from reduction.analysis.outlook import outlook
 from reduction.analysis.proved_error import ProvedError, proved_h2_error, require_provable
 from reduction.errors import CheckFailed, Contradiction, InputError, NotApplicable
 from reduction.networks.markov import MarkovChain
@@ -110,9 +111,11 @@ def reduce(
         else:
             outcome = fewest_nodes(request, lambda size: _attempt(request, size), tolerance)
         certificate = request.job.analysis.certificate(outcome, request.method.clusters, certify)
+        searched = name == "auto" and request.partition is None
+        ahead = outlook(request.job.analysis, outcome, certificate.h2, searched)
     request.job.note_unused_solver()
     proof = _proved(model, outcome.network, certificate, context) if prove else None
-    return Result.of(request.job, name, outcome, certificate, proof)
+    return Result.of(request.job, name, outcome, certificate, proof, ahead)
 
 
 def _proved(full: Model, reduced: Model, certificate: Certificate, context: Context) -> ProvedError | None:

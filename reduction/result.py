@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from os import PathLike
 from typing import Any, Generic, TypeVar
 
@@ -12,6 +12,7 @@ import numpy as np
 import lmi
 from reduction.analysis.certificate import Certificate, H2Figures, HinfFigures
 from reduction.analysis.oscillations import machine_figures
+from reduction.analysis.outlook import Outlook
 from reduction.analysis.proved_error import ProvedError
 from reduction.errors import NotApplicable
 from reduction.files.grids.case_file import write_case
@@ -20,7 +21,7 @@ from reduction.files.writing import MODELS, checked_suffix, write_cells, write_g
 from reduction.methods.job import Job, Outcome
 from reduction.networks.model import Model
 from reduction.networks.partition import Partition
-from reduction.summary import summary, summary_html
+from reduction.summary.forms import summary, summary_html
 
 REPORT_FORMAT = 1
 
@@ -29,7 +30,11 @@ M = TypeVar("M", bound=Model, covariant=True)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Generic[M]):
-    """A reduced `network` with its certificate. `details` holds the method's own figures, and `proof` the enclosure that `prove` asks for."""
+    """A reduced `network` with its certificate.
+
+    `details` holds the method's own figures, `proof` the enclosure that `prove` asks for, and `outlook` the
+    estimates of what would lower the error.
+    """
 
     method: str
     original: Model
@@ -43,6 +48,7 @@ class Result(Generic[M]):
     details: Mapping[str, Any]
     seconds: float
     proof: ProvedError | None = None
+    outlook: Outlook = field(default_factory=Outlook)
 
     @classmethod
     def of(
@@ -52,6 +58,7 @@ class Result(Generic[M]):
         outcome: Outcome,
         certificate: Certificate,
         proof: ProvedError | None = None,
+        outlook: Outlook | None = None,
     ) -> "Result[Model]":
         """What a finished job amounts to."""
         return Result(
@@ -67,6 +74,7 @@ class Result(Generic[M]):
             {**outcome.details, **certificate.details, **machine_figures(job.network, outcome.network)},
             time.perf_counter() - job.started,
             proof,
+            outlook or Outlook(),
         )
 
     def report(self) -> dict[str, Any]:
@@ -82,9 +90,10 @@ class Result(Generic[M]):
                 "synchronizes": self.synchronizes,
                 "h2": asdict(self.h2),
                 "hinf": asdict(self.hinf),
-                "solves": [solution.summary() for solution in self.solves],
+                "solves": [{**s.summary(), "checked": s.checked, "stopped": s.stopped} for s in self.solves],
                 "notes": self.notes,
                 "details": {key: value for key, value in self.details.items() if key != "dendrogram"},
+                "outlook": asdict(self.outlook),
                 "seconds": self.seconds,
             }
             | ({"proof": self.proof.report()} if self.proof else {})

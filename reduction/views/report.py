@@ -15,7 +15,8 @@ from reduction.errors import NotApplicable
 from reduction.files.atomic import replacing
 from reduction.networks.model import Model
 from reduction.result import Result
-from reduction.summary import number, summary_html
+from reduction.summary.figures import number
+from reduction.summary.forms import summary_html
 
 _MOST_LABELS = 200
 _STYLE = """

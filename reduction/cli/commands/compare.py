@@ -24,7 +24,7 @@ def command(
     from lmi.tables import text_table
     from reduction.cli.executors import open_executor
     from reduction.comparison import compare
-    from reduction.summary import number
+    from reduction.summary.figures import number
 
     network, sizes = (
         common.load_source(source, **reading),

@@ -17,7 +17,7 @@ def command(
     from reduction.files.loading import load_partition
     from reduction.pipeline import verify
     from reduction.result import REPORT_FORMAT, plain
-    from reduction.summary import figures
+    from reduction.summary.forms import summary
 
     full, small = common.load_pair(source, reduced, **reading)
     certificate = verify(
@@ -27,6 +27,6 @@ def command(
     if as_json:
         common.print_json(report)
     else:
-        print(figures(report))
+        print(summary(report))
     if certificate.h2.error is None and certificate.h2.norm is not None:
         raise typer.Exit(1)
