@@ -12,11 +12,12 @@ import lmi
 from problems.numerics.sylvester import schur_sylvester
 from reduction.analysis.linear import LinearAnalysis
 from reduction.analysis.modal.analysis import ModalAnalysis
-from reduction.analysis.modal.errors import require_undirected
+from reduction.analysis.modal.errors import Divergent, error_system, require_undirected
 from reduction.analysis.modal.modes import Modes, find_modes
 from reduction.analysis.statespace.analysis import StateSpaceAnalysis
 from reduction.analysis.statespace.dynamics import DenseDynamics, Dynamics, LowRankDynamics
 from reduction.analysis.statespace.systems import system_of
+from reduction.errors import NotApplicable
 from reduction.networks.model import LinearModel, Model
 
 _ROUGH_AIM = 1e-2  # of the norm: enough for an estimate that is printed with two digits
@@ -92,6 +93,24 @@ class Motion:
             return replace(self, gram=(f @ f.T) * source.kernel)
         f = source.f[:, (columns[:, None] * model.ports + np.arange(model.ports)).ravel()]
         return replace(self, gram=schur_sylvester(source.T, source.T, f @ f.T))
+
+    def spectrum(self, reduced: Model, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Frequencies, and at each the Frobenius norms of a sketch's response and of its error."""
+        source = self.source
+        poles = source.blocks.poles if isinstance(source, Modes) else source.poles
+        frequencies = np.geomspace(-poles.real.max() / 10, np.abs(poles).max() * 10, count)
+        if isinstance(source, Modes):
+            if isinstance(systems := error_system(source, require_undirected(reduced)), Divergent):
+                raise NotApplicable(f"the error is infinite: {systems.reason}")
+            sizes = [
+                [np.linalg.norm(s.response(1j * w)) for s in (source.system, systems[0])] for w in frequencies
+            ]
+        else:
+            small, sizes = DenseDynamics(system_of(reduced)), []
+            for frequency in frequencies:
+                own, theirs = (part.response(frequency) @ source.probes for part in (source, small))
+                sizes.append([np.linalg.norm(own), np.linalg.norm(own - theirs)])
+        return frequencies, *np.transpose(sizes)
 
     def beside(self, reduced: Model) -> "Pair":
         """With a reduced model under the same inputs."""

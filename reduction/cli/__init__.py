@@ -11,6 +11,13 @@ import typer
 
 import reduction
 from reduction.cli import commands
+from reduction.cli.help import Command, Commands
+
+_EXAMPLES = """
+netred demo
+netred reduce edges.csv --nodes 10 --inputs A,B --report report.html
+netred reduce --help
+"""
 
 
 def _print_version(asked: bool) -> None:
@@ -31,14 +38,18 @@ def _common_flags(
 def application() -> typer.Typer:
     app = typer.Typer(
         help="Reduce a large network to a small one, with a certificate of the error.",
+        epilog=_EXAMPLES,
+        cls=Commands,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
         callback=_common_flags,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    for module in pkgutil.iter_modules(commands.__path__):
-        app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
+    for found in pkgutil.iter_modules(commands.__path__):
+        module = importlib.import_module(f"{commands.__name__}.{found.name}")
+        app.command(found.name, cls=Command, epilog=module.EXAMPLES)(module.command)
     return app
 
 

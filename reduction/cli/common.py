@@ -1,6 +1,5 @@
 """Options and output that several commands share."""
 
-import csv
 import inspect
 import json
 import logging
@@ -13,67 +12,85 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from reduction.errors import InputError
+from reduction.cli import help, values
+from reduction.cli.help import DYNAMICS, FITTING, READING, RESULTS, RUNNING, SIGNALS, either, flag, switch
 
 if TYPE_CHECKING:
-    from reduction.files.loading import Columns
+    from reduction.files.loading import Columns, ReducedFile
     from reduction.networks.model import Model
 
-Source = Annotated[str, typer.Argument(help="A file or folder, a MATPOWER case name or a built-in example.")]
-Json = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
-Solver = Annotated[str | None, typer.Option(metavar="NAME", help="Solve the inequalities with this solver.")]
-TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="Seconds for solvers and tuning.")]
-Fit = Annotated[
-    str, typer.Option(metavar="WHAT", help="weights, blend, outputs or all: what to fit to the cells.")
-]
-Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the random starts.")]
-
-_READING = {
-    "inputs": ("all|A,B", "Labels of the driven nodes."),
-    "outputs": ("all|edges|A,B", "What is measured."),
-    "agent": ("FILE", "A file with the agent's A, B and C."),
-    "node_table": ("FILE", "A table of the nodes' masses, inputs, outputs, inertias and the like."),
-    "model": ("KIND", "network, positive, markov, second-order, power or kuramoto."),
-    "dynamics": ("FILE.dyr", "With a RAW file: the classical model of its machines."),
-    "format": (
-        "NAME",
-        "edges, matrix, mtx, graphml, gexf, gml, pajek, node-link, metis, dimacs, matpower, pandapower or raw.",
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="SOURCE",
+        help="A file or folder, a MATPOWER case such as case118, or an example: mass-damper, ten-node or lattice.",
     ),
-    "ends": ("A,B", "The two columns that hold an edge's ends."),
-    "weight_column": ("NAME|N|none", "Where the edge weights are."),
-    "branch_weight": ("reactance|dc", "A grid's weights: 1/|x|, or 1/|x tap|."),
-    "decimal": (".|,", "The decimal mark."),
-    "encoding": ("NAME", "The text's encoding."),
-    "sheet": ("NAME", "The sheet of a workbook."),
-    "variable": ("NAME", "The matrix in a .mat or .npz file."),
-}
+]
+Reduced = Annotated[str, typer.Argument(metavar="REDUCED", help="The .mat file that reduce --out wrote.")]
+Json = Annotated[bool, switch(RESULTS, "--json", "Print JSON instead of text.")]
+Verbose = Annotated[bool, switch(RESULTS, "--verbose", "Also print the a priori bounds, and any solves.")]
+Solver = Annotated[
+    str | None,
+    flag(
+        RUNNING, "NAME", f"Solve the inequalities with {either(help.SOLVERS)}.", values.one_of(help.SOLVERS)
+    ),
+]
+TimeLimit = Annotated[
+    float | None,
+    flag(RUNNING, "TIME", "Stop solvers and tuning after this time, as in 90 or 2min.", values.seconds),
+]
+Fit = Annotated[
+    str,
+    flag(
+        FITTING,
+        "WHAT",
+        "What is fitted once the cells are chosen: weights (of the edges), blend (each output mixes nearby cells), "
+        "outputs (each is read from all cells) or all (the inputs too).",
+        values.one_of(help.FITS),
+    ),
+]
+Seed = Annotated[int, flag(RUNNING, "N", "The seed of the random starts.")]
+Workers = Annotated[int, flag(RUNNING, "N", "How many processes work at a time.")]
+Scheduler = Annotated[str | None, flag(RUNNING, "ADDRESS", "Work on the Dask cluster with this scheduler.")]
+
+_SOURCE_OPTIONS: dict[str, tuple[type, Any]] = {
+    "inputs": (str, flag(SIGNALS, "A,B|all", "The driven nodes, by label. By default those of the file, or all.")),
+    "outputs": (
+        str,
+        flag(SIGNALS, "A,B|all|edges", "The measured nodes, or the differences along the edges. By default those of the file, or all."),
+    ),
+    "model": (str, flag(DYNAMICS, "KIND", f"The class of network: {either(help.MODELS)}.", values.one_of(help.MODELS))),
+    "agent": (str, flag(DYNAMICS, "FILE", "The matrices A, B and C of the system at each node, in .json, .mat or .npz.")),
+    "node_table": (str, flag(DYNAMICS, "FILE", "A table of the nodes' masses, inputs, outputs, inertias, coordinates and the like.")),
+    "controller": (bool, switch(DYNAMICS, "--controller", "With --model power: add distributed averaging control.")),
+    "dynamics": (str, flag(DYNAMICS, "FILE.dyr", "With a PSS/E RAW file: use the classical model of its machines.")),
+    "damping": (float, flag(DYNAMICS, "D", "With --dynamics: the damping, per unit, of machines that have none.")),
+    "format": (
+        str,
+        flag(READING, "NAME", f"The format, if it is not recognised: {either(help.FORMATS)}.", values.one_of(help.FORMATS)),
+    ),
+    "directed": (bool, switch(READING, "--directed/--undirected", "Whether an edge acts one way or both ways.")),
+    "largest_component": (bool, switch(READING, "--largest-component", "Keep only the largest connected part.")),
+    "header": (bool, switch(READING, "--header/--no-header", "Whether the first row names the columns.")),
+    "ends": (str, flag(READING, "A,B", "The two columns that hold an edge's ends.")),
+    "weight_column": (str, flag(READING, "NAME|N|none", "The column that holds the weights.")),
+    "reciprocal": (bool, switch(READING, "--reciprocal", "The weights are lengths, resistances or reactances: use 1 over each.")),
+    "branch_weight": (
+        str,
+        flag(READING, "reactance|dc", "A grid's weights: 1/|x|, which is the default, or 1/|x tap|.", values.one_of(("reactance", "dc"))),
+    ),
+    "decimal": (str, flag(READING, ".|,", "The decimal mark.")),
+    "encoding": (str, flag(READING, "NAME", "The encoding of a text file, such as latin-1.")),
+    "sheet": (str, flag(READING, "NAME", "The sheet of a workbook.")),
+    "variable": (str, flag(READING, "NAME", "The matrix to read from a .mat or .npz file.")),
+}  # fmt: skip
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the options that say how to read its source. It takes those given as `**reading`."""
     options: dict[str, Any] = {
-        name: Annotated[str | None, typer.Option(metavar=metavar, help=text)]
-        for name, (metavar, text) in _READING.items()
+        name: Annotated[kind | None, option] for name, (kind, option) in _SOURCE_OPTIONS.items()
     }
-    options["directed"] = Annotated[
-        bool | None, typer.Option("--directed/--undirected", help="How to read the edges.")
-    ]
-    options["largest_component"] = Annotated[
-        bool | None, typer.Option("--largest-component", help="Keep the largest component only.")
-    ]
-    options["header"] = Annotated[
-        bool | None, typer.Option("--header/--no-header", help="The first row names columns.")
-    ]
-    options["reciprocal"] = Annotated[
-        bool | None, typer.Option("--reciprocal", help="The weights are lengths, resistances or reactances.")
-    ]
-    options["damping"] = Annotated[
-        float | None,
-        typer.Option(metavar="D", help="With --dynamics: per unit, for machines that have none."),
-    ]
-    options["controller"] = Annotated[
-        bool | None, typer.Option("--controller", help="power: add distributed averaging.")
-    ]
 
     @wraps(command)
     def extended(**arguments: Any) -> None:
@@ -91,30 +108,19 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     return extended
 
 
-def labels(text: str | None) -> str | list[str] | None:
-    return text if text is None or text in ("all", "edges") else listed(text)
-
-
-def listed(text: str) -> list[str]:
-    names = [name.strip() for name in next(csv.reader([text], skipinitialspace=True), None) or [""]]
-    if not all(names):
-        raise InputError(f"{text!r} has an empty label; separate labels with single commas")
-    return names
-
-
 def load_source(source: str, **reading: Any) -> "Model":
     return load_source_with_columns(source, False, **reading)[0]
 
 
-def load_pair(source: str, reduced: str, **reading: Any) -> tuple["Model", "Model"]:
-    """A network and its reduced model, whose file tells the class."""
-    from reduction.files.loading import load
+def load_pair(source: str, reduced: str, **reading: Any) -> tuple["Model", "ReducedFile"]:
+    """A network and the file of its reduced model, which tells the class."""
+    from reduction.files.loading import load_reduced
 
-    small = load(reduced)
+    small = (file := load_reduced(reduced)).model
     reading.setdefault("model", small.kind)
     if getattr(small, "controller", None) and not source.lower().endswith(".mat"):
         reading.setdefault("controller", True)
-    return load_source(source, **reading), small
+    return load_source(source, **reading), file
 
 
 def load_source_with_columns(
@@ -127,9 +133,16 @@ def load_source_with_columns(
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
-        return load_with_columns(source, needs_columns, labels(inputs), labels(outputs), **reading)
+        return load_with_columns(
+            source, needs_columns, values.labels(inputs), values.labels(outputs), **reading
+        )
     finally:
         logger.removeHandler(handler)
+
+
+def tell_written(*paths: str | None) -> None:
+    if written := [path for path in paths if path is not None]:
+        print(f"netred: Wrote {', '.join(written)}.", file=sys.stderr)
 
 
 def print_json(value: object) -> None:

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from reduction.cli import common
+from reduction.cli import values
 from reduction.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,9 +24,9 @@ def kept_labels(keep: str, network: "Model", column: "Columns") -> list[str]:
     if Path(keep).is_file():
         return read_labels(Path(keep), network)
     if not (found := _CONDITION.fullmatch(keep)):
-        return common.listed(keep)
-    name, relation, values = found[1], found[2], found[3]
-    cells, wanted = column(name).tolist(), [value.strip() for value in values.split(",")]
+        return values.listed(keep)
+    name, relation, text = found[1], found[2], found[3]
+    cells, wanted = column(name).tolist(), [value.strip() for value in text.split(",")]
     if relation == "=" and not all(map(is_number, [*wanted, *cells])):
         chosen = [cell in wanted for cell in cells]
     else:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, TypedDict, Unpack, overload
+from typing import Any, Literal, NamedTuple, TypedDict, Unpack, overload
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from reduction.files.grids.pypsa_network import PyPSANetwork, pypsa_grid
 from reduction.files.interpretation import agent_from, interpreted
 from reduction.files.node_dynamics import warn_of_unused_columns, with_dynamics, with_named_agents
 from reduction.files.node_table import NodeTable
+from reduction.files.places import PlacedArcs
 from reduction.files.table import key, texts
 from reduction.networks.agent import Agent
 from reduction.networks.examples import EXAMPLES
@@ -238,12 +239,13 @@ def load_with_columns(
             warn_of_unused_columns(network, table)
     if largest_component:
         network = network.largest_component()
+    places = (table and table.places()) or (content.places if isinstance(content, PlacedArcs) else None)
 
     def column(title: str) -> np.ndarray:
         with naming(node_table or name):
             return _column(title, as_read, table)[as_read.indices(network.labels)]
 
-    return network.with_ports(inputs, outputs), column
+    return network.with_ports(inputs, outputs)._placed(places), column
 
 
 def load_partition(path: File, network: Model) -> Partition:
@@ -254,13 +256,44 @@ def load_partition(path: File, network: Model) -> Partition:
             return Partition(NodeTable.read(Path(file), network, Hints()).named(column), network.labels)
         if not variables_format(data := read_bytes(Path(path))):
             return Partition(NodeTable.read(Path(path), network, Hints(), bare=True).cells(), network.labels)
-        variables = read_variables(data)
-        if (cells := variables.get("partition", variables.get("array"))) is None:
-            raise InputError("there is no variable named partition")
-        cells, labels = np.ravel(cells).tolist(), texts(variables.get("original_labels", np.array([])))
-        return Partition.of(
-            network, dict(zip(labels, cells, strict=True)) if len(labels) == len(cells) else cells
-        )
+        return _stored_partition(read_variables(data), network)
+
+
+def _stored_partition(variables: Mapping[str, Any], network: Model) -> Partition:
+    if (cells := variables.get("partition", variables.get("array"))) is None:
+        raise InputError("there is no variable named partition")
+    cells, labels = np.ravel(cells).tolist(), texts(variables.get("original_labels", np.array([])))
+    return Partition.of(
+        network, dict(zip(labels, cells, strict=True)) if len(labels) == len(cells) else cells
+    )
+
+
+class ReducedFile(NamedTuple):
+    """A reduced `model`, with all the `variables` of its file if that is a model file."""
+
+    path: File
+    model: Model
+    variables: Mapping[str, Any]
+
+    def partition(self, network: Model) -> Partition | None:
+        with naming(self.path):
+            return _stored_partition(self.variables, network) if "partition" in self.variables else None
+
+    @property
+    def h2(self) -> Mapping[str, Any]:
+        """The H2 figures that the reduction stored. Another program may have left anything in their place."""
+        try:
+            return dict(json.loads("".join(texts(self.variables["report"])))["h2"])
+        except (KeyError, TypeError, ValueError, AttributeError):
+            return {}
+
+
+def load_reduced(path: File) -> ReducedFile:
+    """Read a reduced model's file once, for the model, its cells and its figures."""
+    content = _content(path, Hints())
+    with naming(path):
+        model = EXAMPLES[str(path)]() if content is None else interpreted(content, None, None, Hints())
+    return ReducedFile(path, model, content if isinstance(content, dict) else {})
 
 
 def _content(source: Source, hints: Hints) -> Content | None:

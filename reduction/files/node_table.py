@@ -11,8 +11,9 @@ import scipy.sparse as sp
 from reduction.errors import InputError
 from reduction.files.contents import Hints, decode, log, naming, read_bytes, warn
 from reduction.files.formats.binary_tables import is_binary_table, read_table
+from reduction.files.places import PAIRS, places_of
 from reduction.files.table import Table, key, unguarded
-from reduction.networks.model import Model
+from reduction.networks.model import Model, Places
 
 _LABEL = re.compile(r"(node|bus|vertex)?(id|label|name|number|i)?")
 _HEADING = re.compile(rf"keep|kept|buses|(?=.){_LABEL.pattern}s?")
@@ -94,6 +95,13 @@ class NodeTable:
             )
         return self.words(column, name)
 
+    def places(self) -> Places:
+        columns = {name: self.columns.index(name) for pair in PAIRS for name in pair if name in self.columns}
+        if not columns:
+            return {}
+        rows = (dict(zip(columns, row, strict=True)) for row in self.table.cells[:, list(columns.values())])
+        return places_of([self.labels[node] for node in self.nodes], rows)
+
     def cells(self) -> np.ndarray:
         column = self.column(*_CELL_NAMES)
         if column is None and len(self.columns) != 2:
@@ -107,9 +115,14 @@ class NodeTable:
         changes = {name: value for name, value in changes.items() if value is not None}
         if changes:
             log.info("The table of nodes gave the %s.", ", ".join(changes))
-        elif not used and self.column("inertia", "damping", "agent", "frequency", *_CELL_NAMES) is None:
+        elif (
+            not used
+            and self.column("inertia", "damping", "agent", "frequency", *_CELL_NAMES) is None
+            and not self.places()
+        ):
             raise InputError(
-                "no column is named mass, input, output, cell, inertia, damping, frequency or agent"
+                "no column is named mass, input, output, cell, inertia, damping, frequency or agent, "
+                "and no two are x and y, or longitude and latitude"
             )
         return network.replace(**changes)
 

@@ -1,7 +1,8 @@
 """What every class of network offers."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import ClassVar, Self, TypeAlias
 
@@ -17,6 +18,7 @@ from reduction.networks.arrays import MatrixLike, read_only
 from reduction.networks.grid import Grid
 
 Ports: TypeAlias = str | Sequence[object] | np.ndarray | None
+Places: TypeAlias = Mapping[str, tuple[float, float]]
 SparseMatrices: TypeAlias = tuple[sp.csr_array, sp.csr_array, sp.csr_array]
 
 
@@ -39,6 +41,7 @@ class Model(ABC):
     agent: Agent
     directed: bool
     grid: Grid | None = None  # that the model was read from
+    _places: Places | None = None  # on a map, by label, where its file gave them
     _labels: tuple[str, ...] | None
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -95,8 +98,16 @@ class Model(ABC):
         try:
             return np.array([position[str(label)] for label in labels], dtype=int)
         except KeyError as error:
-            known = ", ".join(map(repr, self.labels[:5]))
-            raise InputError(f"no node is labelled {error.args[0]!r}; the labels begin {known}") from None
+            wanted, known = error.args[0], ", ".join(map(repr, self.labels[:5]))
+            alike = [label for label in self.labels if label.strip().casefold() == wanted.strip().casefold()]
+            hint = f"did you mean {alike[0]!r}?" if alike else f"the labels begin {known}"
+            raise InputError(f"no node is labelled {wanted!r}; {hint}") from None
+
+    def _placed(self, places: Places | None) -> Self:
+        if not places:
+            return self
+        vars(changed := copy.copy(self)).update(_places=places)
+        return changed
 
     def arcs(self) -> sp.csr_array:
         """The weight of the arc i → j, in row i and column j."""

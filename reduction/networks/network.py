@@ -102,7 +102,8 @@ class Network(LinearModel):
         current = _Changes(
             L=self.L, inputs=self.F, outputs=self.H, masses=self.masses, agent=self.agent, labels=self._labels
         )
-        return Network(**(current | changes)).on_grid(None if {"L", "labels"} & set(changes) else self.grid)
+        changed = Network(**(current | changes))._placed(None if "labels" in changes else self._places)
+        return changed.on_grid(None if {"L", "labels"} & set(changes) else self.grid)
 
     def on_grid(self, grid: Grid | None) -> "Network":
         """A copy whose nodes are buses or machines of this grid."""
@@ -131,9 +132,8 @@ class Network(LinearModel):
         if not F.nnz or not H.nnz:
             raise InputError("no input or no output lies in the largest component; name some that do")
         L = laplacian(-self.L[keep][:, keep])
-        return Network(L, F, H, self.masses[keep], self.agent, [self.labels[i] for i in keep]).on_grid(
-            self.grid
-        )
+        part = Network(L, F, H, self.masses[keep], self.agent, [self.labels[i] for i in keep])
+        return part.on_grid(self.grid)._placed(self._places)
 
     def node_system(self) -> SparseMatrices:
         """Sparse (A, B, C) with an input and an output at every port of every node, in place of F and H."""

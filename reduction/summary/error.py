@@ -87,5 +87,5 @@ def _certainty(norm: Report) -> str:
     if norm["estimate"]:
         return f"an estimate from random probes that is very likely within {at_most(accuracy, 2)}"
     if accuracy <= _PRINTED_DIGITS * norm["error"]:
-        return "computed to at least six digits"
+        return "computed to within a millionth of that"
     return f"computed to within {at_most(accuracy, 2)}"

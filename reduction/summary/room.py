@@ -45,7 +45,7 @@ def room_to_improve(report: Report) -> list[str]:
         )
     elif best is not None:
         lines.append("--certify found no useful floor for the clusterings of this size.")
-    if ratio > NEAR and (h2["floor"] or 0.0) > error / 2 and "fit" not in report["details"]:
+    if not best and ratio > NEAR and (h2["floor"] or 0.0) > error / 2 and "fit" not in report["details"]:
         lines.append(f"{likely} choice of edge weights on these reduced nodes can give {below(h2['floor'])}.")
         # The outlook has a forecast only for a clustering, which is what --certify serves.
         if best is None and not h2["estimate"] and report.get("outlook", {}).get("sizes"):

@@ -1,22 +1,28 @@
-"""Positions for drawing a graph of any size."""
+"""Positions and colours for drawing a graph of any size."""
 
 import numpy as np
 import scipy.sparse as sp
+from matplotlib import colormaps
+from matplotlib.colors import hsv_to_rgb
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import spsolve
 
-from problems.numerics.graph import components, laplacian
+from problems.numerics.graph import components, indicator, laplacian
 from reduction.networks.model import Model
+from reduction.result import Result
 
 _SPRING_NODES = 200
 _FLAT = 1e-12  # stands in for the zero extent of a path across its length
 
 
 def on_map(model: Model) -> np.ndarray | None:
-    """A grid's own coordinates, in the unit square, if most buses have them. The others go among their neighbours."""
-    if model.grid is None:
+    """The file's own coordinates, in the unit square, if most nodes have them. The others go among their neighbours."""
+    if model._places:
+        points = np.array([model._places.get(label, (np.nan, np.nan)) for label in model.labels])
+    elif model.grid:
+        points = model.grid.coordinates[model.grid.rows_of(model.labels)]
+    else:
         return None
-    points = model.grid.coordinates[model.grid.rows_of(model.labels)]
     known = np.isfinite(points).all(axis=1)
     if 2 * known.sum() <= len(known) or not (extent := np.ptp(points[known], axis=0).max()):
         return None
@@ -26,6 +32,25 @@ def on_map(model: Model) -> np.ndarray | None:
         L = laplacian(model.L != 0)[loose]
         points[loose] = spsolve(sp.csc_array(L[:, loose]), -L @ points)
     return points
+
+
+def cell_colours(count: int) -> np.ndarray:
+    """A row of red, green and blue for each cell. Past twenty, the hues go round by the golden angle."""
+    if count <= 20:
+        return colormaps["tab20"](np.r_[0:20:2, 1:20:2])[:count, :3]
+    k = np.arange(count)
+    return hsv_to_rgb(np.c_[k * 0.381966 % 1, 0.45 + 0.2 * (k % 3), 0.92 - 0.2 * (k % 2)])
+
+
+def reduced_positions(result: Result[Model], points: np.ndarray, real: bool) -> np.ndarray:
+    """Of the reduced nodes, given the full network's `points`. On a `real` map they stay where their nodes are."""
+    if result.partition is None:
+        kept = result.details.get("kept") if real else None
+        return positions(result.network.L) if kept is None else points[result.original.indices(kept)]
+    if not real and result.network.nodes <= _SPRING_NODES:
+        return positions(result.network.L)
+    cells = result.partition.assignment
+    return indicator(cells).T @ points / np.bincount(cells)[:, None]
 
 
 def positions(coupling: sp.csr_array) -> np.ndarray:

@@ -5,22 +5,21 @@ from functools import lru_cache
 
 import numpy as np
 import scipy.sparse as sp
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 from scipy.cluster import hierarchy
 
 import lmi
-from problems.numerics.graph import indicator
 from reduction.analysis.certificate import HANKEL_ROUNDING
 from reduction.analysis.choice import linear
 from reduction.analysis.context import Context
-from reduction.analysis.responses import Responses
+from reduction.analysis.linear import LinearAnalysis
+from reduction.analysis.responses import SKETCH_HAS_NO_RESPONSE, Responses
 from reduction.errors import InputError, NotApplicable
-from reduction.networks.model import Model
+from reduction.networks.model import LinearModel, Model
 from reduction.result import Result
-from reduction.views.layout import on_map, positions
+from reduction.views.layout import cell_colours, on_map, positions, reduced_positions
 
 __all__ = ["dendrogram", "error_against_size", "frequency_response", "hankel_values", "history", "network"]
 __all__ += ["time_response"]
@@ -30,21 +29,16 @@ _STEPS_PER_OCTAVE = 16
 
 
 def network(result: Result[Model], ax: Axes | None = None) -> Axes:
-    """The network coloured by cell, beside its reduced graph. A grid is drawn at its coordinates, if it has them."""
+    """The network coloured by cell, beside its reduced graph. It is drawn at its coordinates, if it has them."""
     full, reduced = result.original.L, result.network.L
     places = on_map(result.original)
     ax, points, r = axis(ax), positions(full) if places is None else places, reduced.shape[0]
-    palette = colormaps["tab20"](np.r_[0:20:2, 1:20:2] if r <= 20 else np.arange(r) * 7 % 20)[:r]
+    palette, centres = cell_colours(r), reduced_positions(result, points, places is not None)
     if result.partition is None:
-        colours, sizes, centres = np.tile(palette[0], (len(points), 1)), np.ones(r), positions(reduced)
+        colours, sizes = np.tile(palette[0], (len(points), 1)), np.ones(r)
         palette = np.tile(palette[0], (r, 1))
-        if places is not None and "kept" in result.details:
-            centres = places[result.original.indices(result.details["kept"])]
     else:
-        cells = result.partition.assignment
-        colours, sizes = palette[cells], np.bincount(cells)
-        free = r <= 200 and places is None
-        centres = positions(reduced) if free else indicator(cells).T @ points / sizes[:, None]
+        colours, sizes = palette[result.partition.assignment], np.bincount(result.partition.assignment)
     centres = centres - centres.min(axis=0)
     centres *= np.ptp(points, axis=0).max() / (centres.max() or 1.0)
     centres += (points[:, 0].max() + 0.15, points[:, 1].mean() - centres[:, 1].mean())
@@ -171,9 +165,16 @@ def axis(ax: Axes | None) -> Axes:
 
 
 @lru_cache(maxsize=1)
-def _responses(result: Result[Model]) -> Responses:
+def analysis_of(result: Result[Model]) -> LinearAnalysis[LinearModel]:
     """Kept, as the plots of one result come in a row."""
-    responses = linear(result.original, Context(), result.network).responses(result.network)
+    return linear(result.original, Context(), result.network)
+
+
+@lru_cache(maxsize=1)
+def _responses(result: Result[Model]) -> Responses:
+    if result.h2.spread is not None:
+        raise NotApplicable(SKETCH_HAS_NO_RESPONSE)
+    responses = analysis_of(result).responses(result.network)
     if not responses.poles.size:
         raise NotApplicable("the network has no response but its consensus")
     return responses

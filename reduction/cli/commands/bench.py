@@ -3,37 +3,63 @@ from typing import Annotated, Any
 
 import typer
 
-from reduction.cli import common
+from reduction.cli import common, help, values
+from reduction.cli.help import (
+    RESULTS,
+    RUNNING,
+    WORK,
+    flag,
+)
 from reduction.errors import InputError
+
+EXAMPLES = """
+netred bench --families gramian --sizes 4,8 --solvers clarabel,scs
+netred bench my-sdpa-files --time-limit 2min --out rows.jsonl
+"""
 
 
 def command(
     folder: Annotated[
-        str | None, typer.Argument(help="A folder of SDPA files, or a Python file with your own FAMILIES.")
-    ] = None,
-    families: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Families, or 'bank'; by default all but the bank.")
-    ] = None,
-    sizes: Annotated[str, typer.Option(metavar="N,M", help="Numbers of states.")] = "8,16",
-    solvers: Annotated[
         str | None,
-        typer.Option(
-            metavar="A,B",
-            help="Solvers, 'route' and 'auto'; all by default. Settings follow colons: scs:alpha=1.8.",
+        typer.Argument(
+            metavar="FOLDER|FILE.py",
+            help="A folder of SDPA files, or a Python file with your own FAMILIES.",
         ),
     ] = None,
-    time_limit: Annotated[float, typer.Option(metavar="S", help="Seconds for each run.")] = 60.0,
+    families: Annotated[
+        str | None,
+        flag(
+            WORK,
+            "A,B",
+            f"Any of {', '.join(help.FAMILIES)}, which are the default, or bank for the textbook problems.",
+        ),
+    ] = None,
+    sizes: Annotated[
+        str, flag(WORK, "N,M", "The problems' numbers of states, as a list or a range FROM:TO[:STEP].")
+    ] = "8,16",
+    solvers: Annotated[
+        str | None,
+        flag(
+            WORK,
+            "A,B",
+            f"Any of {', '.join(help.SOLVERS)}, route and auto; all by default. Settings follow colons, as in scs:alpha=1.8.",
+        ),
+    ] = None,
+    time_limit: Annotated[
+        float, flag(RUNNING, "TIME", "The time for each run, as in 90 or 2min.", values.seconds)
+    ] = 60.0,
     out: Annotated[
-        str, typer.Option(metavar="FILE", help="Rows are added here, and resumed from here.")
+        str, flag(RESULTS, "FILE", "Each run adds a row here, and a second call resumes from here.")
     ] = "bench.jsonl",
     plot: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The profile; by default OUT with .png.")
+        str | None,
+        flag(RESULTS, "FILE", "The performance profile, as .png, .svg or .pdf; by default beside the rows."),
     ] = None,
-    workers: Annotated[int, typer.Option(metavar="N", help="Runs at a time.")] = 1,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    workers: common.Workers = 1,
+    scheduler: common.Scheduler = None,
     as_json: common.Json = False,
 ) -> None:
-    """Compare solvers and structured routes on problem families or SDPA files."""
+    """Compare solvers on families of problems, or on SDPA files."""
     from pathlib import Path
 
     from reduction.benchmark.cases import FAMILIES, family_cases, file_cases, folder_cases
@@ -43,9 +69,7 @@ def command(
     from reduction.cli.executors import open_executor
     from reduction.files.atomic import check_writable, replacing
 
-    if not all(size.strip().isdigit() for size in sizes.split(",")):
-        raise InputError(f"--sizes takes whole numbers separated by commas, not {sizes!r}")
-    numbers = [int(size) for size in sizes.split(",")]
+    numbers = values.sizes(sizes, "--sizes")
     if folder and folder.lower().endswith(".py") and not Path(folder).is_dir():
         cases = file_cases(folder, numbers, _names(families))
     else:

@@ -2,9 +2,19 @@ from typing import Annotated
 
 import typer
 
+EXAMPLES = """
+netred solve problem.dat-s --proof-out problem.proof.json
+netred check problem.proof.json
+"""
 
-def command(file: Annotated[str, typer.Argument(help="A proof file (.proof.json).")]) -> None:
-    """Check a proof in exact arithmetic, without a solver. Exit 1 if it does not hold."""
+
+def command(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A proof that solve --proof-out wrote.")],
+) -> None:
+    """Check a proof in exact arithmetic, without a solver.
+
+    The exit code is 1 if the proof does not hold.
+    """
     from lmi.proofs import checker
 
     if code := checker.main(file):

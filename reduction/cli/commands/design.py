@@ -2,35 +2,49 @@ from typing import Annotated, Any
 
 import typer
 
-from reduction.cli import common
+from reduction.cli import common, values
+from reduction.cli.help import (
+    DESIGN,
+    RESULTS,
+    flag,
+    switch,
+)
 from reduction.errors import InputError
+
+EXAMPLES = """
+netred reduce case118 --nodes 10 --inputs 17,80 --out small.mat
+netred design case118 small.mat --inputs 17,80 --controller-weight 0.01
+netred design case118 small.mat --inputs 17,80 --sensors 24,60 --noise 1e-4
+"""
 
 
 @common.reads_files
 def command(
     source: common.Source,
-    reduced: Annotated[str, typer.Argument(help="The reduced model's file.")],
+    reduced: common.Reduced,
     controller_weight: Annotated[
-        float | None, typer.Option(metavar="R", help="Design a controller with this price of the controls.")
+        float | None,
+        flag(DESIGN, "R", "Design a controller. A smaller R makes control cheaper; it is 1 by default."),
     ] = None,
-    hinf: Annotated[bool, typer.Option("--hinf", help="Make the state feedback an H∞ one.")] = False,
+    hinf: Annotated[
+        bool, switch(DESIGN, "--hinf", "Design the state feedback for H∞ instead of H2.")
+    ] = False,
     sensors: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Design an observer from these nodes.")
+        str | None, flag(DESIGN, "A,B", "Design an observer that measures these nodes.")
     ] = None,
     noise: Annotated[
-        float | None, typer.Option(metavar="V", help="The variance of the sensors' noise; 1 by default.")
+        float | None, flag(DESIGN, "V", "The variance of the sensors' noise; 1 by default.")
     ] = None,
     solver: common.Solver = None,
-    out: Annotated[str | None, typer.Option(metavar="FILE.mat", help="Save the last design.")] = None,
-    plot: Annotated[
-        str | None, typer.Option(metavar="FILE.png", help="Plot the last design's response.")
-    ] = None,
+    out: Annotated[str | None, flag(RESULTS, "FILE.mat", "Save the design, or the last of several.")] = None,
+    plot: Annotated[str | None, flag(RESULTS, "FILE", "Plot its response, as .png, .pdf or .svg.")] = None,
     as_json: common.Json = False,
     **reading: Any,
 ) -> None:
-    """Design on the reduced network and judge on the full one. Exit 1 if a loop is unstable.
+    """Design a controller or an observer, and judge it on the full network.
 
-    A weight gives a state feedback, sensors give an observer, and both give the LQG controller too.
+    The design uses the reduced network alone. A weight gives a state feedback, sensors give an observer, and both
+    give the LQG controller too. The exit code is 1 if a loop is unstable.
     """
     from reduction.design import Controller, Observer, controller, observer
     from reduction.design.cells import Cells
@@ -42,15 +56,15 @@ def command(
     for path, suffixes in ((out, (".mat",)), (plot, (".png", ".pdf", ".svg"))):
         if path is not None:
             checked_suffix(path, suffixes)
-    full, small = common.load_pair(source, reduced, **reading)
-    cells, designs = Cells(full, small, _stored_cells(reduced, full)), dict[str, Controller | Observer]()
+    full, file = common.load_pair(source, reduced, **reading)
+    cells, designs = Cells(full, file.model, file.partition(full)), dict[str, Controller | Observer]()
     weight, variance = (1.0 if value is None else value for value in (controller_weight, noise))
     with common.progress() as progress:
         shared: dict[str, Any] = {"solver": solver, "progress": progress}
         if controller_weight is not None or hinf or sensors is None:
             designs["controller"] = controller(cells, weight, norm="hinf" if hinf else "h2", **shared)
         if sensors is not None:
-            designs["observer"] = observer(cells, names := common.listed(sensors), variance, **shared)
+            designs["observer"] = observer(cells, names := values.listed(sensors), variance, **shared)
             if controller_weight is not None and not hinf:
                 designs["lqg"] = controller(cells, weight, sensors=names, noise=variance, **shared)
     try:
@@ -68,21 +82,6 @@ def command(
             common.print_json({"format": REPORT_FORMAT, "stable": stable, **reports})
         else:
             print(*sorted(designs.values(), key=lambda design: design.stable), sep="\n\n")
+    common.tell_written(out, plot)
     if not stable:
         raise typer.Exit(1)
-
-
-def _stored_cells(path: str, full: Any) -> Any:
-    """None for a model that has none."""
-    from pathlib import Path
-
-    from reduction.files.contents import read_bytes
-    from reduction.files.formats.variables import read_variables, variables_format
-    from reduction.files.loading import load_partition
-
-    has_cells = (
-        Path(path).is_file()
-        and variables_format(data := read_bytes(Path(path)))
-        and "partition" in read_variables(data)
-    )
-    return load_partition(path, full) if has_cells else None

@@ -4,6 +4,12 @@ from typing import Any
 
 from reduction.cli import common
 
+_LABELS_SHOWN = 6
+EXAMPLES = """
+netred info edges.csv
+netred info lines.csv --ends from,to --weight-column x --reciprocal
+"""
+
 
 @common.reads_files
 def command(
@@ -11,7 +17,7 @@ def command(
     as_json: common.Json = False,
     **reading: Any,
 ) -> None:
-    """Show what was read."""
+    """Show how a file is read: its nodes, edges, inputs and class."""
     from lmi.tables import text_table
     from problems.numerics.graph import laplacian
     from reduction.analysis.oscillations import MOST_STATES, modes_hz
@@ -41,10 +47,14 @@ def command(
     if as_json:
         common.print_json(facts)
     else:
+        shown = [label if label.isprintable() else repr(label) for label in network.labels[:_LABELS_SHOWN]]
+        facts["labels"] = shown + ["..."] * (network.nodes > _LABELS_SHOWN)
         print(text_table([[name.replace("_", " "), _text(value)] for name, value in facts.items()]))
 
 
 def _text(value: object) -> str:
     if isinstance(value, list):
-        return ", ".join(f"{item:.4g}" if isinstance(item, float) else item for item in value)
-    return "-" if value is None else str(value)
+        return ", ".join(f"{item:.4g}" if isinstance(item, float) else item for item in value) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "-" if value is None else f"{value:.8g}" if isinstance(value, float) else str(value)

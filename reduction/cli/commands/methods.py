@@ -1,5 +1,7 @@
 from reduction.cli import common
 
+EXAMPLES = "netred methods"
+
 
 def command(as_json: common.Json = False) -> None:
     """List the methods and their options."""
@@ -10,11 +12,10 @@ def command(as_json: common.Json = False) -> None:
     if as_json:
         common.print_json([{"name": name, "summary": m.summary, "options": m.options} for name, m in methods])
     else:
+        rows = [
+            [name, m.summary + (f" [{', '.join(m.options)}]" if m.options else "")] for name, m in methods
+        ]
+        print(text_table(rows))
         print(
-            text_table(
-                [
-                    [name, m.summary + (f" [{', '.join(m.options)}]" if m.options else "")]
-                    for name, m in methods
-                ]
-            )
+            "\nChoose one with `netred reduce --method NAME`, and set an option in brackets with --option NAME=VALUE."
         )

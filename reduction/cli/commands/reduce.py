@@ -1,74 +1,124 @@
-import json
 import shlex
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from reduction.cli import common, kept
-from reduction.errors import InputError
+from reduction.cli import common, help, kept, values
+from reduction.cli.help import CELLS, CHECKS, FITTING, RESULTS, SIZE, either, flag, switch
 
+_LINKAGES = ("average", "single", "complete")
 _MODEL_OF_METHOD = {"markov": "markov", "dc-gain": "kuramoto", "scale-free": "scale-free"}
+
+EXAMPLES = """
+netred reduce lattice --nodes 12
+netred reduce edges.csv --nodes 10 --inputs A,B --out small.mat --report report.html
+netred reduce case118 --inputs 17,80 --tolerance 5% --fit all
+"""
 
 
 @common.reads_files
 def command(
     source: common.Source,
-    nodes: Annotated[int | None, typer.Option(metavar="R", help="Nodes of the reduced network.")] = None,
-    method: Annotated[str, typer.Option(metavar="NAME", help="See `netred methods`.")] = "auto",
-    weights: Annotated[
-        str | None,
-        typer.Option(metavar="ROUTE", help="projection, gradient, convex-concave or cross-iteration."),
+    nodes: Annotated[int | None, flag(SIZE, "R", "The number of nodes of the reduced network.")] = None,
+    tolerance: Annotated[
+        float | None,
+        flag(
+            SIZE,
+            "E",
+            "Search for the fewest nodes with this relative H2 error, as in 0.05 or 5%.",
+            values.share,
+        ),
     ] = None,
-    fit: common.Fit = "weights",
-    agent_order: Annotated[int | None, typer.Option(metavar="K", help="States of the reduced agent.")] = None,
-    tolerance: Annotated[float | None, typer.Option(metavar="E", help="Relative H2 error to reach.")] = None,
     partition: Annotated[
         str | None,
-        typer.Option(
-            metavar="FILE[:COLUMN]|COLUMN",
-            help="Your own cells: a file, or a column of the grid or the node table.",
+        flag(
+            SIZE,
+            "FILE|COLUMN",
+            "Use your own cells, from FILE, FILE:COLUMN, or a column of the grid or node table.",
         ),
     ] = None,
-    linkage: Annotated[str | None, typer.Option(help="hierarchical: average, single or complete.")] = None,
-    connected: Annotated[
-        bool, typer.Option("--connected", help="Make each cell a connected subgraph.")
-    ] = False,
-    alone: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Nodes that stay alone in their cells.")
+    agent_order: Annotated[
+        int | None, flag(SIZE, "K", "Also reduce the system at each node, to K states.")
     ] = None,
+    fit: common.Fit = "weights",
+    weights: Annotated[
+        str | None,
+        flag(
+            FITTING,
+            "ROUTE",
+            f"How the reduced edges get their weights: {either(help.WEIGHTS)}. By default auto and coherency use "
+            "gradient, and other methods projection.",
+            values.one_of(help.WEIGHTS),
+        ),
+    ] = None,
+    method: Annotated[
+        str,
+        flag(
+            CELLS,
+            "NAME",
+            f"{either(help.METHODS)}. `netred methods` describes them.",
+            values.one_of(help.METHODS),
+        ),
+    ] = "auto",
+    option: Annotated[
+        list[str] | None,
+        flag(
+            CELLS, "NAME=VALUE", "An option of the method, as in sector=0,1. It may be given several times."
+        ),
+    ] = None,
+    connected: Annotated[bool, switch(CELLS, "--connected", "Make each cell a connected subgraph.")] = False,
+    alone: Annotated[str | None, flag(CELLS, "A,B", "Give each of these nodes a cell of its own.")] = None,
     zones: Annotated[
         str | None,
-        typer.Option(
-            metavar="COLUMN", help="No cell crosses two values of this column of the grid or the node table."
-        ),
+        flag(CELLS, "COLUMN", "Let no cell cross two values of this column of the grid or node table."),
+    ] = None,
+    linkage: Annotated[
+        str | None,
+        flag(CELLS, "NAME", f"With --method hierarchical: {either(_LINKAGES)}.", values.one_of(_LINKAGES)),
     ] = None,
     keep: Annotated[
-        str | None, typer.Option(metavar="A,B|FILE|COLUMN=V", help="kron: the nodes to keep; also COLUMN>=V.")
+        str | None,
+        flag(
+            CELLS,
+            "A,B|FILE",
+            "With --method kron: the nodes to keep. COLUMN=V and COLUMN>=V choose them by a column.",
+        ),
     ] = None,
-    option: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Any other option of the method.")
-    ] = None,
-    certify: Annotated[bool, typer.Option("--certify", help="Add the costly floor and bounds.")] = False,
-    prove: Annotated[bool, typer.Option("--prove", help="Enclose the H2 error in exact arithmetic.")] = False,
+    certify: Annotated[
+        bool,
+        switch(
+            CHECKS, "--certify", "Find an error that no clustering of this size can beat. This takes longer."
+        ),
+    ] = False,
+    prove: Annotated[
+        bool, switch(CHECKS, "--prove", "Enclose the H2 error of a small network in exact arithmetic.")
+    ] = False,
     solver: common.Solver = None,
     time_limit: common.TimeLimit = None,
     seed: common.Seed = 0,
     out: Annotated[
         str | None,
-        typer.Option(
-            metavar="FILE", help="Write the model (.mat), a MATPOWER case (.m) or the graph (.graphml, .csv)."
+        flag(
+            RESULTS,
+            "FILE",
+            "Write the whole model (.mat), a MATPOWER case (.m) or the graph (.graphml, .csv, .tsv).",
         ),
     ] = None,
-    cells: Annotated[str | None, typer.Option(metavar="FILE.csv", help="Write each node's cell.")] = None,
-    report: Annotated[str | None, typer.Option(metavar="FILE.html", help="Write a page with plots.")] = None,
+    cells: Annotated[str | None, flag(RESULTS, "FILE.csv", "Write each node's cell.")] = None,
+    report: Annotated[
+        str | None, flag(RESULTS, "FILE.html", "Write a page with the verdict, a map and plots of the error.")
+    ] = None,
+    verbose: common.Verbose = False,
     as_json: common.Json = False,
     **reading: Any,
 ) -> None:
-    """Reduce a network and print its certificate."""
+    """Reduce a network, and say how good the result is.
+
+    The nodes are grouped into cells, and each cell becomes one node. Give --nodes, --tolerance or --partition.
+    """
     from reduction.files.atomic import check_writable
     from reduction.files.grids.case_file import require_buses
     from reduction.files.loading import load_partition
@@ -76,14 +126,15 @@ def command(
     from reduction.methods.registry import find_method
     from reduction.networks.partition import Cells
     from reduction.pipeline import reduce
+    from reduction.summary.forms import summary
 
     named = {
         "linkage": linkage,
         "connected": connected,
-        "alone": common.labels(alone),
+        "alone": values.labels(alone),
     }
     options: dict[str, Any] = {name: value for name, value in named.items() if value} | dict(
-        map(_parse, option or [])
+        map(values.method_option, option or [])
     )
     as_case = out is not None and checked_suffix(out, MODELS) == ".m"
     if cells is not None:
@@ -138,7 +189,8 @@ def command(
         if as_json:
             common.print_json(result.report())
         else:
-            print(result)
+            print(summary(result.report(), verbose))
+    common.tell_written(out, cells, report)
     if prove and result.proof is None:
         raise typer.Exit(1)
 
@@ -147,17 +199,3 @@ def _is_column(partition: str, has_table: bool) -> bool:
     """As opposed to FILE or FILE:COLUMN. A grid's own columns have plain names."""
     is_file = Path(partition).exists() or Path(partition.rpartition(":")[0]).is_file()
     return not is_file and (has_table or partition.isidentifier())
-
-
-def _parse(option: str) -> tuple[str, object]:
-    """A value is JSON, or a JSON list without its brackets, or else text."""
-    name, equals, value = option.partition("=")
-    if not equals:
-        raise InputError(f"--option takes NAME=VALUE, not {option!r}")
-    name = name.replace("-", "_")
-    with suppress(ValueError):
-        return name, json.loads(value)
-    with suppress(ValueError):
-        if "," in value:
-            return name, json.loads(f"[{value}]")
-    return name, value

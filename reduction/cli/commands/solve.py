@@ -4,29 +4,46 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from reduction.cli import common
+from reduction.cli.help import (
+    CHECKS,
+    RUNNING,
+    flag,
+    switch,
+)
 
 if TYPE_CHECKING:
     import lmi
 
+EXAMPLES = """
+netred solve problem.dat-s
+netred solve problem.dat-s --solver scs --proof-out problem.proof.json
+"""
+
 
 def command(
-    file: Annotated[str, typer.Argument(help="A problem in the sparse SDPA format (.dat-s).")],
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A problem in the sparse SDPA format (.dat-s).")
+    ],
     solver: common.Solver = None,
     time_limit: common.TimeLimit = None,
     as_json: common.Json = False,
-    tolerance: Annotated[float, typer.Option(metavar="GAP", help="The relative gap to close.")] = 1e-6,
+    tolerance: Annotated[float, flag(RUNNING, "GAP", "The relative gap to close.")] = 1e-6,
     reformulate: Annotated[
-        bool, typer.Option(help="Let the solver have the dual, where that is smaller.")
+        bool,
+        switch(RUNNING, "--reformulate/--no-reformulate", "Give the solver the dual, where that is smaller."),
     ] = True,
     prove: Annotated[
         bool,
-        typer.Option("--prove", help="Prove limits of the optimum, exactly, for the file's decimal numbers."),
+        switch(CHECKS, "--prove", "Prove limits of the optimum, exactly, for the file's decimal numbers."),
     ] = False,
     proof_out: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Prove, and save the proof for netred check.")
+        str | None, flag(CHECKS, "FILE", "Prove them, and save the proof for netred check.")
     ] = None,
 ) -> None:
-    """Solve an SDPA file and recheck the answer. Exit 1 if nothing passed, or --prove proved nothing."""
+    """Solve a semidefinite program, and recheck the answer.
+
+    The exit code is 1 if no answer passed the recheck, or if --prove proved nothing.
+    """
     import math
     from dataclasses import asdict, replace
 

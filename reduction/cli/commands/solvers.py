@@ -1,5 +1,7 @@
 from reduction.cli import common
 
+EXAMPLES = "netred solvers"
+
 
 def command(as_json: common.Json = False) -> None:
     """List the solvers, and why any cannot be used."""
@@ -15,4 +17,11 @@ def command(as_json: common.Json = False) -> None:
             ]
         )
     else:
-        print(text_table([[s.name, s.version or "-", s.obstacle or "usable"] for s in solvers]))
+        print(
+            text_table(
+                [
+                    ["solver", "version", "state"],
+                    *([s.name, s.version or "-", s.obstacle or "usable"] for s in solvers),
+                ]
+            )
+        )

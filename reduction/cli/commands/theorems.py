@@ -4,31 +4,46 @@ from typing import Annotated
 import typer
 
 from reduction.cli import common
+from reduction.cli.help import (
+    RESULTS,
+    WORK,
+    flag,
+    switch,
+)
 from reduction.errors import InputError
+
+EXAMPLES = """
+netred theorems tree-bound
+netred theorems --as-printed --samples 10
+"""
 
 
 def command(
     name: Annotated[
         str | None,
         typer.Argument(
-            metavar="[NAME | FILE.py]",
-            help="One of the survey's claims, or a file of your own; all by default.",
+            metavar="NAME|FILE.py",
+            help="One of the survey's claims, or a file of your own. Without it, all are tested and listed.",
         ),
     ] = None,
     as_printed: Annotated[
-        bool, typer.Option("--as-printed", help="Test the forms as they are printed.")
+        bool,
+        switch(
+            WORK, "--as-printed", "Test the statements as the survey prints them, without the corrections."
+        ),
     ] = False,
-    samples: Annotated[int, typer.Option(metavar="N", help="Random instances for each claim.")] = 40,
-    steps: Annotated[int, typer.Option(metavar="N", help="Steps of each climb.")] = 30,
+    samples: Annotated[int, flag(WORK, "N", "The number of random instances for each claim.")] = 40,
+    steps: Annotated[int, flag(WORK, "N", "The number of steps in each search for a counterexample.")] = 30,
     seed: common.Seed = 0,
-    out: Annotated[
-        str | None, typer.Option(metavar="FOLDER", help="Save counterexamples here as model files.")
-    ] = None,
-    workers: Annotated[int, typer.Option(metavar="N", help="Trials at a time.")] = 1,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    out: Annotated[str | None, flag(RESULTS, "FOLDER", "Save counterexamples here, as model files.")] = None,
+    workers: common.Workers = 1,
+    scheduler: common.Scheduler = None,
     as_json: common.Json = False,
 ) -> None:
-    """Test the survey's statements, or your own, on random networks. Exit 1 unless every one held."""
+    """Test the survey's statements, or your own, on random networks.
+
+    The exit code is 1 unless every one held.
+    """
     from contextlib import nullcontext
     from pathlib import Path
 

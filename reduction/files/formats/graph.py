@@ -9,6 +9,7 @@ import numpy as np
 from reduction.errors import InputError
 from reduction.files.arcs import WEIGHT_NAMES, Arcs
 from reduction.files.contents import Hints, log, warn
+from reduction.files.places import PlacedArcs, places_of
 from reduction.files.table import is_number, key, numbers
 
 Attributes = dict[str, str]
@@ -60,8 +61,17 @@ class Graph:
             masses = numbers(given, lambda k: f"node {labels[k]!r}", "mass", hints.decimal)
             log.info("The nodes' masses were read from their attribute 'mass'.")
         one_way = np.array([edge[2] for edge in self.edges], bool)
-        return Arcs(
-            labels, ends[:, 0], ends[:, 1], weights, where, one_way, masses=masses, weight_name=name or ""
+        places = places_of(labels, self.nodes.values())
+        return PlacedArcs(
+            labels,
+            ends[:, 0],
+            ends[:, 1],
+            weights,
+            where,
+            one_way,
+            masses=masses,
+            weight_name=name or "",
+            places=places,
         )
 
     def _weight_name(self, choice: str | None) -> str | None:

@@ -25,7 +25,13 @@ def read_gml(text: str, hints: Hints) -> Arcs:
         if kind in ("node", "edge") and isinstance(items, list):
             values = {name: value for name, value in items if isinstance(value, str)}
             if kind == "node":
-                graph.add_node(values.get("id"), values)
+                drawn = dict(items).get("graphics")
+                place = (
+                    {n: v for n, v in drawn if n in ("x", "y") and isinstance(v, str)}
+                    if isinstance(drawn, list)
+                    else {}
+                )
+                graph.add_node(values.get("id"), place | values)
             else:
                 one_way = values.get("directed", directed) == "1"
                 graph.add_edge(values.get("source"), values.get("target"), one_way, values)
@@ -77,6 +83,8 @@ def read_pajek(text: str, hints: Hints) -> Arcs:
                 )
         elif section == "vertices" and words[0] in graph.nodes:
             graph.nodes[words[0]]["label"] = words[:2][-1]
+            if len(words) > 3:  # Pajek's y runs down the page
+                graph.nodes[words[0]] |= {"x": words[2], "y": f"-{words[3]}".removeprefix("--")}
         elif section in ("arcs", "edges") and len(words) > 1:
             # Pajek's default weight is 1, and drawing options such as `c Blue` may follow at once.
             weight = (

@@ -74,7 +74,8 @@ def read_gexf(text: str, hints: Hints) -> Arcs:
 
     graph, default = Graph(), root.findall("{*}graph")[0].get("defaultedgetype", "undirected")
     for node in root.iterfind(".//{*}node"):
-        graph.add_node(node.get("id"), attributes(node, "node"))
+        drawn = {name: value for place in node.iterfind("{*}position") for name, value in place.items()}
+        graph.add_node(node.get("id"), drawn | attributes(node, "node"))
     for edge in root.iterfind(".//{*}edge"):
         if (kind := edge.get("type", default).strip().lower()) not in ("directed", "undirected", "mutual"):
             raise InputError(f"an edge's type is {kind!r}; it must be directed, undirected or mutual")

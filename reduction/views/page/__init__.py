@@ -1,0 +1,1 @@
+"""The parts of the report. Each gives HTML in which everything that comes from a user is escaped."""
