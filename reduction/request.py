@@ -64,7 +64,9 @@ def checked_request(
         if name == "auto" and job.agent_order is not None:
             nodes = model.nodes
         elif method.needs_nodes:
-            raise InputError("say how far to reduce: give --nodes, --tolerance or --partition")
+            raise InputError(
+                "say how far to reduce, with --nodes (as in --nodes 10), --tolerance or --partition"
+            )
     if tolerance is not None and not isinstance(job.analysis, LinearAnalysis):
         raise NotApplicable(
             f"a {job.analysis.model.description} has no H2 error for a tolerance to limit; give --nodes"
@@ -98,7 +100,7 @@ def _job(model: Model, context: Context, name: str, method: Method, options: Map
         raise WrongClass(f"{error.needs}; use {', '.join(fitting)}", name) from None
     if unknown := sorted(set(options) - set(method.options)):
         raise InputError(
-            f"{name} has no option {unknown[0]!r}; it has: {', '.join(method.options) or 'none'}"
+            f"the method {name} has no option {unknown[0]!r}; it has: {', '.join(method.options) or 'none'}"
         )
     return job
 
@@ -116,13 +118,17 @@ def _check_weights(job: Job, name: str, method: Method) -> None:
     if route not in routes:
         raise InputError(f"unknown weights route {route!r}; choose from {', '.join(routes)}")
     if route != "projection" and not (method.clusters and "gradient" in job.analysis.tuning_routes):
-        raise NotApplicable(f"{name} sets its own weights here; drop --weights, or cluster a linear network")
+        raise NotApplicable(
+            f"--weights is for the cells of a linear network, and {name} sets its own weights here; drop it"
+        )
     if route not in job.analysis.tuning_routes:
         raise NotApplicable(
             f"{route} weights need the modes of an undirected first-order network; use gradient"
         )
     if route not in ("projection", "gradient") and not job.network.agent.is_integrator:
-        raise NotApplicable(f"{route} weights are for single integrators; gradient serves agents")
+        raise NotApplicable(
+            f"{route} weights are for single integrators; with an agent, use --weights gradient"
+        )
 
 
 def _check_fit(job: Job, name: str, method: Method) -> None:
@@ -145,7 +151,9 @@ def _check_agent_order(job: Job) -> None:
     if not isinstance(model := job.analysis.model, Network):
         raise NotApplicable(f"a {model.description} has no shared agent to reduce; drop --agent-order")
     if job.agent_order > model.agent.order:
-        raise InputError(f"cannot reduce agents of order {model.agent.order} to order {job.agent_order}")
+        raise InputError(
+            f"cannot reduce agents of order {model.agent.order} to order {job.agent_order}; lower --agent-order, or give an --agent"
+        )
 
 
 def _checked_partition(
@@ -175,16 +183,21 @@ def _checked_partition(
 def fewest_nodes(request: Request, attempt: Callable[[int], Outcome], tolerance: float) -> Outcome:
     """The smallest model found whose relative H2 error is within the tolerance."""
     job, analysis = request.job, request.job.linear
+    notes: dict[Outcome, list[str]] = {}  # those of a size that is not chosen would mislead
 
     def judged(size: int) -> tuple[float, Outcome]:
+        before = len(job.notes)
         outcome = attempt(size)
+        notes[outcome], job.notes[before:] = job.notes[before:], []
         error = analysis.relative_error(outcome, tolerance)
         job.progress(f"{outcome.network.nodes} nodes: relative error {error:.3g}")
         return error, outcome
 
     def search(least: int) -> Outcome:
         most = request.nodes or max(least, min(job.network.nodes - 1, MOST_CELLS // 2))
-        return _bisect(cache(judged), tolerance, least, most)
+        chosen = _bisect(cache(judged), tolerance, least, most)
+        job.notes += notes[chosen]
+        return chosen
 
     try:
         return search(analysis.least_size)

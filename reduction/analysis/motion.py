@@ -53,6 +53,10 @@ class Motion:
         return self.source.probes is not None
 
     @property
+    def poles(self) -> np.ndarray:
+        return self.source.blocks.poles if isinstance(self.source, Modes) else self.source.poles
+
+    @property
     def roughness(self) -> float:
         """About how much of the outputs' H2 norm this motion misses."""
         source = self.source
@@ -84,9 +88,11 @@ class Motion:
         """With only these inputs of the model. A sketch has mixed them up, and needs a rough solve of their own."""
         source = self.source
         if self.sketched:
-            few = model.replace(inputs=model.F[:, columns])
             if isinstance(source, Modes):
-                return Motion.of(find_modes(require_undirected(few), aim=_ROUGH_AIM))
+                return Motion.of(
+                    find_modes(source.network.replace(inputs=model.F[:, columns]), aim=_ROUGH_AIM)
+                )
+            few = model.replace(inputs=model.F[:, columns])
             return Motion.of(LowRankDynamics(system_of(few), lmi.solve, 0, lambda _: None, _ROUGH_AIM))
         if isinstance(source, Modes):
             f = source.f[:, columns]
@@ -96,8 +102,7 @@ class Motion:
 
     def spectrum(self, reduced: Model, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Frequencies, and at each the Frobenius norms of a sketch's response and of its error."""
-        source = self.source
-        poles = source.blocks.poles if isinstance(source, Modes) else source.poles
+        source, poles = self.source, self.poles
         frequencies = np.geomspace(-poles.real.max() / 10, np.abs(poles).max() * 10, count)
         if isinstance(source, Modes):
             if isinstance(systems := error_system(source, require_undirected(reduced)), Divergent):
@@ -110,7 +115,7 @@ class Motion:
             for frequency in frequencies:
                 own, theirs = (part.response(frequency) @ source.probes for part in (source, small))
                 sizes.append([np.linalg.norm(own), np.linalg.norm(own - theirs)])
-        return frequencies, *np.transpose(sizes)
+        return frequencies, np.array(sizes)[:, 0], np.array(sizes)[:, 1]
 
     def beside(self, reduced: Model) -> "Pair":
         """With a reduced model under the same inputs."""

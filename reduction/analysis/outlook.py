@@ -22,8 +22,8 @@ from reduction.errors import CheckFailed, NotApplicable
 from reduction.networks.model import LinearModel, Model
 
 _LEAST_SAMPLE, _MOST_SAMPLE, _SAMPLE_PER_CELL = 500, 2000, 40
-_SAMPLE_PER_FORECAST_CELL = 5  # with fewer, the cells fit the sample and not the network
-_GROWTH = (2, 4, 8)
+_SAMPLE_PER_FORECAST_CELL = 2.5  # times the growth: with fewer, the cells fit the sample and not the network
+_LIGHT_DAMPING = 0.015  # a mode with a lower damping ratio makes the error stray from its floor
 _RESOLVED = 1e-4  # of the norm: the estimates are differences of squares, and smaller ones lose their digits
 _EXPLAINED = 0.5  # of the error: a floor that is smaller does not tell how the error goes on
 _RIDGE = 1e-3  # that of the fit itself
@@ -146,14 +146,18 @@ class _Forecast:
             return ()
         if self._fit == "all" and curve[size] < _EXPLAINED * self._error:
             return ()
-        whole = len(sample.outputs) == self._model.H.shape[0]
-        most = len(sample.outputs) // (1 if whole else _SAMPLE_PER_FORECAST_CELL)
-        scale, growth = (self._error / curve[size], _GROWTH) if searched else (1.0, (1, *_GROWTH))
-        larger = [
-            factor * size for factor in growth if factor * size <= min(most, MOST_CELLS, len(curve) - 2)
-        ]
-        found = ((nodes, self._relative(scale * curve[nodes])) for nodes in larger)
+        scale = self._error / curve[size] if searched else 1.0
+        sizes = [nodes for nodes in self._reach(searched) if nodes <= min(MOST_CELLS, len(curve) - 2)]
+        found = ((nodes, self._relative(scale * curve[nodes])) for nodes in sizes)
         return tuple((nodes, error) for nodes, error in found if error is not None)
+
+    def _reach(self, searched: bool) -> list[int]:
+        """The sizes to forecast. The further ones come out too low on a thin sample, and on a network that rings."""
+        size, count, poles = self._reduced.nodes, len(self._sample.outputs), self._motion.poles
+        rings = np.any(-poles.real < _LIGHT_DAMPING * np.abs(poles))
+        growth = [1] * (not searched) + ([2] if rings else [2, 4, 8])
+        whole = count == self._model.H.shape[0]
+        return [k * size for k in growth if whole or count >= _SAMPLE_PER_FORECAST_CELL * k * k * size]
 
     def _order_curve(self) -> np.ndarray:
         """What the outputs' strongest directions leave, by the number of nodes. A consensus takes one of those."""
@@ -163,9 +167,9 @@ class _Forecast:
         return np.r_[np.full(self._analysis.least_size, np.inf), tails]
 
     def _scatter(self, sample: _Sample) -> np.ndarray | None:
-        """The floor of good cells, by their number. None unless each output measures one node."""
+        """The floor of good cells, by their number. None unless each output measures one node, and H2 is the aim."""
         H = self._model.H[sample.outputs]
-        if np.any(np.diff(H.indptr) != 1):
+        if self._model.method or np.any(np.diff(H.indptr) != 1):
             return None
         scale = H.data * self._analysis.lift(self._cells).nodes[H.indices]
         points = sample.flat / scale[:, None]

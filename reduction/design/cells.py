@@ -28,16 +28,18 @@ class Cells:
         self.full, self.reduced = require_linear(full, "a design"), require_linear(reduced, "a design")
         if partition is None:
             raise NotApplicable(
-                "the reduced model has no cells, so its states are no means of the network's; "
+                "the reduced model has no cells, so its states are not averages of the network's; "
                 "reduce it with a clustering method, such as auto"
             )
         require_same_ports(full, reduced)
         self.assignment, self._system = partition.assignment, system_of(reduced)
         if partition.size != reduced.nodes or full.kind != reduced.kind:
-            raise InputError("the reduced model does not belong to this network and these cells")
+            raise InputError(
+                "the reduced model does not belong to this network and these cells; give the source that it was made from"
+            )
         if full.agent != reduced.agent:
             raise NotApplicable(
-                "the agents were reduced, so their states are no means; reduce without --agent-order"
+                "the agents were reduced, so their states are not averages of the network's; reduce without --agent-order"
             )
         self._lift, W = system_of(full).lift(self.assignment), self._system.undamped().W
         self._fixed = conserved(self._system, W)

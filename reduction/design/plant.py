@@ -116,6 +116,6 @@ def _by_modes(network: Network, context: Context, aim: float) -> Plant:
 def _require_few_inputs(probes: np.ndarray | None) -> None:
     if probes is not None:
         raise NotApplicable(
-            f"a loop cannot be judged on a sketch, and the network has {len(probes):,} inputs; "
+            f"a loop cannot be judged on a network this large with {len(probes):,} inputs; "
             "name the few that the design may use with --inputs"
         )

@@ -49,7 +49,7 @@ def controller(
             "an H∞ design is a full state feedback; drop the pattern and the sensors, or the norm"
         )
     if (level is not None and norm == "h2") or (noise is not None and sensors is None):
-        raise InputError('a level goes with norm="hinf", and noise with sensors')
+        raise InputError('a level needs norm="hinf", and noise needs sensors; add those, or drop these')
     cells, context = _cells_of(result), Context(solver=solver, progress=progress or (lambda stage: None))
     with threadpool_limits(1, "blas"):
         (A, B, C), model = cells.matrices, cells.full
@@ -155,6 +155,6 @@ def _patterned(
 def _solved(problem: lmi.Problem, context: Context) -> lmi.Solution:
     if not (solution := context.solve(problem)).solved:
         raise CheckFailed(
-            f"the synthesis ended {solution.status} on the reduced model; try another weight, or another solver"
+            f"the synthesis ended with the status {solution.status} on the reduced model; try another weight, or another solver"
         )
     return solution

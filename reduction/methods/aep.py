@@ -25,7 +25,7 @@ def run(job: Job, nodes: int | None, *, leaders_apart: bool = False) -> Outcome:
         seeds += [kind * network.nodes + groups for kind in (driven, degrees)]
         seeds += [np.where(every == node, -1, groups) for node in every[: 20_000 // network.nodes]]
         job.notes.append(
-            "The partitions were searched from single nodes, leaders and degrees, not all listed."
+            "The network is too large to list every partition, so the search started from single nodes, leaders and degrees."
         )
     found = listed or [refiner.refine(seed) for seed in seeds]
     sizes = sorted({int(cells.max()) + 1 for cells in found})

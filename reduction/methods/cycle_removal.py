@@ -18,7 +18,9 @@ def run(job: Job, nodes: int | None, *, edges: int | None = None) -> Outcome:
     error, least = job.modes.weighted_error(network), network.nodes - network.component_count
     tails, heads, weights = error.edges.tails, error.edges.heads, error.edges.weights.copy()
     if edges is not None and edges not in range(least, len(weights) + 1):
-        raise InputError(f"edges must be from {least}, a spanning tree, to {len(weights)}")
+        raise InputError(
+            f"the option edges must be from {least}, which leaves a spanning tree, to {len(weights)}"
+        )
     points = job.linear.points()
     flow = weights * np.linalg.norm(points[tails] - points[heads], axis=1)
     most = max(4, 10**7 // (network.nodes * network.agent.order) ** 3)

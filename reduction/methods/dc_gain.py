@@ -18,7 +18,7 @@ def run(job: Job, nodes: int) -> Outcome:
     model = analysis.model
     if nodes < model.component_count and isinstance(model, KuramotoNetwork):
         raise InputError(
-            f"each of the {model.component_count} components needs a cell; or use --largest-component"
+            f"each of the {model.component_count} components needs a cell; ask for that many nodes, or use --largest-component"
         )
     count, states = model.F.shape[1], list[np.ndarray]()
     many = np.random.default_rng(job.seed + 1).uniform(-1, 1, (_MOST_DIRECTIONS, count))

@@ -28,10 +28,12 @@ def run(job: Job, nodes: int | None, *, eigenvalues: MatrixLike | None = None) -
         eigenvalues = _greedy(modes, nodes - 1)
     mu = real_array("eigenvalues", eigenvalues).ravel()
     if np.any(mu <= 0) or nodes not in (None, len(mu) + 1):
-        raise InputError("the eigenvalues must be positive, and one fewer than the nodes")
+        raise InputError("the eigenvalues must be positive, and their number must be one less than --nodes")
     blocks = Blocks.coupled(job.undirected.agent.matrices, mu)
     if not blocks.decaying.all():
-        raise NotApplicable(f"the agents do not synchronize at the eigenvalue {mu[~blocks.decaying][0]:g}")
+        raise NotApplicable(
+            f"the agents do not synchronize at the eigenvalue {mu[~blocks.decaying][0]:g}; choose other eigenvalues"
+        )
     cross, own = modes.blocks.inner_products(blocks), blocks.inner_products(blocks)
     ff, hh = modes.input_gram, modes.output_gram
     fit = job.descend(ModalPorts(modes.norm**2, ff, hh, cross, own, job.seed, job.time_left))

@@ -28,12 +28,12 @@ def run(
     """`details["ranking"]` has the `top` partitions by the "h2" or "hinf" error of their projections."""
     analysis, n = job.linear, job.network.nodes
     if norm not in ("h2", "hinf") or not (isinstance(top, int) and top > 0):
-        raise InputError("norm must be h2 or hinf, and top a positive whole number")
+        raise InputError("the option norm must be h2 or hinf, and the option top a positive whole number")
     count = stirling2(n, nodes, exact=True) if n <= 300 else None
     most = _MOST_PARTITIONS // (analysis.slowness * analysis.node_order**2 * max(1, n // 10) ** 2)
     if count is None or count > most:
         raise NotApplicable(
-            f"there are {_spelled(count)} partitions into {nodes} cells, and exhaustive ranks {most:,}; use auto"
+            f"there are {_spelled(count)} partitions into {nodes} cells, and exhaustive ranks at most {most:,}; use auto"
         )
     constraints = analysis.constraints(nodes, alone, connected, zones=zones)
     rows = _partitions(constraints.groups, nodes)

@@ -30,7 +30,9 @@ def run(job: Job, nodes: int | None, *, keep: Labels | None = None) -> Outcome:
         )
     kept = _representatives(job, size) if kept is None else kept
     if len(np.unique(network.components[kept])) < network.component_count:
-        raise InputError("kron must keep a node in every component; or use --largest-component")
+        raise InputError(
+            "kron must keep a node in every component; keep more nodes, or use --largest-component"
+        )
     rest = np.setdiff1d(np.arange(network.nodes), kept)
     solve, coupling = (
         positive_definite_solver(L[rest][:, rest]) if rest.size else None,

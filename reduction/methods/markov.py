@@ -11,7 +11,9 @@ _MOST_STATES, _MOST_CELLS = 100_000, 1000
 
 def run(job: Job, nodes: int) -> Outcome:
     if job.network.nodes > _MOST_STATES or nodes > _MOST_CELLS:
-        raise NotApplicable(f"markov serves up to {_MOST_STATES:,} states and {_MOST_CELLS} cells")
+        raise NotApplicable(
+            f"markov serves up to {_MOST_STATES:,} states and {_MOST_CELLS} cells; ask for fewer cells, or give a --partition"
+        )
     job.progress("spectral splitting and single moves")
     problem = ChainAggregation(job.using(Divergence).flow, nodes, job.time_left)
     return job.clustered(cells_of(job.descend(problem)["Pi"]))

@@ -21,7 +21,7 @@ def run(job: Job, nodes: int) -> Outcome:
     job.linear.require_affordable("mixed-binary", 500)
     require_connected(network, "mixed-binary")
     if not network.agent.is_integrator:
-        raise NotApplicable("mixed-binary is for single integrators; auto serves agents")
+        raise NotApplicable("mixed-binary is for single integrators; with an agent, use auto")
     modes, first = job.modes, np.asarray(kmeans.run(job, nodes).partition)
     problem = MixedBinaryClustering(
         network.L, network.masses, network.F, network.H, modes.eigenvalues, modes.basis, modes.norm**2, first

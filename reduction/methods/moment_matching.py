@@ -31,7 +31,7 @@ def run(job: Job, nodes: int, *, shifts: MatrixLike | None = None) -> Outcome:
         )
     shifts = real_array("shifts", shifts).ravel()
     if np.any(shifts < 0) or len(shifts) > count:
-        raise InputError(f"{nodes} nodes can match at most {count} shifts, none of them negative")
+        raise InputError(f"{nodes} nodes can match at most {count} shifts, and no shift may be negative")
     basis, block = np.zeros((len(rates), 0)), modes.f
     for shift in shifts:
         block = _new_directions(basis, block / (shift + rates))
@@ -41,7 +41,9 @@ def run(job: Job, nodes: int, *, shifts: MatrixLike | None = None) -> Outcome:
         strongest = np.linalg.eigh(complement.T @ X @ (X.T @ complement))[1][:, ::-1]
         basis = np.hstack([basis, complement @ strongest[:, : size - basis.shape[1]]])
     if size and not count:
-        job.notes.append("There are more inputs than nodes to spare, so no moment is matched in full.")
+        job.notes.append(
+            "The reduced network has too few nodes for this many inputs, so no moment is matched in full."
+        )
     eigenvalues, rotation = np.linalg.eigh(basis.T @ (rates * basis))
     network = realize_in_modes(modes, eigenvalues, basis @ rotation, basis @ rotation)
     return Outcome(network, details={"shifts": shifts})

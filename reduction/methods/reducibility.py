@@ -25,7 +25,7 @@ def run(
 ) -> Outcome:
     require_positive(threshold=threshold)
     if (nodes is None) == (threshold is None):
-        raise InputError("give either a threshold, which decides the size, or --nodes or --tolerance")
+        raise InputError("reducibility needs exactly one of --nodes, --tolerance and the option threshold")
     analysis, n = job.linear, job.network.nodes
     if n == 1:
         return job.clustered([0])

@@ -34,7 +34,9 @@ def run(job: Job, nodes: int) -> Outcome:
     ):
         solution = job.solve(problem)
         if not solution.candidate:
-            raise CheckFailed(f"an edge Gramian ended {solution.status}; try another solver")
+            raise CheckFailed(
+                f"the solve for an edge Gramian ended with the status {solution.status}; try another --solver"
+            )
         gramians.append(problem.repaired(solution.candidate["x"]))
     importance = np.sqrt(np.abs(gramians[0] * gramians[1]))
     order = np.argsort(-importance, kind="stable")

@@ -69,7 +69,9 @@ def to_system(network: Model, library: str = "control") -> Any:
         matrices = sp.csc_matrix(A), sp.csc_matrix(B), sp.csr_matrix(C)
         return imported("pymor.models.iosys").LTIModel.from_matrices(*matrices, E=E)
     if len(model.node_of_state) > _MOST_DENSE_STATES:
-        raise NotApplicable(f"{library} systems are dense, so at most {_MOST_DENSE_STATES} states; use pymor")
+        raise NotApplicable(
+            f"{library} systems are dense, so they may have at most {_MOST_DENSE_STATES} states; use pymor"
+        )
     A, B, C = model.state_space()
     D = np.zeros((len(C), B.shape[1]))
     if library == "scipy":
@@ -124,7 +126,7 @@ def from_system(system: SystemLike, agent: bool = False) -> Network | PositiveNe
     L = -real_square("A", A)
     if (L - sp.diags_array(L.diagonal())).max() > 0:
         raise NotApplicable(
-            "A has a negative entry off its diagonal, so the system is no network of single integrators. "
+            "A has a negative entry off its diagonal, so the system is not a network of single integrators. "
             "balance(A, B, C, E=E) reduces any stable system, and --agent or agent=True puts it at every node"
         )
     labels = getattr(system, "state_labels", None)
@@ -143,7 +145,7 @@ def _masses(E: MatrixLike | None) -> np.ndarray | None:
     masses = matrix.diagonal()
     if matrix.nnz > np.count_nonzero(masses) or masses.min() < 0:
         raise NotApplicable(
-            "E is not a diagonal of masses, so the system is no network; balance(A, B, C, E=E) reduces it"
+            "E is not a diagonal of masses, so the system is not a network; balance(A, B, C, E=E) reduces it"
         )
     if not masses.all():
         raise NotApplicable("E is singular; eliminate the algebraic equations first")

@@ -39,7 +39,9 @@ class MachineNetwork(SecondOrderNetwork):
     ) -> None:
         L = real_square("L", L)
         if (wrong := unbalanced_rows(L)).size:
-            raise InputError(f"row {wrong[0] + 1} of L does not sum to 0, so a common angle would be no rest")
+            raise InputError(
+                f"row {wrong[0] + 1} of L does not sum to 0, so the machines would not rest when all their angles are equal"
+            )
         graph = Network(laplacian(abs(L) + abs(L).T) / 2, inputs, outputs, labels=labels)
         inertia, damping = (
             per_node("inertia", inertia, graph.nodes),
@@ -73,7 +75,7 @@ class MachineNetwork(SecondOrderNetwork):
             return np.linalg.solve(self.L.toarray().T + together * scale, together @ scale)
         except np.linalg.LinAlgError:
             raise Unsettled(
-                "the machines do not keep in step: their angles have a second way to rest"
+                "the machines do not keep in step: their angles can come to rest in more than one way"
             ) from None
 
     def cell_weights(self) -> np.ndarray:

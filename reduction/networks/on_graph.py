@@ -27,7 +27,7 @@ class OnGraph(Model):
     def replace(self, **changes: MatrixLike | None) -> Self:
         """A copy with other `inputs` or `outputs`."""
         if other := sorted(set(changes) - {"inputs", "outputs"}):
-            raise NotApplicable(f"a {self.kind} model cannot be given its {other[0]} separately")
+            raise NotApplicable(f"a {self.kind} model cannot have its {other[0]} replaced; build a new model")
         inputs, outputs = changes.get("inputs", self.F), changes.get("outputs", self.H)
         return self.with_graph(self.graph.replace(inputs=inputs, outputs=outputs))
 
@@ -52,7 +52,7 @@ class OnGraph(Model):
     def variables(self) -> dict[str, Matrix]:
         """What a model file holds beside the graph."""
         raise NotApplicable(
-            f"a {self.kind} model is not stored; save the cells, and reduce with them as partition"
+            f"a {self.kind} model cannot be stored in a model file; save the cells, and give them as the partition later"
         )
 
     @classmethod
@@ -66,5 +66,7 @@ class OnGraph(Model):
 
 def undirected(graph: object) -> Network:
     if not isinstance(graph, Network) or graph.directed or not graph.agent.is_integrator:
-        raise InputError("this model needs an undirected Network without an agent; see --undirected")
+        raise InputError(
+            "this model needs an undirected Network without an agent; give --undirected, or drop the agent"
+        )
     return graph

@@ -21,7 +21,8 @@ def ways_to_lower(report: Report) -> list[str]:
             report["method"] != "auto"
         )
     if has_own_measure(report):
-        return [_sweep(report)]
+        # A scale-free network's distance from the power law need not fall with its size.
+        return [] if "degree_fit_after" in report["details"] else [_sweep(report)]
     if report["h2"]["relative_error"] is None:
         return []
     return [*_inputs(report), *_fits(report), *_sizes(report)]

@@ -6,6 +6,7 @@ from reduction.summary.error import has_own_measure, is_exact, is_infinite
 from reduction.summary.figures import Report, at_least, at_most, counted
 
 NEAR = 1.25  # an error within this factor of a floor leaves little to gain
+_LEAST_PERCENT = 0.1
 _TELLING = 1e-3  # of the error: a lower floor says nothing of use
 
 
@@ -29,10 +30,15 @@ def room_to_improve(report: Report) -> list[str]:
         return f"a relative error below {at_least(floor / h2['norm'])}"
 
     if (ratio := order_ratio(report)) < 1 / _TELLING:
+        gain = max(100 * (1 - h2["order_floor"] / (error + (h2["accuracy"] or 0.0))), _LEAST_PERCENT)
         lines.append(
             f"{likely} linear model of this order, network or not, can have {below(h2['order_floor'])}. "
             f"This one has {at_most(ratio)} times that floor"
-            + (", so no other method can gain much at this size." if ratio <= NEAR else ".")
+            + (
+                f", so no method can lower it by more than {at_most(gain, 2)}% at this size."
+                if ratio <= NEAR
+                else "."
+            )
         )
     else:
         lines.append("No useful floor is known for the linear models of this order.")

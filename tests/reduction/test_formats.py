@@ -159,7 +159,7 @@ def tarred():
         ("g", (FILES / "path3.gexf").read_text().replace('weight="2"', 'start="1"'), "changes over time"),
         ("g", zipped({"a.csv": "a,b\n", "b.csv": "b,c\n"}), "a.csv, b.csv"),
         ("g", zipped({"a.zip": zipped({"a.csv": "a,b\n"})}), "another archive"),
-        ("g", mat(A=[[-1.0, -2], [2, -1]], B=[[1.0], [0]], C=[[1.0, 0]]), "no network.*balance"),
+        ("g", mat(A=[[-1.0, -2], [2, -1]], B=[[1.0], [0]], C=[[1.0, 0]]), "not a network.*balance"),
         ("g", mat(A=-np.eye(2), B=[[1.0], [0]], C=[[1.0, 0]], E=[[2.0, 1], [1, 2]]), "E is not a diagonal"),
         ("g", mat(A=-np.eye(2), B=[[1.0], [0]], C=[[1.0, 0]], E=np.diag([1.0, 0])), "E is singular"),
         ("g", mat(A=-np.eye(2), B=[[1.0], [0]], C=[[1.0, 0]], D=3.0), "feedthrough D"),

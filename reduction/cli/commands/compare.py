@@ -75,7 +75,8 @@ def _remarks(rows: list[dict[str, Any]]) -> list[str]:
     sections: dict[str, list[str]] = {"Without an H2 error": [], "Not applicable": [], "Failed": []}
     for row in rows:
         if row["status"] != "ok":
-            sections[row["status"].capitalize()].append(f"  {row['method']}: {row['notes'][0]}")
+            why = row["notes"][0].removeprefix(f"{row['method']} ")
+            sections[row["status"].capitalize()].append(f"  {row['method']}: {why}")
         elif row["h2"]["error"] is None:
             sections["Without an H2 error"].append(
                 f"  {row['method']}, {row['reduced_nodes']} nodes: {row['notes'][0]}"

@@ -46,7 +46,10 @@ def by_size_section(result: Result[Model]) -> list[str]:
     text = "The large dot is this model."
     text += f" The hollow dots are estimates for the default method{fit}." * bool(estimated)
     text += f" The small dots were computed with the default settings{fit}." * bool(computed)
-    text += " No reduced network of a given size can lie below the floor." * bool(len(shown))
+    text += (
+        " No reduced network of a given size can lie below the line, which is a simpler floor than the one above."
+        * bool(len(shown))
+    )
 
     def draw(ax: Axes) -> None:
         if len(shown):

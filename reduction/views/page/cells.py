@@ -71,7 +71,7 @@ def map_section(view: Map) -> list[str]:
     result, cells, count = view.result, view.cells, view.result.network.nodes
     if cells is None:
         kept = view.full.indices(result.details.get("kept", ()))
-        colours, sizes, first = np.tile(GREY, (view.full.nodes, 1)), np.ones(count), kept
+        colours, sizes, first = np.tile(GREY, (view.full.nodes, 1)), np.ones(count, int), kept
         colours[kept], palette = view.palette[0], np.tile(view.palette[0], (count, 1))
         about = "This method forms no cells." + " The nodes that it keeps are blue." * bool(len(kept))
     else:

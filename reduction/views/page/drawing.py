@@ -94,7 +94,8 @@ class Drawing:
         )
         ax.add_collection(LineCollection(list(self.points[ends]), colors=_EDGE, linewidths=0.3))
         ax.scatter(
-            *self.points[some].T,
+            self.points[some, 0],
+            self.points[some, 1],
             s=float(np.clip(1e5 / len(some), 5, 18)),
             c=colours[some],
             linewidths=0,
