@@ -8,7 +8,6 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dpstrf
 
-import lmi
 from problems.numerics.sylvester import schur_sylvester
 from reduction.analysis.linear import LinearAnalysis
 from reduction.analysis.modal.analysis import ModalAnalysis
@@ -21,6 +20,7 @@ from reduction.errors import NotApplicable
 from reduction.networks.model import LinearModel, Model
 
 _ROUGH_AIM = 1e-2  # of the norm: enough for an estimate that is printed with two digits
+_LEAST_PROBES = 12
 _ROWS_AT_ONCE = 20_000
 
 
@@ -43,10 +43,20 @@ class Motion:
 
     @classmethod
     def judged_by(cls, analysis: LinearAnalysis[LinearModel]) -> "Motion":
-        """The motion that the certificate was computed from, so that it costs no further solve."""
+        """The motion that the certificate is computed from."""
         if not isinstance(analysis, ModalAnalysis | StateSpaceAnalysis):
-            raise TypeError(f"{type(analysis).__name__} is neither of the two engines")
+            raise NotApplicable(f"{type(analysis).__name__} is neither of the two engines")
         return cls.of(analysis._judge)
+
+    @classmethod
+    def at_hand(cls, analysis: LinearAnalysis[LinearModel]) -> "Motion":
+        """One that costs no further solve. A low-rank certificate keeps no factor, so only a search leaves one."""
+        if not (isinstance(analysis, StateSpaceAnalysis) and isinstance(analysis._judge, LowRankDynamics)):
+            return cls.judged_by(analysis)
+        for source in (analysis._judge, vars(analysis).get("dynamics")):
+            if source is not None and "solution" in vars(source):
+                return cls.of(source)
+        raise NotApplicable("the reduction kept no Gramian")
 
     @property
     def sketched(self) -> bool:
@@ -84,21 +94,33 @@ class Motion:
         states = self.source.basis @ z
         return np.sum([np.sum((H @ (port @ states)) ** 2, axis=1) for port in self.ports], axis=0)
 
-    def driven_by(self, model: LinearModel, columns: np.ndarray) -> "Motion":
-        """With only these inputs of the model. A sketch has mixed them up, and needs a rough solve of their own."""
-        source = self.source
-        if self.sketched:
-            if isinstance(source, Modes):
-                return Motion.of(
-                    find_modes(source.network.replace(inputs=model.F[:, columns]), aim=_ROUGH_AIM)
-                )
-            few = model.replace(inputs=model.F[:, columns])
-            return Motion.of(LowRankDynamics(system_of(few), lmi.solve, 0, lambda _: None, _ROUGH_AIM))
+    def driven_by(self, columns: np.ndarray) -> "Motion":
+        """With only these inputs, or in a sketch only these probes."""
+        source, count = self.source, len(self.ports)
         if isinstance(source, Modes):
             f = source.f[:, columns]
             return replace(self, gram=(f @ f.T) * source.kernel)
-        f = source.f[:, (columns[:, None] * model.ports + np.arange(model.ports)).ravel()]
+        f = source.f[:, (columns[:, None] * count + np.arange(count)).ravel()]
+        if isinstance(source, LowRankDynamics):  # each input has signals of its own
+            driven = np.isin(np.arange(source.f.shape[1]) // count, columns)
+            return replace(self, gram=np.diag(np.repeat(1.0 * driven, len(f) // len(driven))))
         return replace(self, gram=schur_sylvester(source.T, source.T, f @ f.T))
+
+    def halves(self) -> list["Motion"]:
+        """Two independent sketches from one."""
+        count = self.source.f.shape[1] // len(self.ports)
+        return [self.driven_by(half) for half in np.array_split(np.arange(count), 2)]
+
+    def of_inputs(self, columns: np.ndarray) -> "Motion | None":
+        """With only these inputs. A sketch has mixed them up, so they need a solve, if that is cheap beside it."""
+        source = self.source
+        if source.probes is None:
+            return self.driven_by(columns)
+        if not isinstance(source, Modes) or source.probes.shape[1] < _LEAST_PROBES:
+            return None
+        return Motion.of(
+            find_modes(source.network.replace(inputs=source.network.F[:, columns]), aim=_ROUGH_AIM)
+        )
 
     def spectrum(self, reduced: Model, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Frequencies, and at each the Frobenius norms of a sketch's response and of its error."""

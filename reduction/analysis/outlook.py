@@ -17,6 +17,7 @@ from reduction.analysis.fitting import require_room
 from reduction.analysis.linear import MOST_CELLS, LinearAnalysis
 from reduction.analysis.motion import Motion
 from reduction.analysis.outcome import Outcome
+from reduction.analysis.statespace.systems import system_of
 from reduction.analysis.ward_curve import scatter_by_size
 from reduction.errors import CheckFailed, NotApplicable
 from reduction.networks.model import LinearModel, Model
@@ -26,9 +27,11 @@ _SAMPLE_PER_FORECAST_CELL = 2.5  # times the growth: with fewer, the cells fit t
 _LIGHT_DAMPING = 0.015  # a mode with a lower damping ratio makes the error stray from its floor
 _RESOLVED = 1e-4  # of the norm: the estimates are differences of squares, and smaller ones lose their digits
 _EXPLAINED = 0.5  # of the error: a floor that is smaller does not tell how the error goes on
+_FAITHFUL = (
+    0.2  # of the error: a sample that misses it by more, as rounding does on a stiff model, forecasts nothing
+)
 _RIDGE = 1e-3  # that of the fit itself
 _EXAMPLE_INPUTS = 2
-_LEAST_PROBES = 12  # beside a sketch of fewer, a solve for two inputs would not be cheap
 
 
 @dataclass(frozen=True)
@@ -98,8 +101,13 @@ class _Forecast:
         )
         self._error, self._norm, self._floor = h2.error or 0.0, h2.norm or 0.0, h2.floor or 0.0
         self._fit = analysis.context.fit if outcome.fitted else "weights"
-        self._motion = Motion.judged_by(analysis)
+        self._motion = Motion.at_hand(analysis)
         self._sample = self._sample_of(self._motion)
+        self._read_out = self._reduced.H[self._sample.outputs].toarray()
+        self._products = self._motion.beside(self._reduced).products(self._sample.rows, self._sample.points)
+        self._sampled_error = self._error_with(self._read_out)
+        if not abs(self._sampled_error - self._error) <= _FAITHFUL * self._error:
+            raise CheckFailed("the sample does not show the certificate's error")
         self._least = max(
             _RESOLVED * self._norm, 0.0 if self._motion.sketched else 3 * self._motion.roughness
         )
@@ -125,23 +133,22 @@ class _Forecast:
             require_room(self._model.H.shape[0], self._reduced.nodes)
         except NotApplicable:
             return None
-        sample, H = self._sample, self._reduced.H
-        products = self._motion.beside(self._reduced).products(sample.rows, sample.points)
-        plain = H[sample.outputs].toarray()
-        # The fit also keeps the consensus, which lies outside these signals and so costs nothing.
-        ports = Ports(products.cross.T, plain.T, np.zeros((H.shape[1], 0)))
+        H, products = self._reduced.H, self._products
+        ports = Ports(products.cross.T, self._read_out.T, system_of(self._reduced).consensus_patterns()[1])
         ridge = _RIDGE * self._error**2 / (np.sum(H.data**2) or 1.0)
         best = ports.best(Signals(products.own, np.eye(H.shape[1]), ()), ridge).T
-        before, after = (sample.weights @ products.squared_errors(read_out) for read_out in (plain, best))
-        return self._relative(self._error * np.sqrt(after / before)) if before else None
+        return self._relative(self._error * self._error_with(best) / self._sampled_error)
+
+    def _error_with(self, read_out: np.ndarray) -> float:
+        return float(np.sqrt(self._sample.weights @ self._products.squared_errors(read_out)))
 
     def sizes(self, searched: bool) -> tuple[tuple[int, float], ...]:
         """The error is taken to fall as the floor that it follows does. Other methods are set against the default."""
         size, sample, curve = self._reduced.nodes, self._sample, None
-        if self._fit == "all" and searched:
+        if self._fit == "all" and searched and not self._motion.sketched:
             curve = self._order_curve()
         elif self._fit == "weights" or (self._fit == "blend" and searched):
-            curve = self._scatter(sample) if self._floor >= _EXPLAINED * self._error else None
+            curve = self._scatter(sample, self._motion) if self._floor >= _EXPLAINED * self._error else None
         if curve is None or size >= len(curve) or not 0 < curve[size] < np.inf:
             return ()
         if self._fit == "all" and curve[size] < _EXPLAINED * self._error:
@@ -157,7 +164,10 @@ class _Forecast:
         rings = np.any(-poles.real < _LIGHT_DAMPING * np.abs(poles))
         growth = [1] * (not searched) + ([2] if rings else [2, 4, 8])
         whole = count == self._model.H.shape[0]
-        return [k * size for k in growth if whole or count >= _SAMPLE_PER_FORECAST_CELL * k * k * size]
+        smaller = sorted({size // 4, size // 2} - {0, 1})
+        return smaller + [
+            k * size for k in growth if whole or count >= _SAMPLE_PER_FORECAST_CELL * k * k * size
+        ]
 
     def _order_curve(self) -> np.ndarray:
         """What the outputs' strongest directions leave, by the number of nodes. A consensus takes one of those."""
@@ -166,30 +176,37 @@ class _Forecast:
         tails = np.sqrt(np.cumsum(energies[::-1])[::-1])
         return np.r_[np.full(self._analysis.least_size, np.inf), tails]
 
-    def _scatter(self, sample: _Sample) -> np.ndarray | None:
+    def _scatter(self, sample: _Sample, motion: Motion) -> np.ndarray | None:
         """The floor of good cells, by their number. None unless each output measures one node, and H2 is the aim."""
         H = self._model.H[sample.outputs]
         if self._model.method or np.any(np.diff(H.indptr) != 1):
             return None
         scale = H.data * self._analysis.lift(self._cells).nodes[H.indices]
-        points = sample.flat / scale[:, None]
-        return scatter_by_size(points, sample.weights * scale**2, self._analysis.groups[H.indices])
+        if not scale.all():
+            return None
+        weights, groups = sample.weights * scale**2, self._analysis.groups[H.indices]
+        if not motion.sketched:
+            return scatter_by_size(sample.flat / scale[:, None], weights, groups)
+        # Cells look too good on the probes that chose them, so the other half of the probes judges them.
+        chosen, judged = (
+            np.hstack(list(sample.rows @ half.factor)) / scale[:, None] for half in motion.halves()
+        )
+        return np.sqrt(2) * scatter_by_size(chosen, weights, groups, judged)
 
     def with_few_inputs(self) -> tuple[tuple[str, ...], float | None]:
         """The best-connected nodes serve as an example, as a user is likely to know them."""
-        model, probes = self._model, self._motion.source.probes
-        if self._fit != "weights" or (probes is not None and probes.shape[1] < _LEAST_PROBES):
-            return (), None
-        if self._floor < _EXPLAINED * self._error:
+        model = self._model
+        if self._fit != "weights" or self._floor < _EXPLAINED * self._error:
             return (), None
         nodes = np.sort(np.argsort(-np.diff(model.L.indptr), kind="stable")[:_EXAMPLE_INPUTS])
-        columns = sp.csr_array(model.F[nodes]).indices
-        sample = self._sample_of(self._motion.driven_by(model, columns))
-        curve, size = self._scatter(sample), self._reduced.nodes
+        if (motion := self._motion.of_inputs(sp.csr_array(model.F[nodes]).indices)) is None:
+            return (), None
+        sample = self._sample_of(motion)
+        curve, size = self._scatter(sample, motion), self._reduced.nodes
         norm = np.sqrt(sample.weights @ np.sum(sample.flat**2, axis=1))
         if curve is None or size >= len(curve) - 1 or not _RESOLVED * norm < curve[size] < np.inf:
             return (), None
         return tuple(model.labels[node] for node in nodes), float(curve[size] / norm)
 
     def _relative(self, error: float) -> float | None:
-        return float(error / self._norm) if error >= self._least else None
+        return float(error / self._norm) if self._least <= error < np.inf else None

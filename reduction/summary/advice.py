@@ -63,7 +63,8 @@ def _fits(report: Report) -> list[str]:
 
 
 def _sizes(report: Report) -> list[str]:
-    sizes, now = dict(report["outlook"]["sizes"]), report["h2"]["relative_error"]
+    sizes = {nodes: error for nodes, error in report["outlook"]["sizes"] if nodes >= report["reduced_nodes"]}
+    now = report["h2"]["relative_error"]
     lines, default = [], ""
     if (same := sizes.pop(report["reduced_nodes"], None)) is not None:
         default = "With the default method, "

@@ -56,7 +56,8 @@ def size_of_error(report: Report) -> list[str]:
     if has_own_measure(report) or is_infinite(report):
         lines.append(report["notes"][0])
     if h2["relative_error"] is not None:
-        lines.append(f"Relative H2 error: {h2['relative_error']:.3g}, of the norm {number(h2['norm'])}.")
+        share = f"{h2['relative_error']:.3g}" + " (estimate)" * h2["estimate"]
+        lines.append(f"Relative H2 error: {share}, of the norm {number(h2['norm'])}.")
     if h2["error"] is not None:
         lines.append(f"The H2 error is {number(h2['error'])}, {_certainty(h2)}.")
     if proof := report.get("proof"):

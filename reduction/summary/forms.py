@@ -1,5 +1,6 @@
 """The summary for a terminal and for a page."""
 
+import re
 import textwrap
 from html import escape
 
@@ -60,7 +61,8 @@ def summary(report: Report, verbose: bool = False) -> str:
 
 
 def html_list(lines: list[str]) -> str:
-    return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>" if lines else ""
+    items = (re.sub(r"(?<!\S)--[a-z][a-z-]*", r"<code>\g<0></code>", escape(line)) for line in lines)
+    return "<ul>" + "".join(f"<li>{item}</li>" for item in items) + "</ul>" if lines else ""
 
 
 def workings_html(report: Report) -> str:

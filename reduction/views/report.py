@@ -20,7 +20,8 @@ body { font: 16px/1.5 system-ui, sans-serif; max-width: 66rem; margin: 2rem auto
 h1 { margin-bottom: 0 } h2 { margin: 2.2rem 0 .4rem; border-bottom: 1px solid #d8dce1 } h3 { margin: 0 0 .3rem; font-size: 1rem }
 .about, figcaption, small, footer { color: #59636e } footer { margin-top: 2rem; font-size: .85rem }
 .verdict { font-size: 1.3rem; background: #eef3f9; border-left: .35rem solid #1f77b4; padding: .8rem 1rem }
-.answers { display: grid; grid-template-columns: repeat(auto-fit, minmax(18rem, 1fr)); gap: 1.5rem; font-size: .93rem }
+.answers { display: grid; grid-template-columns: repeat(auto-fit, minmax(18rem, 1fr)); gap: 1.5rem; font-size: .93rem; margin-top: 1rem }
+code { white-space: nowrap }
 ul { padding-left: 1.1rem; margin: 0 } li { margin-bottom: .35rem; overflow-wrap: anywhere }
 table { border-collapse: collapse; font-size: .93rem } tr { border-bottom: 1px solid #e3e6ea }
 th, td { text-align: left; vertical-align: top; padding: .2rem .9rem .2rem 0 }

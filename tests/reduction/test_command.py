@@ -47,6 +47,8 @@ def test_verify_confirms_a_reduction(netred):
         assert checked[norm]["error"] == pytest.approx(json.loads(out)[norm]["error"], rel=1e-9)
     assert set(scipy.io.loadmat("reduced.mat")["partition"].ravel()) == set(range(1, 11))
     assert netred("verify case118 reduced.mat")[0] == 2
+    assert "This agrees with" in netred("verify case118 reduced.mat --inputs 17,80")[1]
+    assert "This differs from" in netred("verify case118 reduced.mat --inputs 17,81")[1]
 
 
 @pytest.mark.filterwarnings("ignore:the table's column")
@@ -98,7 +100,7 @@ def test_zones_and_cells_come_from_the_table_of_nodes(netred, tmp_path):
     (tmp_path / "nodes.csv").write_text("bus,Country,my cells\n" + rows + "x,IT,9\ny,IT,9\n")
     source = "reduce edges.csv --node-table nodes.csv"
     code, out, err = netred(f"{source} --largest-component --nodes 2 --zones country --fit all --cells c.csv")
-    assert code == 0 and "with --fit all" in out and "No linear model of this order" in out, err
+    assert code == 0 and "with --fit all" in out and "How close is it to the best" in out, err
     assert [line[-1] for line in (tmp_path / "c.csv").read_text().splitlines()[1:]] == list("11122222")
     for line in (f"{source} --partition my_cells", "reduce edges.csv --partition nodes.csv:my_cells"):
         assert json.loads(netred(f"{line} --json")[1])["reduced_nodes"] == 5

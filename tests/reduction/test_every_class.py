@@ -208,7 +208,8 @@ def test_the_other_classes_are_refused_what_needs_linear_dynamics(kind, tmp_path
     with pytest.raises(NotApplicable):
         plots.error_against_size([result])
     reduction.write_report(tmp_path / "report.html", result)
-    assert (tmp_path / "report.html").read_text().count("<img") == 1
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert page.count("<svg") == 2 and page.count("<img") == 1 and "Error by" not in page
 
 
 @pytest.mark.parametrize("kind", ["directed", "power", "markov", "kuramoto"])

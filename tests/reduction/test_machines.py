@@ -113,7 +113,7 @@ def test_the_wecc_system(tmp_path, capsys):
 
 
 def test_the_report_sets_the_modes_side_by_side(tmp_path, monkeypatch):
-    monkeypatch.setattr("reduction.views.report._images", lambda result: [])
+    monkeypatch.setattr("reduction.views.report._further_plots", lambda result: "")
     kundur = load(CASES / "kundur/kundur.raw", dynamics=CASES / "kundur/kundur_full.dyr", damping=2)
     write_report(tmp_path / "r.html", result := reduce(kundur, 2))
     assert result.partition.cells == (("1", "2"), ("3", "4"))

@@ -32,12 +32,13 @@ def by_size_section(result: Result[Model]) -> list[str]:
             "this result has no relative error" if error is None else "the model keeps every node"
         )
     estimated = dict(result.outlook.sizes)
-    computed = {} if estimated else _rerun(result, measure)
+    computed = {} if max(estimated, default=0) > size else _rerun(result, measure)
+    estimated = {} if computed else estimated
     sizes = sorted({size, *estimated, *computed})
     largest = min(max(sizes[-1], 4 * size), result.original.nodes)
     floors = np.zeros(0) if measure else floors_by_size(result)[: largest + 1]
     shown = np.flatnonzero(floors > min(error, *estimated.values(), *computed.values(), np.inf) / 100)
-    shown = shown[shown >= max(sizes[0] // 2, 1)]
+    shown = shown[shown >= min(sizes[0], max(size // 2, 1))]
     if not (estimated or computed or len(shown)):
         raise NotApplicable(
             "other sizes have no cheap estimate here; netred compare --nodes 10,20,40 computes them"
@@ -84,7 +85,7 @@ def by_size_section(result: Result[Model]) -> list[str]:
         if 0 < 30 * min(values) < max(values):
             ax.set_yscale("log")
         else:
-            ax.set_ylim(bottom=0)
+            ax.set_ylim(0, 1.1 * max(*values, *floors[shown], 0.0) or None)
         ax.legend()
 
     return [paragraph(text), chart("The error against the number of nodes", draw)]

@@ -63,7 +63,7 @@ class Map:
         ) or "Driven nodes have a black ring. " * bool(len(self.marked))
         point = "Point at a node to see its name" + " and cell" * (self.cells is not None) + "."
         if self.full.nodes > MOST_MARKS:
-            point += f" In a network this large, a sample of {MOST_MARKS:,} nodes answers; --cells writes the cell of all."
+            point += f" In a network this large, only a sample of {MOST_MARKS:,} nodes can be pointed at."
         return f"The network is {where}. {driven}{point}"
 
 
