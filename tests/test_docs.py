@@ -15,7 +15,9 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if "```python" in p.read_text()], ids=lambda page: page.name
+    "page",
+    [p for p in PAGES if "```python" in p.read_text() and p.name != "tutorial.md"],  # it has its own test
+    ids=lambda page: page.name,
 )
 def test_code_runs(page, tmp_path):
     script = tmp_path / "page.py"
