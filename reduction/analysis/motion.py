@@ -8,7 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dpstrf
 
+from problems.numerics.dense import norm_bound
 from problems.numerics.sylvester import schur_sylvester
+from reduction.analysis.certificate import FLOOR_ALLOWANCE
 from reduction.analysis.linear import LinearAnalysis
 from reduction.analysis.modal.analysis import ModalAnalysis
 from reduction.analysis.modal.errors import Divergent, error_system, require_undirected
@@ -70,7 +72,10 @@ class Motion:
     def roughness(self) -> float:
         """About how much of the outputs' H2 norm this motion misses."""
         source = self.source
-        return source.state_accuracy * source.output_scale if isinstance(source, Modes) else source.roughness
+        if isinstance(source, Modes):
+            return source.state_accuracy * source.output_scale
+        seen = norm_bound(source.system.H @ source.system.C) * float(np.linalg.norm(source.state_factor))
+        return source.roughness + FLOOR_ALLOWANCE * seen
 
     @cached_property
     def factor(self) -> np.ndarray:

@@ -30,7 +30,7 @@ _EXPLAINED = 0.5  # of the error: a floor that is smaller does not tell how the 
 _FAITHFUL = (
     0.2  # of the error: a sample that misses it by more, as rounding does on a stiff model, forecasts nothing
 )
-_RIDGE = 1e-3  # that of the fit itself
+_RIDGE, _MODERATE = 1e-3, 10  # the fit's own ridge, and its limit on the entries of the read-out
 _EXAMPLE_INPUTS = 2
 
 
@@ -135,8 +135,12 @@ class _Forecast:
             return None
         H, products = self._reduced.H, self._products
         ports = Ports(products.cross.T, self._read_out.T, system_of(self._reduced).consensus_patterns()[1])
-        ridge = _RIDGE * self._error**2 / (np.sum(H.data**2) or 1.0)
-        best = ports.best(Signals(products.own, np.eye(H.shape[1]), ()), ridge).T
+        ridges = np.full(len(self._read_out), _RIDGE * self._error**2 / (np.sum(H.data**2) or 1.0))
+        signals, limit = Signals(products.own, np.eye(H.shape[1]), ()), _MODERATE * abs(H).max()
+        best = ports.best(signals, ridges).T
+        while limit and (large := np.abs(best).max(axis=1) > limit).any():
+            ridges[large] *= 4
+            best = ports.best(signals, ridges).T
         return self._relative(self._error * self._error_with(best) / self._sampled_error)
 
     def _error_with(self, read_out: np.ndarray) -> float:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from reduction.summary.error import has_own_measure, is_exact, is_infinite
 from reduction.summary.figures import Report, at_least
-from reduction.summary.room import NEAR, order_ratio
+from reduction.summary.room import NEAR, TELLING, order_ratio
 
 _WORTHWHILE = 0.9  # of the error: a change that leaves more gains little, and less than its estimate can tell
 _LONGEST_EXAMPLE = 60  # characters
@@ -57,7 +57,7 @@ def _fits(report: Report) -> list[str]:
         lines.append(f"--fit outputs would gain little: about {error:.2g} (estimate).")
     if (error is not None or fit == "outputs") and order_ratio(report) > NEAR:
         floor = (h2["order_floor"] or 0.0) / h2["norm"]
-        limit = f", but not below the floor of {at_least(floor)}" if floor else ""
+        limit = f", but not below the floor of {at_least(floor)}" if order_ratio(report) < 1 / TELLING else ""
         lines.append(f"--fit all also fits the inputs and weights. It can go lower still{limit}.")
     return lines
 
@@ -70,6 +70,10 @@ def _sizes(report: Report) -> list[str]:
         default = "With the default method, "
         if same < _WORTHWHILE * now:
             lines.append(f"The default method would give about {same:.2g} at this size (estimate).")
+    elif report["method"] != "auto" and order_ratio(report) > NEAR:
+        lines.append(
+            f"netred compare with --nodes {report['reduced_nodes']} shows whether another method does better."
+        )
     if not sizes:
         return [*lines, _sweep(report)]
     (nodes, error), *further = sizes.items()

@@ -7,7 +7,7 @@ from reduction.summary.figures import Report, at_least, at_most, counted
 
 NEAR = 1.25  # an error within this factor of a floor leaves little to gain
 _LEAST_PERCENT = 0.1
-_TELLING = 1e-3  # of the error: a lower floor says nothing of use
+TELLING = 1e-3  # of the error: a lower floor says nothing of use
 
 
 def order_ratio(report: Report) -> float:
@@ -29,7 +29,7 @@ def room_to_improve(report: Report) -> list[str]:
     def below(floor: float) -> str:
         return f"a relative error below {at_least(floor / h2['norm'])}"
 
-    if (ratio := order_ratio(report)) < 1 / _TELLING:
+    if (ratio := order_ratio(report)) < 1 / TELLING:
         gain = max(100 * (1 - h2["order_floor"] / (error + (h2["accuracy"] or 0.0))), _LEAST_PERCENT)
         lines.append(
             f"{likely} linear model of this order, network or not, can have {below(h2['order_floor'])}. "
@@ -42,7 +42,7 @@ def room_to_improve(report: Report) -> list[str]:
         )
     else:
         lines.append("No useful floor is known for the linear models of this order.")
-    if (best := h2["best_possible"]) and best > _TELLING * error:
+    if (best := h2["best_possible"]) and best > TELLING * error:
         worst = (error + (h2["accuracy"] or 0.0)) / best
         near = f"is within {math.ceil(1000 * (worst - 1)) / 10:.1f}% of the best possible"
         lines.append(
@@ -64,6 +64,6 @@ def _chain_floor(report: Report) -> str | None:
     if not (whole := report.get("outlook", {}).get("one_cell_rate")):
         return None
     cells = report["reduced_nodes"]
-    if (floor := whole - math.log2(cells)) <= _TELLING * whole:
+    if (floor := whole - math.log2(cells)) <= TELLING * whole:
         return None
     return f"No partition into {counted(cells, 'cell')} can lose less than {at_least(floor)} bit per step."

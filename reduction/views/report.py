@@ -6,7 +6,6 @@ from functools import partial
 from html import escape
 from os import PathLike
 
-import reduction
 from reduction.errors import CheckFailed, NotApplicable
 from reduction.files.atomic import replacing
 from reduction.networks.model import Model
@@ -80,7 +79,7 @@ def write_report(path: str | PathLike[str], result: Result[Model], command: str 
         _section("modes", "Slow modes", lambda: modes_section(result)),
         _section("details", "Details", lambda: [workings_html(report), _further_plots(result)]),
         _section("command", "To reproduce", lambda: [f"<pre>{escape(command)}</pre>"] if command else []),
-        f"<footer>{escape(title(report))}, with netred {reduction.__version__}.</footer></html>",
+        f"<footer>{escape(title(report))}. Made by netred.</footer></html>",
     ]
     with replacing(path) as stream:
         stream.write("\n".join(parts).encode(errors="backslashreplace"))
@@ -88,10 +87,11 @@ def write_report(path: str | PathLike[str], result: Result[Model], command: str 
 
 def _about(result: Result[Model], linear: bool) -> str:
     full = result.original
+    kind = full.description.capitalize() if full.kind in ("markov", "kuramoto") else full.description
     edges = counted(full.edge_count, "arc" if full.directed else "edge")
     ports = f", with {counted(full.F.shape[1], 'input')} and {counted(full.H.shape[0], 'output')}," * linear
     return (
-        f"A {full.description} of {counted(full.nodes, 'node')} and {edges}{ports} was reduced to "
+        f"A {kind} of {counted(full.nodes, 'node')} and {edges}{ports} was reduced to "
         f"{counted(result.network.nodes, 'node')} by the method {result.method}."
     )
 

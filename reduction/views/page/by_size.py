@@ -108,11 +108,12 @@ def _figure(result: Result[Model], measure: str | None) -> float | None:
 
 
 def _rerun(result: Result[Model], measure: str | None) -> dict[int, float]:
-    """A small network with no estimate is simply reduced again, to half and to twice the size."""
+    """A small network with no estimate is simply reduced again, to half and to twice the size, by the default method."""
     full, size, found = result.original, result.network.nodes, {}
     if (len(full.node_of_state) if isinstance(full, LinearModel) else full.nodes) > _MOST_RERUN_STATES:
         return {}
-    for nodes in sorted({size // 2, min(2 * size, full.nodes - 1)} - {0, size}):
+    known = {0, size} if measure or result.method == "auto" else {0}
+    for nodes in sorted({size // 2, size, min(2 * size, full.nodes - 1)} - known):
         with suppress(InputError, CheckFailed):  # a size that the network does not allow is left out
             other = reduce(
                 full, nodes, result.method if measure else "auto", fit=result.details.get("fit", "weights")
