@@ -5,10 +5,13 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 
-from reduction import load, reduce, write_report
+from reduction import PositiveNetwork, load, reduce, write_report
+from reduction.analysis.motion import Motion
+from reduction.networks.examples import lattice
 from reduction.views.layout import on_map
 from reduction.views.page import by_node, by_size, drawing
 from reduction.views.page.cells import Map, map_section
+from reduction.views.plots import analysis_of
 from tests import browser, class_oracle, oracle
 
 HOSTILE = ["<script>document.title='run'</script>", "<img src=x onerror=alert(1)>", "$\\bad{$", 'a&b"', "</text></svg>"]  # fmt: skip
@@ -117,6 +120,7 @@ def each(pattern):
     ("name", "text"),
     [
         ("g.graphml", "<graphml><graph>" + each('<node id="{name}"><data key="x">{x}</data><data key="y">{y}</data></node>') + '<edge source="a" target="b"/><edge source="b" target="c"/></graph></graphml>'),
+        ("y.graphml", '<graphml xmlns:y="y"><graph>' + each('<node id="{name}"><data key="d"><y:Geometry x="{x}" y="-{y}"/></data></node>') + '<edge source="a" target="b"/><edge source="b" target="c"/></graph></graphml>'),
         ("g.gexf", '<gexf xmlns:viz="viz"><graph><nodes>' + each('<node id="{name}"><viz:position x="{x}" y="{y}"/></node>') + '</nodes><edges><edge source="a" target="b"/><edge source="b" target="c"/></edges></graph></gexf>'),
         ("g.gml", "graph [\n" + each('node [ id {k} label "{name}" graphics [ x {x} y {y} ] ]\n') + "edge [ source 1 target 2 ] edge [ source 2 target 3 ] ]"),
         ("g.net", "*Vertices 3\n" + each('{k} "{name}" {x} -{y}\n') + "*Edges\n1 2\n2 3\n"),
@@ -145,3 +149,21 @@ def test_a_node_without_readable_coordinates_goes_among_its_neighbours(tmp_path)
     assert on_map(load(tmp_path / "edges.csv", node_table=tmp_path / "nodes.csv"))[1] == pytest.approx(
         [0.5, 0.25]
     )
+
+
+@pytest.mark.parametrize("grounded", [False, True])
+def test_a_sketch_has_an_error_by_node_and_by_frequency(grounded, monkeypatch):
+    monkeypatch.setattr("reduction.analysis.modal.modes.DENSE_LIMIT", 50)
+    monkeypatch.setattr("reduction.analysis.statespace.dynamics._DENSE_FOR_MANY_INPUTS", 50)
+    mesh = lattice(18).with_ports("all")
+    found = reduce(PositiveNetwork(-mesh.L - np.eye(324)) if grounded else mesh, 4, "kmeans")
+    frequencies, _, error = Motion.judged_by(analysis_of(found)).spectrum(found.network, 40)
+    assert found.h2.spread is not None
+    # Parseval's theorem. Beyond the plot, the error is flat at one end and falls as 1/ω at the other.
+    squares = error**2
+    energy = (
+        np.trapezoid(squares * frequencies, np.log(frequencies)) + squares[[0, -1]] @ frequencies[[0, -1]]
+    )
+    assert np.sqrt(energy / np.pi) == pytest.approx(found.h2.error, rel=0.02)
+    assert np.linalg.norm(by_node.output_errors(found)) == pytest.approx(found.h2.error, rel=0.02)
+    assert dict(found.outlook.sizes)[8] == pytest.approx(reduce(found.original, 8).h2.relative_error, rel=0.1)

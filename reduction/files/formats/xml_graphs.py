@@ -34,7 +34,9 @@ def read_graphml(text: str, hints: Hints) -> Arcs:
     if default not in ("directed", "undirected"):
         raise InputError(f"edgedefault is {default!r}; it must be directed or undirected")
     for node in graphs[0].iterfind("{*}node"):
-        graph.add_node(node.get("id"), attributes(node, "node"))
+        box = node.find(".//{*}Geometry")  # yEd's, whose y runs down the page
+        drawn = {} if box is None else {"x": box.get("x", ""), "y": f"-{box.get('y')}".removeprefix("--")}
+        graph.add_node(node.get("id"), drawn | attributes(node, "node"))
     for edge in graphs[0].iterfind("{*}edge"):
         one_way = edge.get("directed", default).lower() in ("true", "1", "directed")
         values = attributes(edge, "edge")
