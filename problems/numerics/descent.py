@@ -38,7 +38,7 @@ def descend_on_logarithms(
         np.log(ratio),
         jac=True,
         method="L-BFGS-B",
-        bounds=scipy.optimize.Bounds(*np.clip(np.log(ratio) + [[-stride], [stride]], -reach, reach)),
+        bounds=scipy.optimize.Bounds(*np.clip(np.add.outer([-stride, stride], np.log(ratio)), -reach, reach)),
         options={
             "maxiter": steps,
             "maxfun": 2 * steps + 10,

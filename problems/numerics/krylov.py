@@ -14,7 +14,6 @@ import psutil
 import scipy.sparse as sp
 from scipy.linalg.blas import daxpy
 from scipy.sparse.csgraph import dijkstra
-from threadpoolctl import threadpool_limits
 
 from problems.numerics.basis import Basis
 from problems.numerics.blocks import Blocks, Matrices
