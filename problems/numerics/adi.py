@@ -8,7 +8,7 @@ The φₖ of all steps are orthonormal in H2 (the Takenaka–Malmquist basis), s
 Gramian factor, and what they miss is exactly the free response from the last remainder.
 """
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +16,8 @@ import scipy.sparse as sp
 
 from problems.numerics.resolvent import Resolvent
 from problems.numerics.shift_choice import ShiftChoice
-from problems.numerics.threads import ahead
 
 MOST_STEPS = 4000
-_WORTH_A_THREAD, _STEPS_AHEAD, _ENTRIES_AHEAD = 10_000, 4, 2_000_000
 _SPENT = 1e-36  # of the first energy: the square of the precision, with room for the norms' spread
 
 
@@ -80,39 +78,30 @@ def input_gain(shift: complex) -> float:
 def expand(resolvent: Resolvent, X: np.ndarray, decay: Decay, after: Step | None = None) -> Iterator[Step]:
     """Steps from the decaying states X, until only rounding is left of them. X may be what is left `after` a step."""
     squares, left, defect = (after.squares, after.left, after.defect) if after else ((), 1.0, 0.0)
-    solves = _solves(resolvent, X, decay, left, MOST_STEPS - len(squares))
-    depth = min(_ENTRIES_AHEAD // max(X.size, 1), _STEPS_AHEAD) + 1
-    for shift, solved, terms, remainder, left in ahead(solves, depth) if X.size > _WORTH_A_THREAD else solves:
-        if decay.bound:
-            # A solve's residual enters as its terms do, through the φ, whose gains are below √(2/Re p).
-            product = (resolvent.A @ solved.view(float)).view(solved.dtype)
-            residual = terms_of(shift, (shift if shift.imag else shift.real) * solved - product - X)
-            defect += np.sqrt(2 * len(residual) / shift.real) * decay.bound(decay.part(np.hstack(residual)))
-        squares += (sum(float(np.linalg.norm(decay.outputs @ term)) ** 2 for term in terms),)
-        X = remainder
-        yield Step(shift, terms, X, squares, left, decay.bound(X) if decay.bound else np.inf, defect)
-
-
-def _solves(
-    resolvent: Resolvent, X: np.ndarray, decay: Decay, left: float, steps: int
-) -> Generator[tuple[complex, np.ndarray, list[np.ndarray], np.ndarray, float], None, None]:
-    """The part of each step that the next one needs."""
-    choice, shift = ShiftChoice(resolvent.A, decay.energy, X.shape[1]), 0j
-    choice.add([decay.part(resolvent.A @ X)])
-    if not (first := float(np.vdot(X, decay.energy @ X)) / (left or np.inf)) > 0:
-        return
-    for count in range(steps):
-        if not left > _SPENT:
+    A, choice, shift = resolvent.A, ShiftChoice(resolvent.A, decay.energy, X.shape[1]), 0j
+    choice.add([decay.part(A @ X)])
+    first, tail = float(np.vdot(X, decay.energy @ X)) / (left or np.inf), np.inf
+    for count in range(MOST_STEPS - len(squares)):
+        if not (first > 0 and left > _SPENT):
             return
         if count % choice.interval == 0 and (better := choice.better(X, shift, resolvent.costly)):
-            shift, solve = better, resolvent.at(better if better.imag else better.real)
+            shift, s = better, better if better.imag else better.real
+            solve = resolvent.at(s)
+        # Real views keep the real matrices from being copied to complex ones.
         solved = np.ascontiguousarray(solve(X))
         solved = decay.part(solved.view(float)).view(solved.dtype)
-        terms = terms_of(shift, solved)
+        if decay.bound:
+            # A solve's residual enters as its terms do, through the φ, whose gains are below √(2/Re p).
+            residual = terms_of(shift, s * solved - (A @ solved.view(float)).view(solved.dtype) - X)
+            defect += np.sqrt(2 * len(residual) / shift.real) * decay.bound(decay.part(np.hstack(residual)))
+        choice.add(terms := terms_of(shift, solved))
         X = decay.part(X - input_gain(shift) * terms[0])
         left = float(np.vdot(X, decay.energy @ X)) / first
-        choice.add(terms)
-        yield shift, solved, terms, X, left
+        squares += (sum(float(np.linalg.norm(decay.outputs @ term)) ** 2 for term in terms),)
+        # A tail stays a bound for the steps that follow, so a long expansion renews it only now and then.
+        if decay.bound and (count % min(count // 12 + 1, 6) == 0 or left <= _SPENT):
+            tail = decay.bound(X)
+        yield Step(shift, terms, X, squares, left, tail, defect)
 
 
 def realization(shifts: Sequence[complex]) -> tuple[np.ndarray, np.ndarray]:

@@ -43,8 +43,8 @@ class Qdldl:
 
 
 def without_pivoting(matrix: sp.sparray, order: str = "MMD_AT_PLUS_A") -> SuperLU:
-    options = {"SymmetricMode": True, "Equil": False}
-    return splu(matrix, order, diag_pivot_thresh=0, relax=1, panel_size=6, options=options)
+    options, panel = {"SymmetricMode": True, "Equil": False}, 2 if matrix.shape[0] < 200_000 else 4
+    return splu(matrix, order, diag_pivot_thresh=0, relax=1, panel_size=panel, options=options)
 
 
 def fill_reducing_order(matrix: sp.csc_matrix, mesh: bool) -> np.ndarray:
@@ -55,7 +55,7 @@ def fill_reducing_order(matrix: sp.csc_matrix, mesh: bool) -> np.ndarray:
     return np.argsort(without_pivoting(matrix).perm_c) if mesh else qdldl.Solver(matrix).factors()[2]
 
 
-class Threaded:
+class Supernodal:
     """CHOLMOD if it is installed, and else SuperLU, which also bears a pivot that rounding has made negative."""
 
     def __init__(self) -> None:

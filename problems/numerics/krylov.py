@@ -6,7 +6,7 @@ every frequency. R has about as low a rank as F, so that bound takes only a few 
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +20,14 @@ from problems.numerics.blocks import Blocks, Matrices
 from problems.numerics.dense import EPS, Matrix, dense, fewer_rows, norm_bound
 from problems.numerics.graph import Edges, components, consensus_basis, gram_of_product, resolve_slow_modes
 from problems.numerics.shifted import ShiftedSolvers, compressed
+from problems.numerics.threads import one_blas_thread
 
 _MOST_COLUMNS = 2400
 _MEMORY_SHARE = 0.45  # that the basis may take
 _ENTRIES_AT_ONCE = 400_000
 # Shares of the steps that ADI's rate calls for: at inner shifts, at the two ends, and with L itself.
-_INNER, _OUTER, _POLYNOMIAL = 0.8, 0.55, 1.2
+_INNER, _OUTER, _POLYNOMIAL = 1.15, 0.65, 1.6
+_GALERKIN = 0.8  # the power of that number: the more steps, the more a projection gains on ADI
 _WELL_CONDITIONED = 1e-8  # a block's Gram matrix resolves squared lengths down to this share
 _NOT_NEW = 1e-13  # of a unit vector: what rounding leaves of a direction that the basis has
 _SQUARED_LEAK = 1e-18  # what rounding leaks from the consensus is no signal to converge on
@@ -63,21 +65,18 @@ def project(
     progress: Callable[[str], None],
 ) -> RitzModel:
     """Ritz pairs whose output is within `accuracy` of the network's, relatively and in H2, if memory allows."""
-    space = _Space(sp.csr_array(L), masses, dense(F), H)
-    found = _grown(space, agent, accuracy, progress)
-    basis, root = space.basis, space.root
-    del space  # and with it the factors
-    V = basis.as_columns(found.rotation)
+    with one_blas_thread():
+        space = _Space(sp.csr_array(L), masses, dense(F), H)
+        found = _grown(space, agent, accuracy, progress)
+        basis, root = space.basis, space.root
+        del space  # and with it the factors
+        V = basis.as_columns(found.rotation)
     V /= root[:, None]
     return RitzModel(found.eigenvalues, V, found.residual, found.state_error, found.shortfall)
 
 
 def _grown(space: "_Space", agent: Matrices, accuracy: float, progress: Callable[[str], None]) -> _Assessment:
-    steps = space.schedule(accuracy)
-    for done, shift in enumerate(shifts := list(steps)):
-        progress(f"Krylov space, shift {done + 1} of {len(shifts)}")
-        space.solvers.expect([later for later in shifts[done:] if later < np.inf])
-        space.grow(shift, steps[shift])
+    space.follow(space.schedule(accuracy), progress)
     history: list[float] = []
     while True:
         found = space.assess(agent, accuracy)
@@ -88,8 +87,7 @@ def _grown(space: "_Space", agent: Matrices, accuracy: float, progress: Callable
         if found.shortfall <= 1 or stalled or not space.can_grow:
             return found
         more = int(np.clip(2 * np.log10(found.shortfall) + 2, 3, 12))
-        for shift in space.weakest_shifts(found):
-            space.grow(shift, more)
+        space.follow(dict.fromkeys(space.weakest_shifts(found), more), progress)
 
 
 class _Space:
@@ -97,8 +95,8 @@ class _Space:
 
     def __init__(self, L: sp.csr_array, masses: np.ndarray, F: np.ndarray, H: sp.csr_array | None) -> None:
         n, groups = len(masses), components(L)
-        self.L, self.root, self.gradient = L, np.sqrt(masses), Edges.of(L).gradient()
-        self._times_laplacian = partial(_times, compressed(L / self.root / self.root[:, None]).T)
+        self.L, self.root = L, np.sqrt(masses)
+        self._times_laplacian = partial(_times, _scaled(compressed(L), self.root).T)
         self.inputs = F.T / self.root
         self.outputs = outputs = sp.csr_array((0, n) if H is None else H / self.root)
         self.null = sp.csr_array(consensus_basis(groups, masses) * self.root[:, None])
@@ -114,10 +112,14 @@ class _Space:
         self.basis = Basis(n, min(fits, _MOST_COLUMNS, n, 400 * len(start)))
         self._strain = _Projection(self.basis, self._times_laplacian)
         self._seen = _Projection(self.basis, lambda rows: rows @ outputs.T @ outputs)
-        self._append(start)
+        self._append(start.copy())
         if not self.basis.size:  # nothing but the consensus is driven; any space gives the scale of the modes
             self._append(np.random.default_rng(0).standard_normal((1, n)))
         self.width = len(self.last)
+
+    @cached_property
+    def gradient(self) -> sp.csr_array:
+        return Edges.of(self.L).gradient()
 
     @property
     def can_grow(self) -> bool:
@@ -131,12 +133,14 @@ class _Space:
         slowest, driven = self._slowest(), 4 * np.linalg.norm(self._times_laplacian(self.last), axis=1).max()
         top = min(self.fastest, max(driven, 2 * slowest))
         count = int(np.clip(np.ceil(np.log(top / slowest) / np.log(self.solvers.spacing)), 1, 16))
-        edges = np.geomspace(top, slowest, count + 1)
+        # Products with L serve the top of the spectrum. They reach less far down than solves, as if from higher up.
+        polynomial = top == self.fastest
+        edges = np.geomspace(3 * top if polynomial else top, slowest, count + 1)
         # The modes halfway between two shifts are the last to be resolved.
         halfway = np.sqrt(edges[count // 2] * edges[count // 2 + 1])
         kept = np.prod(np.abs(edges - halfway) / (edges + halfway))
-        steps = float(np.clip(np.log(accuracy) / np.log(max(kept, EPS)), 1, 40))
-        first = {np.inf: _POLYNOMIAL} if 4 * top > self.fastest else {top: _OUTER}
+        steps = float(np.clip((np.log(accuracy) / np.log(max(kept, EPS))) ** _GALERKIN, 1, 40))
+        first = {np.inf: _POLYNOMIAL} if polynomial else {top: _OUTER}
         shares = first | dict.fromkeys(edges[1:-1].tolist(), _INNER) | {0.0: _OUTER}
         return {shift: int(np.ceil(share * steps)) for shift, share in shares.items()}
 
@@ -149,14 +153,22 @@ class _Space:
             x = self._deflate(np.random.default_rng(0).standard_normal((1, len(self.root))))
             for _ in range(2):
                 x = self._deflate(self._solved(0.0, x / np.linalg.norm(x)))
-        return float(np.sum((self.gradient @ (x[0] / self.root)) ** 2) / np.sum(x**2))
+        return max(float(np.vdot(x, self._times_laplacian(x)) / np.vdot(x, x)), EPS * self.fastest)
 
     def _solved(self, shift: float, rows: np.ndarray) -> np.ndarray:
         solved = self.solvers.solve(shift, (rows * self.root).T).T
         solved *= self.root
         return solved
 
-    def grow(self, shift: float, steps: int) -> None:
+    def follow(self, steps: dict[float, int], progress: Callable[[str], None]) -> None:
+        """Take these steps at each shift, while the next one is factorised. The assessment will need shift 0."""
+        for done, shift in enumerate(shifts := list(steps)):
+            progress(f"Krylov space, shift {done + 1} of {len(shifts)}")
+            self.solvers.expect([later for later in (*shifts[done:], 0.0) if later < np.inf])
+            self._strain()  # work that can be done while waiting for a factor
+            self._grow(shift, steps[shift])
+
+    def _grow(self, shift: float, steps: int) -> None:
         for _ in range(steps):
             if not self.can_grow:
                 return
@@ -175,12 +187,12 @@ class _Space:
         return block
 
     def _append(self, block: np.ndarray) -> None:
-        """Orthogonalise until a pass over all rows removes little: one pass is not enough on real grids.
+        """Orthogonalise, in place, until a pass over all rows removes little: one pass is not enough on real grids.
 
         The recurrence is short while the shift stays, so the first pass takes the latest rows only.
         """
         lengths = np.sqrt(np.einsum("ij,ij->i", block, block))
-        block = np.ascontiguousarray(block[lengths > 0])
+        block = np.ascontiguousarray(block if lengths.all() else block[lengths > 0])
         block /= lengths[lengths > 0, None]
         for count, first in enumerate((max(self.basis.size - 2 * len(block), 0), 0, 0, 0)):
             self.basis.take_out(self._deflate(block), first)
@@ -272,6 +284,11 @@ class _Space:
             )
             errors[(grid > z / 30) & (grid < 30 * z)] = 0
         return sorted(set(shifts or [0.0]), reverse=True)
+
+
+def _scaled(matrix: sp.csc_matrix, root: np.ndarray) -> sp.csc_matrix:
+    matrix.data = matrix.data / (root[matrix.indices] * np.repeat(root, np.diff(matrix.indptr)))
+    return matrix
 
 
 def _times(matrix: sp.csr_matrix, rows: np.ndarray) -> np.ndarray:

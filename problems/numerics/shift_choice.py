@@ -9,7 +9,7 @@ _HISTORY, _STEPS_PER_CHOICE = 24, 6
 _NO_ENERGY = 1e-13  # of the largest: such a direction is rounding, and gives no Ritz value
 _LEAST_SHIFT = 1e-14  # of |A|: a shift must stay clear of the lasting modes
 # A shift is kept while it gains this share of what the best would. The second is for costly factorisations.
-_GOOD_ENOUGH = 0.3, 0.22
+_GOOD_ENOUGH = 0.25, 0.22
 
 
 class ShiftChoice:

@@ -13,7 +13,6 @@ from problems.numerics.dense import EPS, Matrix
 from problems.numerics.factors import Factoriser, Solver
 from problems.numerics.graph import components, largest_in_groups
 
-_WORTH_A_THREAD = 20_000  # nodes
 _FACTOR_BYTES = 1000  # for each node of a mesh, by SuperLU
 _RESIDUAL = 1e-11  # near what conjugate gradients can reach, and far below what the Gramian aims at
 
@@ -43,11 +42,8 @@ def choose_solver(matrix: sp.sparray) -> str:
     return "ldl" if hubs.any() or core.shape[0] < max(20_000, n // 4) else "supernodal"
 
 
-def _factoriser(kind: str, nodes: int) -> Factoriser:
-    if kind == "multigrid":
-        return _multigrid
-    threaded = kind == "supernodal" or (nodes > _WORTH_A_THREAD and cholmod.library())
-    return factors.Threaded() if threaded else factors.Qdldl()
+def _factoriser(kind: str) -> Factoriser:
+    return _multigrid if kind == "multigrid" else factors.Qdldl() if kind == "ldl" else factors.Supernodal()
 
 
 def compressed(matrix: sp.sparray) -> sp.csc_matrix:
@@ -60,7 +56,7 @@ def compressed(matrix: sp.sparray) -> sp.csc_matrix:
 
 def positive_definite_solver(matrix: sp.sparray) -> Solver:
     """Prepare to solve with a sparse grounded or shifted Laplacian, for a dense block of right-hand sides."""
-    return _factoriser(choose_solver(matrix), matrix.shape[0])(compressed(matrix))
+    return _factoriser(choose_solver(matrix))(compressed(matrix))
 
 
 def _ground(L: Matrix, groups: np.ndarray) -> np.ndarray:
@@ -82,7 +78,7 @@ class ShiftedSolvers:
         self._masses, self._ground, self._degrees = masses, _ground(L, groups), L.diagonal()
         self._pattern = compressed(L + sp.eye_array(len(masses)))
         self.kind = choose_solver(self._pattern)
-        self._factorise = _factoriser(self.kind, len(masses))
+        self._factorise = _factoriser(self.kind)
         self._solvers: dict[float, Solver] = {}
 
     @property
@@ -90,7 +86,7 @@ class ShiftedSolvers:
         """The best ratio between shifts. Closer ones need fewer solves in all, and pay where a factor is cheap."""
         if self.kind == "multigrid":
             return 100.0
-        return 12.0 if self.kind == "ldl" or cholmod.library() else 30.0
+        return 12.0 if self.kind == "ldl" else 16.0 if cholmod.library() else 32.0
 
     @property
     def ready(self) -> list[float]:
@@ -100,7 +96,7 @@ class ShiftedSolvers:
     def expect(self, shifts: list[float]) -> None:
         """Start on the next two shifts, if another core can work on them and there is room for both."""
         room = 8 * _FACTOR_BYTES * len(self._masses) < psutil.virtual_memory().total
-        if isinstance(self._factorise, factors.Threaded) and room:
+        if self.kind == "supernodal" and room:
             self._hold(shifts[:2])
 
     def solve(self, shift: float, block: np.ndarray) -> np.ndarray:

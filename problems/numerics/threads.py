@@ -1,27 +1,32 @@
-"""Work on a second core. What is computed never depends on the timing, and Ctrl-C is heard while a thread works."""
+"""Which threads the numerics use. What is computed never depends on their number or their timing."""
 
-import contextvars
 import threading
 import weakref
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
-from queue import SimpleQueue
-from typing import TypeVar
+from contextlib import AbstractContextManager
+from functools import cache
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
-T = TypeVar("T")
 Solver = Callable[[np.ndarray], np.ndarray]
 
 
-def _started(work: Callable[[], None]) -> threading.Thread:
-    thread = threading.Thread(target=contextvars.copy_context().run, args=(work,), daemon=True)
-    thread.start()
-    return thread
+@cache
+def _pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """BLAS's own threads only get in the way on thin matrices, and their number would change the rounding."""
+    return _pools().limit(limits=1, user_api="blas")
 
 
 def in_background(factorise: Callable[[], Solver]) -> Solver:
-    """A solver at once, whose first solve waits for the factorisation."""
+    """A solver whose first solve waits for the factorisation. Meanwhile other work goes on, and Ctrl-C is heard."""
     work, held, ready, dropped = [factorise], list[Solver](), Future[None](), threading.Event()
 
     def keep() -> None:
@@ -39,34 +44,5 @@ def in_background(factorise: Callable[[], Solver]) -> Solver:
         return held[0](block)
 
     weakref.finalize(solve, dropped.set).atexit = False
-    _started(keep)
+    threading.Thread(target=keep, daemon=True).start()
     return solve
-
-
-def ahead(items: Generator[T, None, None], depth: int) -> Iterator[T]:
-    """The same items, of which a thread makes up to `depth` before they are asked for."""
-    made, room, enough = SimpleQueue[list[T] | Exception](), threading.Semaphore(depth), threading.Event()
-
-    def make() -> None:
-        try:
-            while room.acquire() and not enough.is_set():
-                made.put([next(items)])
-        except Exception as error:
-            made.put(error)
-        items.close()
-
-    thread, interrupted = _started(make), False
-    try:
-        while isinstance(item := made.get(), list):
-            room.release()
-            yield item[0]
-        if not isinstance(item, StopIteration):
-            raise item
-    except KeyboardInterrupt:
-        interrupted = True
-        raise
-    finally:
-        enough.set()
-        room.release()
-        if not interrupted:
-            thread.join()

@@ -10,6 +10,7 @@ from reduction.clustering.ward import Ward, centres_of
 from reduction.networks.partition import renumbered
 
 _SAMPLE = 8000
+_MANY_POINTS, _POINTS_AT_ONCE = 10_000, 1000
 _IDLE_ENERGY = 1e-6  # directions with this share of the energy, all together, move no node between cells
 _LEAST_REMAINDER = 1e-12  # of a node's weight: keeps a cell's mass positive when its last node is taken out
 _LEAST_GAIN = 1e-9  # a move that gains a smaller share is rounding, and could be undone for ever
@@ -140,9 +141,20 @@ def _merge_cheapest(points: np.ndarray, weights: np.ndarray, cells: np.ndarray, 
 
 
 def _nearest(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """In slices, as the table of all distances would be n × r and dense."""
-    found = [vq(points[i : i + 10_000], centres, check_finite=False) for i in range(0, len(points), 10_000)]
-    return np.concatenate([cells for cells, _ in found]), np.concatenate([far for _, far in found])
+    """Each point's nearest centre and its distance. Many go in slices, as the table of all would be n × r."""
+    if len(points) <= _MANY_POINTS:
+        return vq(points, centres, check_finite=False)
+    pull, offsets = -2 * centres.T, np.sum(centres**2, axis=1)
+
+    def among(first: int) -> tuple[np.ndarray, np.ndarray]:
+        some = points[first : first + _POINTS_AT_ONCE]
+        table = some @ pull
+        table += offsets
+        cells = table.argmin(axis=1)
+        return cells, table[np.arange(len(some)), cells] + np.einsum("ij,ij->i", some, some)
+
+    cells, squares = zip(*map(among, range(0, len(points), _POINTS_AT_ONCE)), strict=True)
+    return np.concatenate(cells), np.sqrt(np.abs(np.concatenate(squares)))
 
 
 def _fill_empty(points: np.ndarray, weights: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:

@@ -20,6 +20,7 @@ _AIM, _AIM_OF_ESTIMATE, _AIM_OF_SKETCH, _WORST = 1e-6, 1e-5, 3e-3, 2e-2
 _ROUNDING = 1e-8  # of the norm, from the terms' own sums
 _NEAR_ZERO = 1e-7  # of the norm: an accuracy this fine is enough, however small the error
 _FINEST = 1e-10  # of the norm: the expansion is not resolved further
+_NO_PART = 1e-9  # of the squared floor: such a term is left out of it, which only lowers it
 _RANGE_ROUNDING = 1e-13  # of the Gram matrix of Ĥ, whose smaller eigenvalues add nothing to its range
 _NEARLY_CONSTANT = 1e-3  # of the slowest pole: stands in for frequency 0
 _SKETCHED_OUTPUTS, _PEAKS, _MOST_KEPT_ENTRIES = 200, 4, 30_000_000
@@ -58,9 +59,10 @@ class StreamedError:
                 seen = H @ term
                 first_terms += [seen] if len(first_terms) * seen.shape[1] < columns else []
                 difference = seen - reduced.H @ (outputs @ their_term)
-                self._squares += _column_squares(difference)
+                self._squares += (squares := _column_squares(difference))
                 self.norm = float(np.hypot(self.norm, np.linalg.norm(seen)))
-                self.outside_squares += _column_squares(outside(difference))
+                if squares.sum() > _NO_PART * self.outside_squares.sum():
+                    self.outside_squares += _column_squares(outside(difference))
                 self._sketches += [sketch @ difference] if full.probes is None else []
             full.progress(f"certificate, step {len(self._shifts)}")
             if not step.squares:
@@ -158,5 +160,5 @@ def _schur_solver(T: np.ndarray) -> Callable[[complex, np.ndarray], np.ndarray]:
     triangular, U = scipy.linalg.rsf2csf(T, np.eye(len(T)))
     shifted = lru_cache(1)(lambda s: np.asfortranarray(s * np.eye(len(T)) - triangular))
     U = sp.csr_array(U)
-    back = U.conj().T
-    return lambda s, x: U @ scipy.linalg.solve_triangular(shifted(s), back @ x, check_finite=False)
+    back = sp.csr_array(U.conj().T)
+    return lambda s, x: U @ scipy.linalg.blas.ztrsm(1.0, shifted(s), back @ x)

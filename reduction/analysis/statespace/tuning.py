@@ -17,7 +17,7 @@ from reduction.analysis.statespace.systems import system_of
 from reduction.networks.model import LinearModel
 
 _OPERATIONS, _MOST_STEPS, _LEAST_STEPS = 1e11, 400, 5
-_NEGLECTED = 0.05  # of the error: later terms of a stand-in that add up to less do not move the weights
+_NEGLECTED = 0.02  # of the error: later terms of a stand-in that add up to less do not move the weights
 _REBUILT = 1e-6  # the patterns must add up to each coupling this closely, or they miss a part of it
 _ROUNDING = 1e-10  # of a coupling: what projection leaves of a zero, or of a symmetry
 _UNGROUNDED = 1e-9  # a row that sums to this share of its diagonal has no tie to the ground
