@@ -84,7 +84,7 @@ def expand(resolvent: Resolvent, X: np.ndarray, decay: Decay, after: Step | None
     for count in range(MOST_STEPS - len(squares)):
         if not (first > 0 and left > _SPENT):
             return
-        if count % choice.interval == 0 and (better := choice.better(X, shift, resolvent.costly)):
+        if count % choice.interval == 0 and (better := choice.better(X, shift)):
             shift, s = better, better if better.imag else better.real
             solve = resolvent.at(s)
         # Real views keep the real matrices from being copied to complex ones.

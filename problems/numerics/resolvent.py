@@ -21,8 +21,7 @@ _RESIDUAL_ROUNDING = 1e-15  # of |A||x|: no residual can be computed more finely
 class Resolvent:
     """Factorises in one fill-reducing order for every s, or iterates where no order would do.
 
-    `node_of_state` tells the iteration which states to precondition together. A new s is `costly` if its
-    factorisation takes as long as many solves.
+    `node_of_state` tells the iteration which states to precondition together.
     """
 
     def __init__(self, A: sp.sparray, node_of_state: np.ndarray | None = None) -> None:
@@ -36,7 +35,7 @@ class Resolvent:
         links = abs(self.A[self._equations]) @ abs(self._spread(1.0)) != 0
         pattern = laplacian(links + links.T) + sp.eye_array(len(self._kept))
         kind = choose_solver(pattern)
-        self.iterative, self.costly = kind == "multigrid", kind == "supernodal"
+        self.iterative = kind == "multigrid"
         if pattern.nnz and not self.iterative:
             order = fill_reducing_order(compressed(pattern), kind == "supernodal")
             self._kept, self._equations = self._kept[order], self._equations[order]

@@ -5,11 +5,12 @@ import scipy.sparse as sp
 
 from problems.numerics.dense import TINY
 
-_HISTORY, _STEPS_PER_CHOICE = 24, 6
+_HISTORY, _STEPS_PER_CHOICE = 24, 12
 _NO_ENERGY = 1e-13  # of the largest: such a direction is rounding, and gives no Ritz value
 _LEAST_SHIFT = 1e-14  # of |A|: a shift must stay clear of the lasting modes
-# A shift is kept while it gains this share of what the best would. The second is for costly factorisations.
-_GOOD_ENOUGH = 0.25, 0.22
+_GOOD_ENOUGH = (
+    0.5  # a new shift costs a factorisation, so one is kept while it gains this share of what the best would
+)
 
 
 class ShiftChoice:
@@ -50,7 +51,7 @@ class ShiftChoice:
         amounts = np.abs(np.linalg.lstsq(modes, rotation.T @ gram[0])[0]) ** 2 / poles.real
         return poles, amounts / (amounts.sum() or 1.0)
 
-    def better(self, remainder: np.ndarray, current: complex, costly: bool) -> complex | None:
+    def better(self, remainder: np.ndarray, current: complex) -> complex | None:
         """The shift that lowers the remainder most, unless the current one will do."""
         poles, shares = self._spectrum(remainder)
         # A Ritz value stands for a band of poles, which a shift close to the axis would miss.
@@ -61,4 +62,4 @@ class ShiftChoice:
         kept *= np.where(pairs, np.abs((poles - shifts.conj()) / (poles + shifts)), 1.0)
         falls = -np.log(np.maximum(kept ** (2 * _STEPS_PER_CHOICE) @ shares, TINY)) / (1 + pairs[:, 0])
         best = 1 + np.argmax(falls[1:])
-        return None if current and falls[0] > _GOOD_ENOUGH[costly] * falls[best] else complex(shifts[best, 0])
+        return None if current and falls[0] > _GOOD_ENOUGH * falls[best] else complex(shifts[best, 0])

@@ -110,8 +110,11 @@ def require_same_ports(full: Model, reduced: Model) -> None:
         (model.F.shape[1], model.H.shape[0], model.ports if isinstance(model, LinearModel) else 1)
         for model in (full, reduced)
     ]
-    if shapes[0] != shapes[1]:
-        raise InputError(
-            f"the full model has (inputs, outputs, ports) = {shapes[0]} and the reduced one {shapes[1]}; "
-            "give the same --inputs, --outputs and --agent as in the reduction"
-        )
+    for what, flag, ours, theirs in zip(
+        ("inputs", "outputs", "ports of an agent"), ("--inputs", "--outputs", "--agent"), *shapes, strict=True
+    ):
+        if ours != theirs:
+            raise InputError(
+                f"the number of {what} is {ours} in the full model and {theirs} in the reduced one; "
+                f"give the same {flag} as in the reduction"
+            )

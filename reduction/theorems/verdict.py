@@ -66,7 +66,7 @@ class Verdict:
             spread = ", ".join(f"{ratio:.3g}" for ratio in quartiles)
             lines.append(f"left over right: worst {self.worst_ratio:.6g}; quartiles of the samples {spread}")
         if self.outside:
-            lines.append(f"{self.outside} instances were outside the assumptions")
+            lines.append(f"{self.outside} of the instances lay outside the assumptions")
         lines += [f"{count} not judged: {cause}" for cause, count in self.failures.items()]
         if self.counterexample_ratios:
             first, second = self.counterexample_ratios

@@ -62,3 +62,9 @@ def test_graphs_that_fill_in_get_the_iterative_solver():
     chords = sp.coo_array((np.ones(3 * n), rng.integers(n, size=(2, 3 * n))), shape=(n, n))
     assert shifted.choose_solver(laplacian(chords + chords.T) + sp.eye_array(n)) == "multigrid"
     assert shifted.choose_solver(lattice(200).L) == "supernodal"
+
+
+def test_many_weights_come_near_their_floor():
+    network = lattice(110)
+    cautious = reduce(network, 45, "kmeans", weights="gradient")
+    assert cautious.h2.floor <= cautious.h2.error < 1.15 * cautious.h2.floor

@@ -32,7 +32,7 @@ from reduction.analysis.modal import errors, stability
 from reduction.analysis.modal.consensus import agent_parts, consensus_cancels
 from reduction.analysis.modal.errors import Divergent, require_undirected
 from reduction.analysis.modal.floors import decaying_part
-from reduction.analysis.modal.modes import Modes, find_modes, require_synchronization
+from reduction.analysis.modal.modes import Modes, find_modes, is_sketched, require_synchronization
 from reduction.analysis.modal.projection_errors import ProjectionErrors
 from reduction.analysis.modal.responses import ModalResponses
 from reduction.analysis.modal.survey_bounds import survey_bound
@@ -77,9 +77,7 @@ class ModalAnalysis(LinearAnalysis[Network]):
     @cached_property
     def _judge(self) -> Modes:
         """A model fitted to one sketch looks too good on it, so fresh probes judge it."""
-        if "modes" in vars(self) and self.modes.probes is None:
-            return self.modes
-        return self._find_modes(self.context.seed + 1)
+        return self._find_modes(self.context.seed + 1) if is_sketched(self.model) else self.modes
 
     def _sharpened(self, error: float) -> bool:
         """Whether the sparse route was too rough for this error, and now has a finer judge."""
@@ -146,7 +144,7 @@ class ModalAnalysis(LinearAnalysis[Network]):
 
     @property
     def _sketched(self) -> str | None:
-        return None if self.modes.probes is None else SKETCHED
+        return SKETCHED if is_sketched(self.model) else None
 
     def synchronizes(self) -> bool:
         return stability.synchronizes(self.model)

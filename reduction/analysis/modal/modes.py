@@ -168,6 +168,12 @@ def require_synchronization(modes: Modes) -> Modes:
     return modes
 
 
+def is_sketched(network: Network) -> bool:
+    """Whether the inputs are too many, so that random probes stand for them."""
+    n, p = network.F.shape
+    return n > DENSE_LIMIT and p > (40 if n < 100_000 else _FEW_PORTS)
+
+
 def find_modes(
     network: Network,
     solve: Solve = lmi.solve,
@@ -188,7 +194,7 @@ def find_modes(
             )
         large = False
     probes = None
-    if large and p > (40 if n < 100_000 else _FEW_PORTS):
+    if is_sketched(network):
         count = int(np.clip(1_500_000 // n, 4, 24))
         probes = np.random.default_rng(seed).standard_normal((p, count)) / np.sqrt(count)
     F = network.F if probes is None else network.F @ probes

@@ -72,7 +72,7 @@ def _with_records(places: list[tuple[str, str]], machines: Machines) -> list[int
             "they were taken as negative loads, without inertia"
         )
     if idle := len(machines) - len(chosen):
-        log.info("%d records of machines belong to no generator in service.", idle)
+        log.info("No generator in service belongs to %d of the records of machines.", idle)
     return chosen
 
 

@@ -84,7 +84,7 @@ def case_grid(case: Mapping[str, Any]) -> Grid:
     if branch.shape[1] < len(BRANCH):
         raise InputError(f"the branch table needs at least {len(BRANCH)} columns")
     if count := np.count_nonzero(lines[:, 2:3]):
-        warn(f"{count} DC lines of mpc.dcline were left out: the network holds the AC branches")
+        warn(f"the DC lines of mpc.dcline, {count} in all, were left out: the network holds the AC branches")
     names = texts(np.asarray(case["bus_name"])) if len(case.get("bus_name", ())) else []
     if names and len(names) != len(bus):
         warn(f"mpc.bus_name has {len(names)} names for {len(bus)} buses, and was not used")

@@ -85,9 +85,9 @@ def graph_of(grid: Grid, branch_weight: str | None) -> tuple[Grid, Arcs]:
     base = f"{grid.base:g} MVA" if np.isfinite(grid.base) else "the case's base"
     log.info("Each branch weighs %s, in per unit on %s.", "1/|x·tap|" if grid.with_taps else "1/|x|", base)
     if negative := int(np.sum(branch.x < 0)):
-        warn(f"{negative} branches have a negative reactance; their weight is 1/|x|")
+        warn(f"the reactance is negative on {negative} of the branches, whose weight is then 1/|x|")
     if (taps := int(np.sum(branch.tap != 1))) and branch_weight is None:
-        log.info("That leaves out the taps of %d transformers; --branch-weight dc counts them.", taps)
+        log.info("That leaves out the taps of %d of the transformers; --branch-weight dc counts them.", taps)
 
     def where(k: int) -> str:
         return f"the branch from {grid.labels[tails[k]]} to {grid.labels[heads[k]]}"

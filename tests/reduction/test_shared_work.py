@@ -1,0 +1,62 @@
+"""A sweep of sizes computes the Gramian once, and its results are those of separate runs on any number of threads."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+from problems import low_rank_gramian, network_gramian
+from problems.numerics import shifted
+from reduction import SecondOrderNetwork, compare, reduce
+from reduction.analysis.shared import SharedWork
+from reduction.networks.examples import lattice
+
+MODELS = {
+    "undirected": lambda: lattice(24),
+    "second-order": lambda: SecondOrderNetwork(lattice(24), 1.0, 2.0),
+}
+
+
+@pytest.fixture
+def gramians(monkeypatch):
+    calls = []
+
+    def counted(work):
+        return lambda *given: calls.append(work) or work(*given)
+
+    monkeypatch.setattr(network_gramian, "project", counted(network_gramian.project))
+    monkeypatch.setattr(low_rank_gramian, "expand", counted(low_rank_gramian.expand))
+    return calls
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_a_comparison_computes_one_gramian(kind, gramians):
+    model = MODELS[kind]()
+    with ThreadPoolExecutor(2) as pool:
+        for count, executor in enumerate((None, pool), 1):
+            rows = compare(model, [3, 5], ["kmeans"], executor)
+            assert len(gramians) == count
+    assert [row["h2"]["error"] for row in rows] == [reduce(model, size, "kmeans").h2.error for size in (3, 5)]
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_a_tolerance_computes_one_gramian(kind, gramians):
+    result = reduce(MODELS[kind](), method="kmeans", tolerance=0.7)
+    assert result.network.nodes > 2 and len(gramians) == 1
+
+
+def test_a_worker_keeps_the_work_of_the_latest_comparison():
+    first, second = (pickle.dumps(SharedWork(lattice(3))) for _ in range(2))
+    kept = pickle.loads(first)
+    assert pickle.loads(first) is kept and pickle.loads(second) is not kept
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_the_number_of_threads_changes_no_digit(kind, monkeypatch):
+    monkeypatch.setattr(shifted, "choose_solver", lambda matrix: "supernodal")
+    results = []
+    for threads in (1, 3):
+        with threadpool_limits(threads):
+            results.append(reduce(MODELS[kind](), 4, "kmeans"))
+    assert results[0].h2 == results[1].h2 and results[0].hinf == results[1].hinf
