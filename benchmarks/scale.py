@@ -133,16 +133,19 @@ def one_reduction(name, fit="weights", extra=True):
 
 
 def million():
-    yardstick = min(in_its_own_process(one_factorisation, "lattice-1000") for _ in range(2))
-    print(f"One SuperLU factorisation of the 1000 × 1000 lattice: {yardstick:.1f} s")
-    print("| Run | Time | Factorisations | Memory | Relative error | Accuracy |\n" + "|---" * 6 + "|")
+    """The yardstick is the mean of one factorisation before each run and one after it."""
+    columns = "| Run | Time | One factorisation | Ratio | Memory | Relative error | Accuracy |"
+    print(f"{columns}\n" + "|---" * 7 + "|")
+    after = in_its_own_process(one_factorisation, "lattice-1000")
     for run, settings in {
         "solvers": (),
         "no extra": ("weights", False),
         "solvers, blend": ("blend",),
     }.items():
         seconds, rest = in_its_own_process(one_reduction, "lattice-1000", *settings)
-        print(f"| {run} | {seconds:.1f} s | {seconds / yardstick:.1f} | {rest}")
+        before, after = after, in_its_own_process(one_factorisation, "lattice-1000")
+        yardstick = (before + after) / 2
+        print(f"| {run} | {seconds:.1f} s | {yardstick:.1f} s | {seconds / yardstick:.1f} | {rest}")
 
 
 def reductions(*names):

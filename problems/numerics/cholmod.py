@@ -7,6 +7,7 @@ solves one column at a time. So the library is called directly.
 import ctypes
 import threading
 import weakref
+from contextlib import nullcontext
 from ctypes import POINTER, Structure, byref, c_char, c_double, c_int, c_size_t, c_void_p
 from functools import cache
 from typing import Any
@@ -15,6 +16,8 @@ import numpy as np
 import scipy.sparse as sp
 
 _REAL, _UPPER, _WHOLE_SYSTEM = 1, 1, 0
+# Plain columns solve faster than blocks, and without BLAS, but on the way they take 1.7 times the memory.
+_MOST_IN_COLUMNS = 3_000_000
 _ONE_AT_A_TIME = threading.Lock()  # the BLAS that comes with CVXOPT may not be safe for threads
 
 
@@ -75,14 +78,14 @@ def library() -> ctypes.CDLL | None:
     return found if defaults == (1.2, 40.0, [4, 16, 48], 3) else None
 
 
-def _call(name: str, *arguments: Any) -> Any:
+def _call(name: str, *arguments: Any, in_blocks: bool = False) -> Any:
     """Each call has a workspace of its own, so that one thread can solve while another factorises."""
     cholmod, common = library(), _Common()
     if cholmod is None:
         raise ImportError("CHOLMOD needs netred[solvers]")
     cholmod.cholmod_start(byref(common))
-    # Dense blocks factorise fastest, and plain columns then solve fastest, with no BLAS.
-    common.final_asis, common.final_super, common.final_resymbol, common.print = 0, 0, 1, 0
+    # Dense blocks factorise fastest. Unless the factor is to stay `in_blocks`, it then becomes plain columns.
+    common.final_asis, common.final_super, common.final_resymbol, common.print = in_blocks, 0, 1, 0
     result = getattr(cholmod, f"cholmod_{name}")(*arguments, byref(common))
     cholmod.cholmod_finish(byref(common))
     if not result:
@@ -119,19 +122,20 @@ class Cholesky:
 
     def factor(self, matrix: sp.csc_matrix) -> "Factor | None":
         """None if rounding has made a pivot negative."""
-        held = _view(matrix)
+        held, n = _view(matrix), matrix.shape[0]
         with _ONE_AT_A_TIME:
             self._pattern = self._pattern or _Held(_call("analyze", held))
             factor = Factor(_call("copy_factor", self._pattern.pointer))
-            _call("factorize", held, factor.pointer)
-        return factor if factor.pointer.contents.minor == matrix.shape[0] else None
+            _call("factorize", held, factor.pointer, in_blocks=n > _MOST_IN_COLUMNS)
+        return factor if factor.pointer.contents.minor == n else None
 
 
 class Factor(_Held):
     def solve(self, block: np.ndarray) -> np.ndarray:
         columns, n = np.array(block, dtype=float, order="F"), len(block)
         given = _Dense(n, block.size // n, block.size, n, columns.ctypes.data, None, _REAL, 0)
-        solved = _call("solve", _WHOLE_SYSTEM, self.pointer, byref(given))
+        with _ONE_AT_A_TIME if n > _MOST_IN_COLUMNS else nullcontext():
+            solved = _call("solve", _WHOLE_SYSTEM, self.pointer, byref(given))
         ctypes.memmove(columns.ctypes.data, solved.contents.x, columns.nbytes)
         _call("free_dense", byref(solved))
         return columns

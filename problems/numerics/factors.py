@@ -43,8 +43,8 @@ class Qdldl:
 
 
 def without_pivoting(matrix: sp.sparray, order: str = "MMD_AT_PLUS_A") -> SuperLU:
-    options, panel = {"SymmetricMode": True, "Equil": False}, 2 if matrix.shape[0] < 200_000 else 4
-    return splu(matrix, order, diag_pivot_thresh=0, relax=1, panel_size=panel, options=options)
+    options = {"SymmetricMode": True, "Equil": False}
+    return splu(matrix, order, diag_pivot_thresh=0, relax=1, panel_size=2, options=options)
 
 
 def fill_reducing_order(matrix: sp.csc_matrix, mesh: bool) -> np.ndarray:

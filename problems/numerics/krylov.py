@@ -23,10 +23,11 @@ from problems.numerics.shifted import ShiftedSolvers, compressed
 from problems.numerics.threads import one_blas_thread
 
 _MOST_COLUMNS = 2400
-_MEMORY_SHARE = 0.45  # that the basis may take
+_MEMORY_SHARE = 0.4  # that the basis may take
 _ENTRIES_AT_ONCE = 400_000
 # Shares of the steps that ADI's rate calls for: at inner shifts, at the two ends, and with L itself.
 _INNER, _OUTER, _POLYNOMIAL = 1.15, 0.65, 1.6
+_NARROW = 1e6  # a wider spread of rates makes the error bound so much more cautious
 _GALERKIN = 0.8  # the power of that number: the more steps, the more a projection gains on ADI
 _WELL_CONDITIONED = 1e-8  # a block's Gram matrix resolves squared lengths down to this share
 _NOT_NEW = 1e-13  # of a unit vector: what rounding leaves of a direction that the basis has
@@ -139,9 +140,12 @@ class _Space:
         # The modes halfway between two shifts are the last to be resolved.
         halfway = np.sqrt(edges[count // 2] * edges[count // 2 + 1])
         kept = np.prod(np.abs(edges - halfway) / (edges + halfway))
-        steps = float(np.clip((np.log(accuracy) / np.log(max(kept, EPS))) ** _GALERKIN, 1, 40))
+        aim = accuracy / np.clip(top / slowest / _NARROW, 1, 100)
+        steps = float(np.clip((np.log(aim) / np.log(max(kept, EPS))) ** _GALERKIN, 1, 40))
         first = {np.inf: _POLYNOMIAL} if polynomial else {top: _OUTER}
         shares = first | dict.fromkeys(edges[1:-1].tolist(), _INNER) | {0.0: _OUTER}
+        if polynomial and self.solvers.bulky:  # these steps can wait until only one factor is left
+            shares[np.inf] = shares.pop(np.inf)
         return {shift: int(np.ceil(share * steps)) for shift, share in shares.items()}
 
     def _slowest(self) -> float:

@@ -84,9 +84,12 @@ class ShiftedSolvers:
     @property
     def spacing(self) -> float:
         """The best ratio between shifts. Closer ones need fewer solves in all, and pay where a factor is cheap."""
-        if self.kind == "multigrid":
-            return 100.0
-        return 12.0 if self.kind == "ldl" else 16.0 if cholmod.library() else 32.0
+        return 32.0 if self.bulky else {"ldl": 12.0, "supernodal": 16.0, "multigrid": 100.0}[self.kind]
+
+    @property
+    def bulky(self) -> bool:
+        """Whether the factors are SuperLU's, which take twice the memory of CHOLMOD's and three times as long."""
+        return self.kind == "supernodal" and not cholmod.library()
 
     @property
     def ready(self) -> list[float]:

@@ -54,7 +54,7 @@ class NodeTable:
         best = int(np.argmin([np.sum(nodes == -1) for nodes in found]))
         if not (wanted := found[best] != _LEFT_OUT).all():
             warn(
-                f"{np.sum(~wanted)} rows were not used, as their buses are out of service or joined to others"
+                f"left out {np.sum(~wanted)} of the rows, whose buses are out of service or joined to others"
             )
         table = table.rows(wanted)
         nodes, names = found[best][wanted], table.cells[:, named[best]]

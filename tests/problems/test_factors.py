@@ -19,10 +19,12 @@ from reduction import SecondOrderNetwork
 from reduction.networks.examples import lattice
 
 
-@pytest.fixture(params=["ldl", "cholmod", "superlu", "multigrid"])
+@pytest.fixture(params=["ldl", "cholmod", "blocks", "superlu", "multigrid"])
 def backend(request, monkeypatch):
-    kind = "supernodal" if request.param in ("cholmod", "superlu") else request.param
+    kind = "supernodal" if request.param in ("cholmod", "blocks", "superlu") else request.param
     monkeypatch.setattr(shifted, "choose_solver", lambda matrix: kind)
+    if request.param == "blocks":
+        monkeypatch.setattr(cholmod, "_MOST_IN_COLUMNS", 0)
     if request.param == "superlu":
         monkeypatch.setattr(cholmod, "library", lambda: None)
 

@@ -38,7 +38,7 @@ def read(tmp_path_factory):
 def test_matpower_cases_are_taken_as_matpower_takes_them(caplog):
     caplog.set_level("INFO", "netred.files")
     assert load(FILES / "type4.m").L.diagonal().tolist() == [10, 20, 10]
-    assert load(FILES / "tap.m").L[1, 1] == 15 and "taps of 1 transformers" in caplog.text
+    assert load(FILES / "tap.m").L[1, 1] == 15 and "taps of 1 of the transformers" in caplog.text
     assert load(FILES / "tap.m", branch_weight="dc").L[1, 1] == pytest.approx(17.5)
     with pytest.warns(UserWarning, match="buses 2 and 3 were joined"):
         joined = load(FILES / "zero_x.m", inputs=["3"])
@@ -47,7 +47,7 @@ def test_matpower_cases_are_taken_as_matpower_takes_them(caplog):
 
 def test_names_and_dc_lines_of_a_case(read):
     case = (FILES / "tap.m").read_text() + "mpc.bus_name={'A 50%'; 'it''s }; ...'; 'C'}; % 'x'\n"
-    with pytest.warns(UserWarning, match="1 DC lines"):
+    with pytest.warns(UserWarning, match="DC lines of mpc.dcline, 1 in all"):
         network = read(case + "mpc.dcline = [1 3 1 10 9];\n")
     assert network.indices(["C", "A 50%", "it's }; ..."]).tolist() == [2, 0, 1]
     with pytest.raises(InputError, match="not run"):
@@ -56,7 +56,7 @@ def test_names_and_dc_lines_of_a_case(read):
 
 def test_a_table_of_nodes_may_list_buses_out_of_service(tmp_path):
     (tmp_path / "buses.csv").write_text("bus,mass\n1,1\n2,2\n3,3\n4,4\n")
-    with pytest.warns(UserWarning, match="1 rows were not used"):
+    with pytest.warns(UserWarning, match="left out 1 of the rows"):
         assert load(FILES / "type4.m", node_table=tmp_path / "buses.csv").masses.tolist() == [1, 2, 3]
 
 

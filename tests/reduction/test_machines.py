@@ -87,7 +87,7 @@ def test_what_the_model_cannot_use_is_named(read):
     ):
         with pytest.raises(InputError, match=message):
             read(dyr, raw)
-    with pytest.warns(UserWarning, match="1 generators have no record"):
+    with pytest.warns(UserWarning, match="no record of a machine for 1 of"):
         read(both, third=1)
     with pytest.raises(NotApplicable, match=r"without damping.*--damping"):
         reduce(read(both), 1)

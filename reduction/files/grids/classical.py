@@ -68,7 +68,7 @@ def _with_records(places: list[tuple[str, str]], machines: Machines) -> list[int
         raise InputError(f"bus {twice[0][0]} has two generators with the id {twice[0][1]}")
     if lacking := [place for place in places if place not in machines]:
         warn(
-            f"{len(lacking)} generators have no record of a machine, the first at bus {lacking[0][0]}; "
+            f"there is no record of a machine for {len(lacking)} of the generators, the first at bus {lacking[0][0]}; "
             "they were taken as negative loads, without inertia"
         )
     if idle := len(machines) - len(chosen):

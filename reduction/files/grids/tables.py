@@ -42,7 +42,8 @@ def in_service(
         raise InputError("no bus is in service")
     if not live.all():
         log.info(
-            "%d buses are isolated or out of service, and were left out with their branches.", np.sum(~live)
+            "Buses that are isolated or out of service, %d in all, were left out with their branches.",
+            np.sum(~live),
         )
     branch = _live_branches(branch, bus.number, live)
     node = np.full(len(bus), -1)
@@ -85,7 +86,7 @@ def graph_of(grid: Grid, branch_weight: str | None) -> tuple[Grid, Arcs]:
     base = f"{grid.base:g} MVA" if np.isfinite(grid.base) else "the case's base"
     log.info("Each branch weighs %s, in per unit on %s.", "1/|x·tap|" if grid.with_taps else "1/|x|", base)
     if negative := int(np.sum(branch.x < 0)):
-        warn(f"the reactance is negative on {negative} of the branches, whose weight is then 1/|x|")
+        warn(f"there is a negative reactance on {negative} of the branches, whose weight is then 1/|x|")
     if (taps := int(np.sum(branch.tap != 1))) and branch_weight is None:
         log.info("That leaves out the taps of %d of the transformers; --branch-weight dc counts them.", taps)
 
