@@ -1,5 +1,7 @@
 """A growing set of long vectors, stored so that it can become a matrix without a second copy."""
 
+from typing import Literal
+
 import numpy as np
 
 _SLAB = 30_000  # entries of each vector; so large a slab goes back to the system when it is freed
@@ -31,9 +33,9 @@ class Basis:
         chosen = slice(first, self.size if last is None else last)
         return np.sum([block[:, part] @ tile[chosen].T for part, tile in self._tiles], axis=0)
 
-    def combined(self, coefficients: np.ndarray) -> np.ndarray:
+    def combined(self, coefficients: np.ndarray, order: Literal["C", "F"] = "C") -> np.ndarray:
         """A combination of the vectors for each row of coefficients."""
-        block = np.empty((len(coefficients), self.length))
+        block = np.empty((len(coefficients), self.length), order=order)
         for part, tile in self._tiles:
             block[:, part] = coefficients @ tile[: self.size]
         return block

@@ -214,13 +214,15 @@ class _Space:
         self.basis.append(block)
 
     def _states(self, coefficients: np.ndarray) -> np.ndarray:
-        """A row of the nodes' states for each column of coefficients."""
-        return self.basis.combined(coefficients.T) / self.root
+        """A column of the nodes' states for each column of coefficients."""
+        states = self.basis.combined(coefficients.T, "F")
+        states /= self.root
+        return states.T
 
     def assess(self, agent: Matrices, accuracy: float) -> _Assessment:
         """The Ritz vectors are not formed: they would double the memory, and the space may have to grow again."""
         values, rotation = resolve_slow_modes(
-            lambda slow: gram_of_product(self.gradient, self._states(slow).T), *np.linalg.eigh(self._strain())
+            lambda slow: gram_of_product(self.gradient, self._states(slow)), *np.linalg.eigh(self._strain())
         )
         f, blocks = (self.basis.products(self.inputs) @ rotation).T, Blocks.coupled(agent, values)
         if not len(values) or not blocks.decaying.all():  # the caller reports the latter
@@ -250,7 +252,7 @@ class _Space:
         def smoothed(W: np.ndarray) -> np.ndarray:
             """M^½L⁺RW."""
             R = self.basis.combined((rotation @ (values[:, None] * W)).T)
-            for row, state in zip(R, self._states(rotation @ W), strict=True):
+            for row, state in zip(R, self._states(rotation @ W).T, strict=True):
                 row[:] = self.gradient.T @ (self.gradient @ state) / self.root - row
             return self._deflate(self._solved(0.0, self._deflate(R))).T
 
