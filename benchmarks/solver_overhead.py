@@ -9,7 +9,7 @@ import numpy as np
 
 import lmi
 
-REPEATS = 25
+REPEATS = 75
 STATES = (3, 6, 12)
 
 

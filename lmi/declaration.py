@@ -85,6 +85,12 @@ class Declaration:
             yield f"constraint {name!r}", constraint.body
 
     @property
+    def has_finite_parameters(self) -> bool:
+        return all(
+            p.value is not None and np.isfinite(dense(p.value)).all() for p in self.parameters.values()
+        )
+
+    @property
     def kinds(self) -> dict[str, str]:
         return {name: constraint.kind for name, constraint in self.constraints.items()}
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from weakref import WeakKeyDictionary
 
 from lmi import statement
 from lmi.declaration import Declaration
@@ -156,8 +157,20 @@ class _FromCvxpy(Program):
         return Declaration(self.objective, self.sense, self.constraints, rename=True)
 
 
+_DECLARED: "WeakKeyDictionary[cp.Problem, Declaration]" = WeakKeyDictionary()
+
+
 def declaration_of(problem: "Solvable | Declaration") -> Declaration:
-    return problem if isinstance(problem, Declaration) else program_of(problem)._declaration()
+    import cvxpy as cp
+
+    if isinstance(problem, Declaration):
+        return problem
+    # A cvxpy.Problem cannot change, and a sweep gives it again and again.
+    known = _DECLARED.get(problem) if isinstance(problem, cp.Problem) else None
+    declared = known if known and known.has_finite_parameters else program_of(problem)._declaration()
+    if isinstance(problem, cp.Problem) and declared.parameters:
+        _DECLARED[problem] = declared
+    return declared
 
 
 def latex(problem: Solvable) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +16,7 @@ _SMALLEST_UNIT = 1e-6  # a smaller size is more likely a solver's zero than a sc
 _SMALLEST_ROW = 1e-8  # scaling up a smaller row would magnify its rounding
 _SMALLEST_ENTRY = 1e-3  # of its variable's unit: an entry that is zero now may not stay so
 _SMALLEST_OBJECTIVE = 1e-9  # a smaller objective is zero, and sets no unit
+_MOST_REMEMBERED = 100_000  # nonzeros; a larger problem does not feel the time of finding its blocks
 _FREE_UNIT = 1e-11  # the fit leaves some combinations of units open; they stay at 1
 _MIXED = 100  # solvers bear a smaller spread of units
 
@@ -115,16 +117,43 @@ def from_point(conic: Conic, x: np.ndarray, variables: np.ndarray) -> Scaling:
     return Scaling(rows, columns, 1.0, 1 / max(abs(float(conic.c @ x)), _SMALLEST_OBJECTIVE))
 
 
+class _Blocks(NamedTuple):
+    """Each entry's `block`, the `unknowns` whose logarithms add up to a block's, and where those are used."""
+
+    block: np.ndarray
+    unknowns: np.ndarray
+    normal: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+    of_columns: np.ndarray
+
+
+_LATEST: dict[object, _Blocks] = {}  # a sweep comes with the same pattern again and again
+
+
 def _block_units(
     conic: Conic, owners: np.ndarray, variables: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Least squares on logarithms (Curtis and Reid), over whole blocks so that rounding noise has no vote."""
+    filled = np.flatnonzero(conic.b)
+    pattern = conic.A.indices, conic.A.indptr, filled, owners, variables
+    key = (conic.cones, *(part.tobytes() for part in pattern)) if conic.A.nnz < _MOST_REMEMBERED else None
+    if key is None or (found := _LATEST.get(key)) is None:
+        found = _blocks(conic, owners, variables, filled)
+        _LATEST.clear()
+        _LATEST.update({key: found} if key else {})
+    size = np.abs(np.concatenate([conic.A.data, conic.b[filled]]))
+    logarithms = np.log(largest(found.block, size, found.unknowns.shape[1]))
+    target = np.bincount(found.unknowns.ravel(), np.tile(logarithms, 3), len(found.normal))
+    units = np.exp(-np.linalg.lstsq(found.normal, target, rcond=_FREE_UNIT)[0])
+    return units[found.first] * units[found.second], units[found.of_columns], float(units[-1])
+
+
+def _blocks(conic: Conic, owners: np.ndarray, variables: np.ndarray, filled: np.ndarray) -> _Blocks:
     left, right, _ = conic.cones.layout
     constant = int(variables.max()) + 1
-    filled = np.flatnonzero(conic.b)
     row = np.concatenate([conic.A.indices, filled])
     term = np.concatenate([variables[conic.entry_columns], np.full(len(filled), constant)])
-    size = np.abs(np.concatenate([conic.A.data, conic.b[filled]]))
 
     # Axes form one block row when they belong to one constraint and have the same variables on the diagonal.
     diagonal = (left[row] == right[row]) & (term < constant)
@@ -137,13 +166,10 @@ def _block_units(
     blocks, block = np.unique(
         (group[left[row]] * groups + group[right[row]]) * terms + term, return_inverse=True
     )
-    logarithms = np.log(largest(block, size, len(blocks)))
     unknowns = np.stack([blocks // terms // groups, blocks // terms % groups, groups + blocks % terms])
     normal = np.zeros((groups + terms,) * 2)
     np.add.at(normal, (unknowns[:, None], unknowns[None]), 1.0)
-    target = np.bincount(unknowns.ravel(), np.tile(logarithms, 3), groups + terms)
-    units = np.exp(-np.linalg.lstsq(normal, target, rcond=_FREE_UNIT)[0])
-    return units[group[left]] * units[group[right]], units[groups + variables], float(units[-1])
+    return _Blocks(block, unknowns, normal, group[left], group[right], groups + variables)
 
 
 def _inverse(vector: np.ndarray) -> float:

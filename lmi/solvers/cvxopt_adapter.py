@@ -32,7 +32,7 @@ def run_cvxopt(conic: Conic, given: Mapping[str, Any]) -> Reply:
     cones, options = conic.cones, {"show_progress": False, **given}
     scalars = cones.nonneg + sum(cones.soc)
     full = unpacking(scalars, cones.psd)
-    G, h = cvxopt.matrix((full @ conic.A).toarray()), cvxopt.matrix(full @ conic.b)
+    G, h = cvxopt.matrix(full @ conic.A.toarray()), cvxopt.matrix(full @ conic.b)
     dims = {"l": cones.nonneg, "q": list(cones.soc), "s": list(cones.psd)}
     no_equalities = cvxopt.spmatrix([], [], [], (0, len(conic.c)))
     watch = _Watch(
@@ -65,7 +65,7 @@ class _Watch:
     def __init__(self, factorization: Callable[[str], Any], method: str | None, seconds: float) -> None:
         self._factorization, self._named, self._late = factorization, method, pacer(seconds)
         self._method, self._factor, self._errors = "", None, [math.inf]
-        self.best: tuple[np.ndarray, np.ndarray] | None = None
+        self.best: tuple[Any, Any] | None = None
         self.stopped = False
 
     def __call__(self, scaling: object) -> object:
@@ -94,5 +94,5 @@ class _Watch:
         optimality = max(state["pres"], state["dres"], state["gap"] / (1 + abs(state["pcost"])))
         error = min(optimality, state["pinfres"] or math.inf, state["dinfres"] or math.inf)
         if error < min(self._errors):
-            self.best = np.ravel(state["x"]) / state["tau"], np.ravel(state["z"]) / state["tau"]
+            self.best = state["x"] / state["tau"], state["z"] / state["tau"]
         self._errors.append(error)

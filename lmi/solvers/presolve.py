@@ -76,7 +76,7 @@ def _independent_columns(A: sp.csr_array) -> np.ndarray:
     used = np.flatnonzero(lengths > _UNUSED_COLUMN)
     if not used.size:
         return used
-    _, order, rank, _ = scipy.linalg.lapack.dpstrf(
-        gram[np.ix_(used, used)] / np.outer(lengths[used], lengths[used])
-    )
+    if used.size < len(gram):
+        gram, lengths = gram[np.ix_(used, used)], lengths[used]
+    _, order, rank, _ = scipy.linalg.lapack.dpstrf(gram / lengths / lengths[:, None])
     return np.sort(used[order[:rank] - 1])

@@ -147,3 +147,15 @@ def test_notebook_display_is_escaped():
 
 def test_importing_does_not_load_cvxpy():
     subprocess.run([sys.executable, "-c", "import lmi, sys; sys.exit('cvxpy' in sys.modules)"], check=True)
+
+
+@pytest.mark.parametrize(("value", "message"), [(None, "has no value"), (np.inf, "infinite or NaN")])
+def test_a_sweep_checks_each_value_of_its_parameter(value, message):
+    x, least = cp.Variable(name="x"), cp.Parameter(value=2.0)
+    problem = cp.Problem(cp.Minimize(x), [x >= least])
+    assert lmi.solve(problem).objective == pytest.approx(2)
+    least.value = value
+    with pytest.raises(ValueError, match=message):
+        lmi.solve(problem)
+    least.value = 5.0
+    assert lmi.solve(problem).objective == pytest.approx(5)
