@@ -83,9 +83,9 @@ def peers():
 
 def large():
     print(f"| Network, cells | {' | '.join(FITS)} | Floor | Time | Memory |\n" + "|---" * 8 + "|")
-    for name, fit in (("case9241pegase", "all"), ("case_ACTIVSg70k", "all"), ("lattice-1000", "blend")):
+    for name in ("case9241pegase", "case_ACTIVSg70k"):
         network = build(name)
-        result, seconds = timed(lambda network=network, fit=fit: reduce(network, 100, fit=fit))
+        result, seconds = timed(lambda network=network: reduce(network, 100, fit="all"))
         print(
             row(f"{name}, 100", result, seconds),
             f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB |",
