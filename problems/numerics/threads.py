@@ -1,5 +1,6 @@
 """Which threads the numerics use. What is computed never depends on their number or their timing."""
 
+import atexit
 import threading
 import weakref
 from collections.abc import Callable
@@ -11,6 +12,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 Solver = Callable[[np.ndarray], np.ndarray]
+_KEEPERS: dict[threading.Thread, tuple[Future[None], threading.Event]] = {}
 
 
 @cache
@@ -38,11 +40,26 @@ def in_background(factorise: Callable[[], Solver]) -> Solver:
         # SciPy frees a factor only on the thread that made it.
         dropped.wait()
         held.clear()
+        del _KEEPERS[thread]
 
     def solve(block: np.ndarray) -> np.ndarray:
         ready.result()
         return held[0](block)
 
     weakref.finalize(solve, dropped.set).atexit = False
-    threading.Thread(target=keep, daemon=True).start()
+    thread = threading.Thread(target=keep, daemon=True)
+    _KEEPERS[thread] = ready, dropped
+    thread.start()
     return solve
+
+
+def is_factorising() -> bool:
+    return not all(ready.done() for ready, _ in list(_KEEPERS.values()))
+
+
+@atexit.register
+def _wait_for_keepers() -> None:
+    """Python would crash if it shut down while SuperLU is at work."""
+    for thread, (_, dropped) in list(_KEEPERS.items()):
+        dropped.set()
+        thread.join()

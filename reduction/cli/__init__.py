@@ -1,6 +1,7 @@
 """The `netred` command. Modules here import the numerics inside their functions, to keep help fast."""
 
 import importlib
+import os
 import pkgutil
 import sys
 import warnings
@@ -18,6 +19,8 @@ netred demo
 netred reduce edges.csv --nodes 10 --inputs A,B --report report.html
 netred reduce --help
 """
+
+_INTERRUPTED = 130
 
 
 def _print_version(asked: bool) -> None:
@@ -53,6 +56,15 @@ def application() -> typer.Typer:
     return app
 
 
+def _leave_factorisations_behind(stop: SystemExit) -> None:
+    """After Ctrl-C, an orderly exit would wait for them."""
+    threads = sys.modules.get("problems.numerics.threads")
+    if stop.code == _INTERRUPTED and threads and threads.is_factorising():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(_INTERRUPTED)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit 0 on success, 1 when a computation or a check fails, and 2 on bad input."""
     for stream in (sys.stdout, sys.stderr):
@@ -62,6 +74,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.showwarning = lambda message, *_, **__: print(f"netred: warning: {message}", file=sys.stderr)
         try:
             application()(args=arguments, prog_name="netred")
+        except SystemExit as stop:
+            _leave_factorisations_behind(stop)
+            raise
         except (ValueError, OSError, RuntimeError, ArithmeticError, MemoryError) as error:
             print(f"netred: {error or type(error).__name__}", file=sys.stderr)
             from numpy.linalg import LinAlgError

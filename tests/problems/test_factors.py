@@ -2,6 +2,8 @@
 
 import gc
 import signal
+import subprocess
+import sys
 import threading
 import time
 import weakref
@@ -121,3 +123,16 @@ def test_a_basis_of_several_slabs_is_its_matrix():
         basis.take_out(some)
         assert np.allclose(some, expected)
     assert np.array_equal(basis.as_columns(np.array([4, 0])), rows[[4, 0]].T)
+
+
+def test_python_exits_cleanly_during_a_factorisation():
+    program = """
+import time, scipy.sparse as sp
+from problems.numerics import factors, threads
+path = sp.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(400, 400))
+matrix = sp.csc_array(sp.kronsum(path, path))
+solve = threads.in_background(lambda: factors.without_pivoting(matrix).solve)
+time.sleep(0.05)
+"""
+    ended = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (0, "")
