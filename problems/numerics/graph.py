@@ -98,9 +98,10 @@ def spectrum(L: Matrix, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     symmetric += 3 * (symmetric.diagonal().max() or 1.0) * null @ null.T
     values, vectors = scipy.linalg.eigh(symmetric, driver="evd", overwrite_a=True)
     count = len(masses) - null.shape[1]
-    gradient = Edges.of(L).gradient()
     return resolve_slow_modes(
-        lambda slow: gram_of_product(gradient, slow), values[:count], vectors[:, :count] / root[:, None]
+        lambda slow: gram_of_product(Edges.of(L).gradient(), slow),
+        values[:count],
+        vectors[:, :count] / root[:, None],
     )
 
 

@@ -40,12 +40,12 @@ class Resolvent:
             order = fill_reducing_order(compressed(pattern), kind == "supernodal")
             self._kept, self._equations = self._kept[order], self._equations[order]
 
-    def at(self, s: complex, transposed: bool = False) -> Solver:
-        """Multiplication by (sI − A)⁻¹, or by its transpose."""
-        return self.both_ways(s)[transposed]
+    def at(self, s: complex) -> Solver:
+        """Multiplication by (sI − A)⁻¹."""
+        return self.both_ways(s)[0]
 
     def both_ways(self, s: complex) -> tuple[Solver, Solver]:
-        """The two of `at`, from one factorisation."""
+        """That, and multiplication by its transpose, from one factorisation."""
         matrix = sp.csr_array(s * sp.eye_array(self.A.shape[0]) - self.A)
         if not matrix.shape[0]:
             return np.copy, np.copy

@@ -22,8 +22,8 @@ from reduction.errors import CheckFailed, NotApplicable
 from reduction.networks.model import Model
 
 # Ports that change by their own size must lower the squared error by such a share.
-_RESTRAINTS = (1e-3, 1e-2, 0.1, 1.0, 10.0)
-_MODERATE = 10  # no entry of F̂ or Ĥ may be more times the projection's largest
+RESTRAINTS = (1e-3, 1e-2, 0.1, 1.0, 10.0)
+MODERATE = 10  # no entry of F̂ or Ĥ may be more times the projection's largest
 _MOST_DENSE_ENTRIES, _BYTES_PER_ENTRY = 120_000_000, 80  # what a model file can hold, and the peak of memory
 _MANY_OUTPUTS = 700
 _HELD_BACK = 4.0  # a fit whose squared error rose by this factor, to keep its entries moderate, is made again
@@ -138,7 +138,7 @@ class Fit:
         """With least-squares outputs, ever more restrained, each with its restraint."""
         self._context.progress("fitting the outputs")
         ports = self._outputs(self._first_signals)
-        for restraint in _RESTRAINTS:
+        for restraint in RESTRAINTS:
             H = self._read_out(self._first_signals, ports, restraint * error**2)[0]
             yield self._start.model.replace(outputs=H), restraint
 
@@ -149,7 +149,7 @@ class Fit:
         outputs = Ports(np.ascontiguousarray(h.T), np.ascontiguousarray(plain.T), start.kept_outputs)
         # The ridge acts on the mean square of the ports, and among many the largest lies further from that.
         first = max(
-            least_restraint, min(_RESTRAINTS[0] * self._full.H.shape[0] / _MANY_OUTPUTS, _RESTRAINTS[2])
+            least_restraint, min(RESTRAINTS[0] * self._full.H.shape[0] / _MANY_OUTPUTS, RESTRAINTS[2])
         )
         for restraint in (first, 30 * first):
             problem = PortFit(
@@ -169,7 +169,7 @@ class Fit:
             ratio, F = solution.candidate["ratio"], solution.candidate["inputs"]
             signals = self._signals(ratio, F)
             H, squared = self._read_out(signals, self._outputs(signals), restraint * reached)
-            if np.abs(F).max() > _MODERATE * np.abs(self._inputs.reduced).max():
+            if np.abs(F).max() > MODERATE * np.abs(self._inputs.reduced).max():
                 continue
             yield start.with_ratios(ratio).replace(inputs=start.model.F if self.sketched else F, outputs=H)
             if squared <= max(_HELD_BACK * reached, start.accuracy**2):
@@ -196,7 +196,7 @@ class Fit:
         """Ĥ and its squared error. An output whose entries come out too large gets a higher ridge."""
         norm_squared, signals = self._start.norm_squared, signals._replace(cross=np.eye(len(signals.own)))
         ridges = np.full(ports.reduced.shape[1], max(ridge, SQUARE_ROUNDING * norm_squared) / ports.size)
-        large, limit = np.arange(len(ridges)), _MODERATE * np.abs(ports.reduced).max()
+        large, limit = np.arange(len(ridges)), MODERATE * np.abs(ports.reduced).max()
         while large.size and limit:
             some = (
                 ports

@@ -44,7 +44,7 @@ _TIGHT = (
     0.98  # of a partition's cost: the cuts usually pass this, and the semidefinite floor then adds nothing
 )
 _TIE = 1e-9  # errors closer than this share of the norm rank as equal
-_ENERGY_ROUNDING = 1e-12  # of the total: what rounding may add to a tail of squared singular values
+ENERGY_ROUNDING = 1e-12  # of the total: what rounding may add to a tail of squared singular values
 _SOUND = 1e-2  # of the norm: with a worse accuracy in floating point, the data of a bound's inequality are not worth solving for
 
 SKETCHED = "it comes from a random sketch of the inputs"
@@ -373,7 +373,7 @@ class LinearAnalysis(Analysis[L]):
             if floor < _TIGHT * reached and np.all(weights == 1) and model.nodes <= MOST_RELAXED_NODES:
                 problem, Y = self.relaxed(nodes)
                 square = max(square, problem.floor(Y))
-        return max(0.0, float(np.sqrt(max(square - _ENERGY_ROUNDING * energies.sum(), 0.0))) - accuracy)
+        return max(0.0, float(np.sqrt(max(square - ENERGY_ROUNDING * energies.sum(), 0.0))) - accuracy)
 
 
 def _hinf_rounding(rough: Certificate | None) -> float:

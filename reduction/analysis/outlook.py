@@ -13,7 +13,7 @@ from problems.numerics.ports import Ports, Signals
 from reduction.analysis.base import Analysis
 from reduction.analysis.certificate import H2Figures
 from reduction.analysis.divergence import Divergence
-from reduction.analysis.fitting import require_room
+from reduction.analysis.fitting import MODERATE, RESTRAINTS, require_room
 from reduction.analysis.linear import MOST_CELLS, LinearAnalysis
 from reduction.analysis.motion import Motion
 from reduction.analysis.outcome import Outcome
@@ -30,7 +30,6 @@ _EXPLAINED = 0.5  # of the error: a floor that is smaller does not tell how the 
 _FAITHFUL = (
     0.2  # of the error: a sample that misses it by more, as rounding does on a stiff model, forecasts nothing
 )
-_RIDGE, _MODERATE = 1e-3, 10  # the fit's own ridge, and its limit on the entries of the read-out
 _EXAMPLE_INPUTS = 2
 
 
@@ -135,8 +134,8 @@ class _Forecast:
             return None
         H, products = self._reduced.H, self._products
         ports = Ports(products.cross.T, self._read_out.T, system_of(self._reduced).consensus_patterns()[1])
-        ridges = np.full(len(self._read_out), _RIDGE * self._error**2 / (np.sum(H.data**2) or 1.0))
-        signals, limit = Signals(products.own, np.eye(H.shape[1]), ()), _MODERATE * abs(H).max()
+        ridges = np.full(len(self._read_out), RESTRAINTS[0] * self._error**2 / (np.sum(H.data**2) or 1.0))
+        signals, limit = Signals(products.own, np.eye(H.shape[1]), ()), MODERATE * abs(H).max()
         best = ports.best(signals, ridges).T
         while limit and (large := np.abs(best).max(axis=1) > limit).any():
             ridges[large] *= 4

@@ -145,16 +145,14 @@ def _nearest(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.nd
     if len(points) <= _MANY_POINTS:
         return vq(points, centres, check_finite=False)
     pull, offsets = -2 * centres.T, np.sum(centres**2, axis=1)
-
-    def among(first: int) -> tuple[np.ndarray, np.ndarray]:
-        some = points[first : first + _POINTS_AT_ONCE]
-        table = some @ pull
+    cells, squares = np.empty(len(points), int), np.einsum("ij,ij->i", points, points)
+    for first in range(0, len(points), _POINTS_AT_ONCE):
+        some = slice(first, first + _POINTS_AT_ONCE)
+        table = points[some] @ pull
         table += offsets
-        cells = table.argmin(axis=1)
-        return cells, table[np.arange(len(some)), cells] + np.einsum("ij,ij->i", some, some)
-
-    cells, squares = zip(*map(among, range(0, len(points), _POINTS_AT_ONCE)), strict=True)
-    return np.concatenate(cells), np.sqrt(np.abs(np.concatenate(squares)))
+        cells[some] = table.argmin(axis=1)
+        squares[some] += table[np.arange(len(table)), cells[some]]
+    return cells, np.sqrt(np.abs(squares))
 
 
 def _fill_empty(points: np.ndarray, weights: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
+from reduction.analysis.linear import ENERGY_ROUNDING
 from reduction.analysis.motion import Motion
 from reduction.errors import CheckFailed, InputError, NotApplicable
 from reduction.networks.model import LinearModel, Model
@@ -16,7 +17,6 @@ from reduction.views.plots import analysis_of
 
 _MOST_RERUN_STATES = 300  # up to here, two more reductions take a few seconds
 _MOST_FLOOR_OPERATIONS = 5e10
-_FLOOR_ROUNDING = 1e-12  # of the total: what rounding may add to a tail of squared singular values
 _OWN_MEASURES = {
     "divergence_rate": "divergence rate (bit per step)",
     "simulated_relative_error": "simulated relative error",
@@ -99,7 +99,7 @@ def floors_by_size(result: Result[Model]) -> np.ndarray:
     if result.original.H.shape[0] * len(Motion.judged_by(analysis).gram) ** 2 > _MOST_FLOOR_OPERATIONS:
         return np.zeros(0)
     energies, accuracy = analysis._output_energies() or (np.zeros(0), 0.0)
-    tails = np.cumsum(energies[::-1])[::-1] - _FLOOR_ROUNDING * energies.sum()
+    tails = np.cumsum(energies[::-1])[::-1] - ENERGY_ROUNDING * energies.sum()
     return np.maximum(np.sqrt(np.maximum(tails, 0)) - accuracy, 0) / result.h2.norm
 
 
