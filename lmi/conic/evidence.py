@@ -98,13 +98,15 @@ def examine(
     if passed or (within and violation <= _ALONE and room >= max(_ROOM * violation, _CLEAR)):
         upper = value + debt + ROUNDING * (abs(offset) + float(np.abs(conic.c) @ np.abs(x)))
     # No point reaches the bound unless it is this large, however small the solver's own is.
-    alone = float(residual.sum() * max(np.abs(x).max(), 1.0, abs(bound) / np.abs(conic.c).sum()))
+    reach = max(np.abs(x).max(), 1.0, abs(bound) / np.abs(conic.c).sum())
+    alone = float(residual.sum() * reach)
     if passed:
         # The residual acts on the optimal x, which may be far larger, so the limit takes what room the gap leaves.
         lower = min(bound, value) - doubt - noise - rounding
         lower -= min(max(tolerance * size - (upper - lower), 0.0) / 2, _FURTHER * doubt)
     elif dual_residual <= FEASIBILITY and alone <= _SLIGHT * abs(bound):
-        lower = bound - 10 * alone - rounding
+        # A residual that rounds to zero is still as large as the rounding of its terms.
+        lower = bound - 10 * alone - float(_EPSILON * sizes.sum() * reach) - noise - rounding
     return Evidence(
         x, y, depths, violation, dual_residual, error, gap, feasible, passed, precise, satisfied, lower, upper
     )

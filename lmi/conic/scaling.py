@@ -48,7 +48,7 @@ def from_data(conic: Conic, owners: np.ndarray, variables: np.ndarray) -> Scalin
     cones, entry_rows = conic.cones, conic.A.indices
     if not entry_rows.size:
         return Scaling(np.ones(len(conic.b)), np.ones(len(conic.c)), _inverse(conic.b), _inverse(conic.c))
-    rows, columns, constant = _block_units(conic, owners, variables)
+    rows, columns, constant = block_units(conic, owners, variables)
     entries = np.abs(conic.A.data) * rows[entry_rows] * columns[conic.entry_columns]
     reach = cones.axis_sizes(largest(entry_rows, entries, len(rows)))
     b = conic.b * rows * constant
@@ -131,7 +131,7 @@ class _Blocks(NamedTuple):
 _LATEST: dict[object, _Blocks] = {}  # a sweep comes with the same pattern again and again
 
 
-def _block_units(
+def block_units(
     conic: Conic, owners: np.ndarray, variables: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Least squares on logarithms (Curtis and Reid), over whole blocks so that rounding noise has no vote."""

@@ -105,7 +105,7 @@ class Witnesses:
         units, own = frame.units.dual(1.0), [{k: fmpq(1)} for k in range(1, 1 + len(self.form.rows))]
         for y, noise in guesses:
             for boundary in _boundaries(frame.conic, own, y, units, noise):
-                yield corrected(y * units / self.form.packing, units, equations + boundary)
+                yield corrected(frame.declared_dual(y) / self.form.packing, units, equations + boundary)
 
     def _guesses(
         self,
@@ -134,8 +134,8 @@ class Witnesses:
         record = search(replace(frame.compiled, conic=conic, offset=offset), self.request)
         if record.best is None or record.status in ("infeasible", "unbounded"):
             return None
-        units, found = record.best.frame.units, record.best.evidence
-        return units.primal(found.x), units.dual(found.y)
+        own, found = record.best.frame, record.best.evidence
+        return own.units.primal(found.x), own.declared_dual(found.y)
 
 
 def _around(point: Point) -> tuple[Frame, np.ndarray, np.ndarray]:

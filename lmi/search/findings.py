@@ -42,18 +42,18 @@ def _limits(record: Record) -> dict[str, Any]:
 
 
 def _of_point(point: Point) -> dict[str, Any]:
-    found, compiled, units = point.evidence, point.frame.compiled, point.frame.units
-    x = units.primal(found.x)
+    found, frame, compiled = point.evidence, point.frame, point.frame.compiled
+    x = frame.units.primal(found.x)
     return _source(point.way) | {
         "candidate": compiled.values(x),
         "candidate_objective": compiled.sense * float(compiled.conic.c @ x + compiled.offset) + 0.0,
         "margins": {name: float(found.depths[rows].min()) for name, rows in compiled.rows.items()},
         "residuals": {"primal": found.violation, "dual": found.dual_residual, "gap": found.gap},
-        "accuracy": found.error * point.frame.objective_unit,
-        "duals": compiled.duals(units.dual(found.y)) if found.passed else {},
+        "accuracy": found.error * frame.objective_unit,
+        "duals": compiled.duals(frame.declared_dual(found.y)) if found.passed else {},
         "optimality": "global" if found.passed else None,
         "dimacs": dimacs_errors(
-            compiled.conic, x, units.dual(point.y if compiled.conic.c.any() else found.y)
+            compiled.conic, x, frame.declared_dual(point.y if compiled.conic.c.any() else found.y)
         ),
     }
 
@@ -61,7 +61,7 @@ def _of_point(point: Point) -> dict[str, Any]:
 def _of_refutation(certificate: Certificate) -> dict[str, Any]:
     """Scaled so that the constraints' weighted sum is the constant −1, or where it is 0, to a largest entry of 1."""
     compiled = certificate.frame.compiled
-    y = certificate.frame.units.dual(certificate.vector)
+    y = certificate.frame.declared_dual(certificate.vector)
     gain = -float(compiled.conic.b @ y)
     homogeneous = gain <= CERTIFICATE * float(np.abs(compiled.conic.b) @ np.abs(y))
     return _source(certificate.way) | {

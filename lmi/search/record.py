@@ -12,6 +12,7 @@ from lmi.conic.compiled import Compiled
 from lmi.conic.evidence import Evidence, examine
 from lmi.conic.form import Conic
 from lmi.conic.scaling import Scaling
+from lmi.conic.squares import NO_BALANCE, Balance, carried
 from lmi.deadlines import OutOfTime, finished_by
 from lmi.search.ways import Way
 from lmi.solution import Attempt
@@ -23,15 +24,19 @@ _OUTSIDE = 10  # a point outside its cones must be this much more accurate than 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """The declared problem in one choice of units."""
+    """The declared problem in one choice of units, which come after the `balance`."""
 
     compiled: Compiled
     units: Scaling
     label: str
+    balance: Balance = NO_BALANCE
 
     @cached_property
     def conic(self) -> Conic:
-        return self.units.apply(self.compiled.conic)
+        return self.units.apply(self.balance.apply(self.compiled.conic))
+
+    def declared_dual(self, y: np.ndarray) -> np.ndarray:
+        return self.balance.turned(self.units.dual(y))
 
     @property
     def objective_unit(self) -> float:
@@ -66,7 +71,8 @@ class Point:
     def within(self, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
         """x and y in the units of `frame`."""
         own, other = self.frame.units, frame.units
-        return own.primal(self.evidence.x) / other.primal(1.0), own.dual(self.evidence.y) / other.dual(1.0)
+        y = carried(own.dual(self.evidence.y), self.frame.balance, frame.balance)
+        return own.primal(self.evidence.x) / other.primal(1.0), y / other.dual(1.0)
 
 
 @dataclass(frozen=True, eq=False)

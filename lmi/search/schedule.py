@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from lmi.conic import mending, scaling
+from lmi.conic import mending, scaling, squares
 from lmi.conic.certificates import constraints_in
 from lmi.conic.compiled import Compiled
 from lmi.deadlines import OutOfTime, finished_by, seconds_left
 from lmi.forms.dual import Elimination
-from lmi.search.record import Frame, Record
+from lmi.search.record import Frame, Point, Record
 from lmi.search.trials import NO_FORM, Trials
 from lmi.search.ways import TRIVIAL, Request, Way, all_ways, trivial_way
 from lmi.solvers.running import Run
@@ -143,7 +143,7 @@ class _Schedule:
     def _attempts(self, way: Way) -> Iterator[Trials]:
         """Make the way's attempts, one at each step."""
         for setting in way.settings:
-            for frame in self._frames():
+            for frame in self._frames(way):
                 trials = Trials(self.record, self.request, frame, way, setting)
                 for attempt in trials.ladder():
                     attempt()
@@ -155,7 +155,7 @@ class _Schedule:
         record = self.record
         if record.status == "solved":
             trials.resolve_zero()
-            for frame in self._frames() if record.looks_zero else ():
+            for frame in self._frames(trials.way) if record.looks_zero else ():
                 if frame is not trials.frame:
                     (other := replace(trials, frame=frame)).first()
                     other.resolve_zero()
@@ -168,24 +168,46 @@ class _Schedule:
             if spread and record.attempts[-1].seconds < _CHEAP:
                 trials.least_violation()
 
-    def _frames(self) -> Iterator[Frame]:
-        """Units by block and units by entry, the likelier first. The second are found only if they are asked for."""
-        by_block = self._by_block
-        if not self.compiled.conic.A.nnz:
-            yield by_block
-        elif scaling.looks_mixed(by_block.conic, self.compiled.matrices):
-            yield from (self._by_entry, by_block)
-        else:
-            yield by_block
-            yield self._by_entry
+    def _frames(self, way: Way) -> Iterator[Frame]:
+        """The choices of units, the likelier first. Each is found only if it is asked for."""
+        conic = self.compiled.conic
+        if not conic.A.nnz:
+            yield self._by_block
+            return
+        early = way.solver.first_order or squares.may_be_unbalanced(conic)
+        if early and self._balanced.balance.changes:
+            yield self._balanced
+        mixed = scaling.looks_mixed(self._by_block.conic, self.compiled.matrices)
+        yield self._by_entry if mixed else self._by_block
+        if not early and self._balanced.balance.changes:
+            yield self._balanced
+        if (best := self.record.best) and (rough := self._balanced_at(best)):
+            yield rough
+        yield self._by_block if mixed else self._by_entry
 
     @cached_property
     def _by_block(self) -> Frame:
-        compiled = self.compiled
-        return Frame(compiled, scaling.from_data(compiled.conic, compiled.owners, compiled.variables), "")
+        return self._frame(squares.NO_BALANCE, "")
 
     @cached_property
     def _by_entry(self) -> Frame:
         return Frame(
             self.compiled, scaling.from_entries(self.compiled.conic, self.compiled.matrices), "by entry"
         )
+
+    @cached_property
+    def _balanced(self) -> Frame:
+        balance = squares.from_data(self.compiled.conic, self.compiled.owners, self.compiled.variables)
+        return self._frame(balance, "balanced") if balance.changes else self._by_block
+
+    def _balanced_at(self, point: Point) -> Frame | None:
+        further = squares.from_point(point.frame.conic, point.evidence.x)
+        if not further.changes:
+            return None
+        before = point.frame.balance.factors if point.frame.balance.changes else 1.0
+        return self._frame(replace(further, factors=further.factors * before), "rebalanced")
+
+    def _frame(self, balance: squares.Balance, label: str) -> Frame:
+        compiled = self.compiled
+        units = scaling.from_data(balance.apply(compiled.conic), compiled.owners, compiled.variables)
+        return Frame(compiled, units, label, balance)

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmi.conic import scaling
+from lmi.conic import scaling, squares
 from lmi.conic.evidence import OPTIMALITY
 from lmi.conic.form import Conic
 from lmi.conic.mending import mended_point, mending_seconds
 from lmi.deadlines import OutOfTime, finished_by, seconds_left
 from lmi.forms.dual import MIRRORED, DualForm
 from lmi.forms.recentred import Recentred, Roots, fitted_centre, fitted_roots
-from lmi.forms.squares import Balanced
 from lmi.search.record import Frame, Record
 from lmi.search.ways import Request, Way
 from lmi.solvers.running import Run, run_solver
@@ -142,12 +141,7 @@ class Trials:
 
     def _optimize(self, inset: float, purpose: str = "") -> Run:
         started = time.perf_counter()
-        conic = self.frame.conic
-        run = (
-            self._balanced(conic, None, inset)
-            if self.way.glance
-            else self._call(self._aimed_inside(conic, inset))
-        )
+        run = self._call(self._aimed_inside(self.frame.conic, inset))
         self._add(purpose, run, started)
         return run
 
@@ -186,12 +180,10 @@ class Trials:
             affordable = 0 < entries <= max(_MOST_FILLED, 10 * size.nonzeros) and size.sides != size.cliques
             self._rescaled(x, y if affordable and self.request.reformulate else None)
 
-    def _balanced(self, conic: Conic, x: np.ndarray | None, inset: float) -> Run:
-        if not conic.cones.soc:
-            return self._call(self._aimed_inside(conic, inset))
-        form = Balanced(conic, x)
-        run = self._call(self._aimed_inside(form.conic, inset))
-        return replace(run, y=form.multiplier(run.y))
+    def _balanced(self, conic: Conic, x: np.ndarray, inset: float) -> Run:
+        balance = squares.from_point(conic, x)
+        run = self._call(self._aimed_inside(balance.apply(conic), inset))
+        return replace(run, y=balance.turned(run.y))
 
     def _aimed_inside(self, conic: Conic, inset: float, strict_inset: float = _STRICT_INSET) -> Conic:
         least = strict_inset * max(self.request.fineness, 0.01)

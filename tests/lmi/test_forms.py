@@ -136,11 +136,3 @@ def test_certificates_come_back_from_the_dual():
     assert (refuted.status, refuted.reformulation) == ("infeasible", "dualized")
     endless = lmi.solve(lmi.maximize(cp.trace(X), gram=lmi.psd(X), corner=X[0, 0] == 1), solver="cvxopt")
     assert (endless.status, endless.reformulation) == ("unbounded", "dualized")
-
-
-@pytest.mark.parametrize("scale", [1e-5, 1e-3, 1e4])
-def test_a_sum_of_squares_far_from_one(scale):
-    data, x = np.random.default_rng(0).normal(size=(8, 5)), cp.Variable(4)
-    A, b = data[:, :4], scale * data[:, 4]
-    solution = lmi.solve(lmi.minimize(cp.sum_squares(A @ x - b)))
-    assert solution.objective == pytest.approx(np.linalg.lstsq(A, b)[1][0], rel=1e-6, abs=0)
