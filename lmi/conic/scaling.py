@@ -128,7 +128,7 @@ class _Blocks(NamedTuple):
     of_columns: np.ndarray
 
 
-_LATEST: dict[object, _Blocks] = {}  # a sweep comes with the same pattern again and again
+_LATEST: dict[object, _Blocks] = {}  # a sweep comes with the same one or two patterns again and again
 
 
 def block_units(
@@ -140,7 +140,8 @@ def block_units(
     key = (conic.cones, *(part.tobytes() for part in pattern)) if conic.A.nnz < _MOST_REMEMBERED else None
     if key is None or (found := _LATEST.get(key)) is None:
         found = _blocks(conic, owners, variables, filled)
-        _LATEST.clear()
+        if len(_LATEST) > 1:
+            _LATEST.clear()
         _LATEST.update({key: found} if key else {})
     size = np.abs(np.concatenate([conic.A.data, conic.b[filled]]))
     logarithms = np.log(largest(found.block, size, found.unknowns.shape[1]))

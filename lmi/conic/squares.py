@@ -6,17 +6,47 @@ itself. With a power of two it changes no digit of the data.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from lmi.conic.form import Conic
+from lmi.conic.cones import Cones
+from lmi.conic.form import Conic, largest
 from lmi.conic.scaling import block_units
 
 _HARMLESS = 8  # a factor nearer to one is left out
 _MOST_AT_A_POINT = 1e6  # beyond this the smaller of u and v is the point's rounding
 _NOISE = 1e-8  # of the larger of u and v: how far a solver's point may miss the smaller
 _ORDINARY = 1e3  # data within this factor of one need no balance at the first attempt
+
+
+class _Terms(NamedTuple):
+    """The entries of A, and those of b as a last column."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, conic: Conic) -> "_Terms":
+        count = len(conic.b)
+        return cls(
+            np.append(conic.A.indices, np.arange(count)),
+            np.append(conic.entry_columns, np.full(count, len(conic.c))),
+            np.append(conic.A.data, conic.b),
+        )
+
+    def heads(self, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The entries in the cones' first two rows, their cones, and 1 for a term of u, −1 of v, or 0 of both."""
+        signs = np.zeros(self.rows[-1] + 1)
+        signs[first], signs[first + 1] = 1, -1
+        at = np.flatnonzero(signs[self.rows] * self.values)
+        rows, values = self.rows[at], self.values[at]
+        cone = np.searchsorted(first, rows, side="right") - 1
+        term = np.unique(cone * (self.columns[-1] + 1) + self.columns[at], return_inverse=True)[1]
+        in_u, in_v = np.bincount(term, values) != 0, np.bincount(term, signs[rows] * values) != 0
+        return at, cone, (in_u.astype(int) - in_v)[term]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +63,11 @@ class Balance:
     def apply(self, conic: Conic) -> Conic:
         if not self.changes:
             return conic
-        count, ones = len(conic.b), np.ones(len(self.first))
-        # In two steps, since one matrix of both would itself round the smaller factor away.
-        parted = _pairing(count, self.first, self.factors / 2, 0.5 / self.factors) @ conic.A
-        A = sp.csc_array(_pairing(count, self.first, ones, ones) @ parted)
-        return Conic(A, self.turned(conic.b), conic.c, conic.cones)
+        terms, A = _Terms.of(conic), conic.A
+        at, cone, side = terms.heads(self.first)
+        terms.values[at] *= self.factors[cone] ** side
+        entries, b = np.split(terms.values, [A.nnz])
+        return replace(conic, A=sp.csc_array((entries, A.indices, A.indptr), shape=A.shape), b=b)
 
     def turned(self, vector: np.ndarray) -> np.ndarray:
         """A slack of the original problem as one of the balanced one, or a multiplier the other way."""
@@ -63,27 +93,41 @@ def may_be_unbalanced(conic: Conic) -> bool:
     """A quick test, which spares ordinary data the fit of `from_data`."""
     if not conic.cones.soc:
         return False
-    sizes = np.abs(np.concatenate([conic.A.data, conic.b[conic.b != 0], conic.c[conic.c != 0]]))
-    return bool(sizes.max(initial=1.0) > _ORDINARY or sizes.min(initial=1.0) < 1 / _ORDINARY)
+    by_row = largest(conic.A.indices, np.abs(conic.A.data), len(conic.b))
+    sizes = np.abs(np.concatenate([by_row, conic.b, conic.c]))
+    return bool(np.abs(np.log(sizes[sizes > 0])).max(initial=0.0) > np.log(_ORDINARY))
 
 
 def from_data(conic: Conic, owners: np.ndarray, variables: np.ndarray) -> Balance:
-    """The balance in which u and v have the same unit."""
+    """The balance in which u and v have the same unit.
+
+    Each cone is read as the matrix [u ‖r‖; ‖r‖ v], whose two axes take a unit each. The objective counts as one
+    more row, since in xᵀQx + qᵀx nothing else sets a size.
+    """
     first, lengths = _products(conic)
     if not first.size:
         return NO_BALANCE
-    matrices, places = _as_matrices(conic, first, lengths)
-    own = np.empty(len(matrices.b), dtype=int)
+    cones, places = _as_matrices(conic.cones, first, lengths)
+    corners, terms, width = places[first], _Terms.of(conic), len(conic.c)
+    rows, (at, cone, side) = places[terms.rows], terms.heads(first)
+    rows[at] = corners[cone] + 1 - side
+    rows, columns = np.append(rows, np.zeros(width, int)), np.append(terms.columns, np.arange(width))
+    sizes = sp.csc_array(
+        (np.append(terms.values, conic.c) ** 2, (rows, columns)), (len(cones.centre), width + 1)
+    )
+    sizes.eliminate_zeros()
+    sizes = sizes.sqrt()
+    own = np.full(len(cones.centre), owners.max() + 1)
     own[places] = owners
-    # The objective's terms count as a row, since in xᵀQx + qᵀx nothing else sets a size.
-    own, corners = np.insert(own, conic.cones.zero, own.max() + 1), places[first] + 1
-    rows = block_units(matrices.extended(None, conic.c, 0.0), own, variables)[0]
-    return Balance(first, _rounded(np.sqrt(rows[corners] / rows[corners + 2])))
+    units = block_units(Conic(sizes[:, :-1], sizes[:, -1].toarray(), conic.c, cones), own, variables)[0]
+    return Balance(first, _rounded(np.sqrt(units[corners] / units[corners + 2])))
 
 
 def from_point(conic: Conic, x: np.ndarray) -> Balance:
     """The balance in which u and v are alike at a rough answer."""
     first, lengths = _products(conic)
+    if not first.size:
+        return NO_BALANCE
     slack = conic.b - conic.A @ x
     u, v = _parts(slack, first)
     product = np.array(
@@ -102,46 +146,29 @@ def _products(conic: Conic) -> tuple[np.ndarray, np.ndarray]:
     first = (conic.cones.linear + np.cumsum(lengths) - lengths)[lengths > 2]
     if not first.size:
         return first, first
-    data = _with_constants(conic)
-    u, v = (data[first] + sign * data[first + 1] != 0 for sign in (1, -1))
-    apart = (u.multiply(v).sum(axis=1) == 0) & (u.sum(axis=1) > 0) & (v.sum(axis=1) > 0)
+    _, cone, side = _Terms.of(conic).heads(first)
+    in_v, in_both, in_u = (np.bincount(cone[side == own], minlength=len(first)) > 0 for own in (-1, 0, 1))
+    apart = in_u & in_v & ~in_both
     return first[apart], lengths[lengths > 2][apart]
 
 
-def _as_matrices(conic: Conic, first: np.ndarray, lengths: np.ndarray) -> tuple[Conic, np.ndarray]:
-    """The sizes of the data with each such cone as [u ‖r‖; ‖r‖ v], whose axes take a unit each, and the rows' places."""
-    cones, count, halves = conic.cones, len(conic.b), np.full(len(first), 0.5)
+def _as_matrices(cones: Cones, first: np.ndarray, lengths: np.ndarray) -> tuple[Cones, np.ndarray]:
+    """Cones with a 2 × 2 matrix for each product and a new first row, and the place of each old row in them."""
     inside = np.repeat(first - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
-    others = np.setdiff1d(np.arange(count), inside)
-    # The matrices go between the remaining second-order cones and the semidefinite ones.
-    start, order = cones.linear + sum(cones.soc) - len(inside), np.arange(len(others))
+    outside = np.ones(len(cones.centre), dtype=bool)
+    outside[inside] = False
+    places, start = np.cumsum(outside), 1 + cones.linear + sum(cones.soc) - len(inside)
+    places[places >= start] += 3 * len(first)
     corners = start + 3 * np.arange(len(first))
-    places, weights = np.empty(count, dtype=int), np.ones(count)
-    places[others] = order + 3 * len(first) * (order >= start)
-    places[inside], weights[inside] = np.repeat(corners + 1, lengths), 0.25
-    places[first], places[first + 1], weights[first], weights[first + 1] = corners, corners + 2, 1.0, 1.0
-    squared = (_pairing(count, first, halves, halves) @ _with_constants(conic)).power(2)
-    merged = sp.csc_array(sp.csr_array((weights, (places, np.arange(count)))) @ squared).sqrt()
+    places[inside] = np.repeat(corners + 1, lengths)
+    places[first], places[first + 1] = corners, corners + 2
     sides = np.array(cones.soc)
-    remaining = sides[~np.isin(cones.linear + np.cumsum(sides) - sides, first)]
-    layout = replace(cones, soc=tuple(remaining.tolist()), psd=(2,) * len(first) + cones.psd)
-    return Conic(merged[:, :-1], merged[:, [-1]].toarray().ravel(), conic.c, layout), places
-
-
-def _with_constants(conic: Conic) -> sp.csr_array:
-    return sp.hstack([conic.A, sp.csc_array(conic.b[:, None])], format="csr")
+    remaining = tuple(sides[outside[cones.linear + np.cumsum(sides) - sides]].tolist())
+    return replace(cones, zero=cones.zero + 1, soc=remaining, psd=(2,) * len(first) + cones.psd), places
 
 
 def _parts(vector: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (vector[first] + vector[first + 1]) / 2, (vector[first] - vector[first + 1]) / 2
-
-
-def _pairing(count: int, first: np.ndarray, of_sum: np.ndarray, of_difference: np.ndarray) -> sp.csr_array:
-    """Replaces each row in `first`, and the next, by multiples of their sum and of their difference."""
-    diagonal, (above, below) = np.ones(count), np.zeros((2, count - 1))
-    diagonal[first], above[first] = of_sum, of_sum
-    below[first], diagonal[first + 1] = of_difference, -of_difference
-    return sp.diags_array([below, diagonal, above], offsets=[-1, 0, 1], format="csr")
 
 
 def _rounded(factors: np.ndarray) -> np.ndarray:
