@@ -40,7 +40,7 @@ class LowRankGramian(lmi.Problem):
         (states, inputs), X = self.B.shape, self.decay.part(self.B)
         Z = Basis(states, max(self.most_columns, 2 * inputs))
         shifts, last = [], Step(0j, [], X, (), 1.0, np.inf, 0.0)
-        for last in expand(self.resolvent, X, self.decay):
+        for last in expand(self.resolvent, X, self.decay, to_prove=False):
             for term in last.terms:
                 Z.append(term.T)
             shifts.append(last.shift)

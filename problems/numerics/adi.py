@@ -75,10 +75,16 @@ def input_gain(shift: complex) -> float:
     return float(np.sqrt((4 if shift.imag else 2) * shift.real))
 
 
-def expand(resolvent: Resolvent, X: np.ndarray, decay: Decay, after: Step | None = None) -> Iterator[Step]:
-    """Steps from the decaying states X, until only rounding is left of them. X may be what is left `after` a step."""
+def expand(
+    resolvent: Resolvent, X: np.ndarray, decay: Decay, after: Step | None = None, to_prove: bool = True
+) -> Iterator[Step]:
+    """Steps from the decaying states X, until only rounding is left of them. X may be what is left `after` a step.
+
+    The shifts aim at a small `tail` if there is one `to_prove`, and else at few terms.
+    """
     squares, left, defect = (after.squares, after.left, after.defect) if after else ((), 1.0, 0.0)
-    A, choice, shift = resolvent.A, ShiftChoice(resolvent.A, decay.energy, X.shape[1]), 0j
+    A, shift = resolvent.A, 0j
+    choice = ShiftChoice(A, decay.energy, X.shape[1], to_prove and decay.bound is not None)
     choice.add([decay.part(A @ X)])
     first, tail = float(np.vdot(X, decay.energy @ X)) / (left or np.inf), np.inf
     for count in range(MOST_STEPS - len(squares)):

@@ -14,9 +14,14 @@ _GOOD_ENOUGH = (
 
 
 class ShiftChoice:
-    """Keeps one blend of the inputs from each recent term, and their products in the `energy`."""
+    """Keeps one blend of the inputs from each recent term, and their products in the `energy`.
 
-    def __init__(self, A: sp.csr_array, energy: sp.sparray, inputs: int) -> None:
+    A mode's free response is its energy over its rate, but a bound on the tail charges the energy alone. So shifts
+    that are chosen `for_bound` weigh the modes halfway between the two.
+    """
+
+    def __init__(self, A: sp.csr_array, energy: sp.sparray, inputs: int, for_bound: bool) -> None:
+        self._rate_power = 0.5 if for_bound else 1.0
         self._A, self._energy, self._least = A, energy, _LEAST_SHIFT * (abs(A).max() or 1.0)
         self._mix = np.random.default_rng(0).standard_normal(inputs)
         # Row 0 is the remainder, and the terms take the others in turn.
@@ -38,7 +43,7 @@ class ShiftChoice:
         self._weighted[row], self._moved[row] = self._energy @ x, self._A @ x
 
     def _spectrum(self, remainder: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Mirrored Ritz values, and the share of the remainder's free response that each carries."""
+        """Mirrored Ritz values, and the share of the remainder that each carries."""
         self._keep(0, remainder)
         used = slice(1 + min(self._count, _HISTORY))
         gram, motion = (self._weighted[used] @ rows[used].T for rows in (self._rows, self._moved))
@@ -48,7 +53,7 @@ class ShiftChoice:
         rotation = rotation[:, kept] / np.sqrt(sizes[kept]) / lengths[:, None]
         poles, modes = np.linalg.eig(rotation.T @ motion @ rotation)
         poles = np.maximum(np.abs(poles.real), self._least) + 1j * np.abs(poles.imag)
-        amounts = np.abs(np.linalg.lstsq(modes, rotation.T @ gram[0])[0]) ** 2 / poles.real
+        amounts = np.abs(np.linalg.lstsq(modes, rotation.T @ gram[0])[0]) ** 2 / poles.real**self._rate_power
         return poles, amounts / (amounts.sum() or 1.0)
 
     def better(self, remainder: np.ndarray, current: complex) -> complex | None:
