@@ -16,6 +16,7 @@ import scipy.sparse as sp
 
 from problems.numerics.resolvent import Resolvent
 from problems.numerics.shift_choice import ShiftChoice
+from problems.numerics.thin import ByColumns, inner
 
 MOST_STEPS = 4000
 _SPENT = 1e-36  # of the first energy: the square of the precision, with room for the norms' spread
@@ -75,6 +76,14 @@ def input_gain(shift: complex) -> float:
     return float(np.sqrt((4 if shift.imag else 2) * shift.real))
 
 
+def _residual(shift: complex, X: np.ndarray, terms: list[np.ndarray], rates: list[np.ndarray]) -> np.ndarray:
+    """The terms of (pI − A)V − X, side by side, given those of V and their products with A."""
+    if not shift.imag:
+        return shift.real * terms[0] - rates[0] - input_gain(shift) * X
+    first = 2 * shift.real * terms[0] + abs(shift) * terms[1] - rates[0] - input_gain(shift) * X
+    return np.hstack([first, -abs(shift) * terms[0] - rates[1]])
+
+
 def expand(
     resolvent: Resolvent, X: np.ndarray, decay: Decay, after: Step | None = None, to_prove: bool = True
 ) -> Iterator[Step]:
@@ -83,27 +92,27 @@ def expand(
     The shifts aim at a small `tail` if there is one `to_prove`, and else at few terms.
     """
     squares, left, defect = (after.squares, after.left, after.defect) if after else ((), 1.0, 0.0)
-    A, shift = resolvent.A, 0j
-    choice = ShiftChoice(A, decay.energy, X.shape[1], to_prove and decay.bound is not None)
-    choice.add([decay.part(A @ X)])
-    first, tail = float(np.vdot(X, decay.energy @ X)) / (left or np.inf), np.inf
+    A, energy, outputs = map(ByColumns, (resolvent.A, decay.energy, decay.outputs))
+    choice = ShiftChoice(energy, abs(resolvent.A).max(), X.shape, to_prove and decay.bound is not None)
+    X, shift = np.asfortranarray(X), 0j
+    choice.add(moved := decay.part(A @ X), A @ moved)
+    first, tail = inner(X, energy @ X) / (left or np.inf), np.inf
     for count in range(MOST_STEPS - len(squares)):
         if not (first > 0 and left > _SPENT):
             return
-        if count % choice.interval == 0 and (better := choice.better(X, shift)):
-            shift, s = better, better if better.imag else better.real
-            solve = resolvent.at(s)
-        # Real views keep the real matrices from being copied to complex ones.
-        solved = np.ascontiguousarray(solve(X))
-        solved = decay.part(solved.view(float)).view(solved.dtype)
+        if count % choice.interval == 0 and (better := choice.better(X, A @ X, shift)):
+            shift, solve = better, resolvent.at(better if better.imag else better.real)
+        terms = [decay.part(term) for term in terms_of(shift, solve(X))]
+        rates = [A @ term for term in terms]
         if decay.bound:
             # A solve's residual enters as its terms do, through the φ, whose gains are below √(2/Re p).
-            residual = terms_of(shift, s * solved - (A @ solved.view(float)).view(solved.dtype) - X)
-            defect += np.sqrt(2 * len(residual) / shift.real) * decay.bound(decay.part(np.hstack(residual)))
-        choice.add(terms := terms_of(shift, solved))
+            residual = decay.part(_residual(shift, X, terms, rates))
+            defect += np.sqrt(2 * len(terms) / shift.real) * decay.bound(residual)
+        for term, rate in zip(terms, rates, strict=True):
+            choice.add(term, rate)
         X = decay.part(X - input_gain(shift) * terms[0])
-        left = float(np.vdot(X, decay.energy @ X)) / first
-        squares += (sum(float(np.linalg.norm(decay.outputs @ term)) ** 2 for term in terms),)
+        left = inner(X, energy @ X) / first
+        squares += (sum(float(np.linalg.norm(outputs @ term)) ** 2 for term in terms),)
         # A tail stays a bound for the steps that follow, so a long expansion renews it only now and then.
         if decay.bound and (count % min(count // 12 + 1, 6) == 0 or left <= _SPENT):
             tail = decay.bound(X)

@@ -6,7 +6,7 @@ every frequency. R has about as low a rank as F, so that bound takes only a few 
 """
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from problems.numerics.blocks import Blocks, Matrices
 from problems.numerics.dense import EPS, Matrix, dense, fewer_rows, norm_bound
 from problems.numerics.graph import Edges, components, consensus_basis, gram_of_product, resolve_slow_modes
 from problems.numerics.shifted import ShiftedSolvers, compressed
+from problems.numerics.thin import ByColumns
 from problems.numerics.threads import one_blas_thread
 
 _MOST_COLUMNS = 2400
@@ -97,7 +98,7 @@ class _Space:
     def __init__(self, L: sp.csr_array, masses: np.ndarray, F: np.ndarray, H: sp.csr_array | None) -> None:
         n, groups = len(masses), components(L)
         self.L, self.root = L, np.sqrt(masses)
-        self._times_laplacian = partial(_times, _scaled(compressed(L), self.root).T)
+        self._scaled = ByColumns(_scaled(compressed(L), self.root).T)
         self.inputs = F.T / self.root
         self.outputs = outputs = sp.csr_array((0, n) if H is None else H / self.root)
         self.null = sp.csr_array(consensus_basis(groups, masses) * self.root[:, None])
@@ -158,6 +159,9 @@ class _Space:
             for _ in range(2):
                 x = self._deflate(self._solved(0.0, x / np.linalg.norm(x)))
         return max(float(np.vdot(x, self._times_laplacian(x)) / np.vdot(x, x)), EPS * self.fastest)
+
+    def _times_laplacian(self, rows: np.ndarray) -> np.ndarray:
+        return (self._scaled @ rows.T).T
 
     def _solved(self, shift: float, rows: np.ndarray) -> np.ndarray:
         solved = self.solvers.solve(shift, (rows * self.root).T).T
@@ -295,14 +299,6 @@ class _Space:
 def _scaled(matrix: sp.csc_matrix, root: np.ndarray) -> sp.csc_matrix:
     matrix.data = matrix.data / (root[matrix.indices] * np.repeat(root, np.diff(matrix.indptr)))
     return matrix
-
-
-def _times(matrix: sp.csr_matrix, rows: np.ndarray) -> np.ndarray:
-    """Row by row, which spares two transpositions."""
-    product = np.empty(rows.shape)
-    for result, row in zip(product, rows, strict=True):
-        result[:] = matrix @ row
-    return product
 
 
 class _Projection:

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import SuperLU, bicgstab, gcrotmk, splu
 from problems.numerics.factors import Solver, fill_reducing_order, without_pivoting
 from problems.numerics.graph import laplacian
 from problems.numerics.shifted import choose_solver, compressed
+from problems.numerics.thin import ByColumns
 
 _MOST_ITERATIONS = 3000
 # As good as a factorisation, so that the certificate does not depend on the route.
@@ -56,10 +57,11 @@ class Resolvent:
         rows, spread, known = matrix[self._equations], self._spread(s), self._known
         gather = sp.eye_array(matrix.shape[0], format="csr")[self._equations] + rows @ known
         factors = _factorise(sp.csc_array(rows @ spread))
+        spreading, gathering, knowing = map(ByColumns, (spread, gather, known))
 
         def forward(block: np.ndarray) -> np.ndarray:
-            solved = spread @ factors.solve(gather @ block)
-            return solved - known @ block if known.nnz else solved
+            solved = spreading @ factors.solve(gathering @ block)
+            return solved - knowing @ block if known.nnz else solved
 
         def backward(block: np.ndarray) -> np.ndarray:
             return gather.T @ factors.solve(spread.T @ block, "T") - known.T @ block

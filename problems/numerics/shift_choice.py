@@ -1,9 +1,9 @@
 """The choice of ADI shifts, from a projection of the dynamics on the latest terms."""
 
 import numpy as np
-import scipy.sparse as sp
 
 from problems.numerics.dense import TINY
+from problems.numerics.thin import ByColumns
 
 _HISTORY, _STEPS_PER_CHOICE = 24, 12
 _NO_ENERGY = 1e-13  # of the largest: such a direction is rounding, and gives no Ritz value
@@ -20,12 +20,13 @@ class ShiftChoice:
     that are chosen `for_bound` weigh the modes halfway between the two.
     """
 
-    def __init__(self, A: sp.csr_array, energy: sp.sparray, inputs: int, for_bound: bool) -> None:
+    def __init__(self, energy: ByColumns, size: float, shape: tuple[int, ...], for_bound: bool) -> None:
+        """`size` is the largest entry of A, and `shape` that of a term."""
+        self._energy, self._least = energy, _LEAST_SHIFT * (size or 1.0)
         self._rate_power = 0.5 if for_bound else 1.0
-        self._A, self._energy, self._least = A, energy, _LEAST_SHIFT * (abs(A).max() or 1.0)
-        self._mix = np.random.default_rng(0).standard_normal(inputs)
+        self._mix = np.random.default_rng(0).standard_normal(shape[1])
         # Row 0 is the remainder, and the terms take the others in turn.
-        self._rows, self._weighted, self._moved = np.empty((3, _HISTORY + 1, A.shape[0]))
+        self._rows, self._weighted, self._moved = np.empty((3, _HISTORY + 1, shape[0]))
         self._count = 0
 
     @property
@@ -33,18 +34,17 @@ class ShiftChoice:
         """The steps from one choice to the next."""
         return _STEPS_PER_CHOICE if self._count >= _HISTORY else 3
 
-    def add(self, terms: list[np.ndarray]) -> None:
-        for term in terms:
-            self._keep(1 + self._count % _HISTORY, term)
-            self._count += 1
+    def add(self, term: np.ndarray, rate: np.ndarray) -> None:
+        """The `rate` of states is their product with A."""
+        self._keep(1 + self._count % _HISTORY, term, rate)
+        self._count += 1
 
-    def _keep(self, row: int, states: np.ndarray) -> None:
-        x = self._rows[row] = states @ self._mix
-        self._weighted[row], self._moved[row] = self._energy @ x, self._A @ x
+    def _keep(self, row: int, states: np.ndarray, rate: np.ndarray) -> None:
+        self._rows[row], self._moved[row] = states @ self._mix, rate @ self._mix
+        self._weighted[row] = self._energy @ self._rows[row]
 
-    def _spectrum(self, remainder: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
         """Mirrored Ritz values, and the share of the remainder that each carries."""
-        self._keep(0, remainder)
         used = slice(1 + min(self._count, _HISTORY))
         gram, motion = (self._weighted[used] @ rows[used].T for rows in (self._rows, self._moved))
         lengths = np.sqrt(np.maximum(gram.diagonal(), TINY))
@@ -56,9 +56,10 @@ class ShiftChoice:
         amounts = np.abs(np.linalg.lstsq(modes, rotation.T @ gram[0])[0]) ** 2 / poles.real**self._rate_power
         return poles, amounts / (amounts.sum() or 1.0)
 
-    def better(self, remainder: np.ndarray, current: complex) -> complex | None:
+    def better(self, remainder: np.ndarray, rate: np.ndarray, current: complex) -> complex | None:
         """The shift that lowers the remainder most, unless the current one will do."""
-        poles, shares = self._spectrum(remainder)
+        self._keep(0, remainder, rate)
+        poles, shares = self._spectrum()
         # A Ritz value stands for a band of poles, which a shift close to the axis would miss.
         ringing = poles[poles.imag > poles.real]
         banded = np.maximum(ringing.real[:, None], np.outer(ringing.imag, [0.01, 0.05, 0.2]))

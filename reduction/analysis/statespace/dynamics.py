@@ -401,9 +401,9 @@ class LowRankDynamics(Dynamics):
             return
         found, by_term = self.solution.candidate, self.basis.reshape(*self.start.shape, -1)[:, :, ::-1]
         pieces = (
-            by_term[:, :, first : first + 8].transpose(2, 0, 1) for first in range(0, by_term.shape[2], 8)
+            by_term[:, :, first : first + 8].transpose(2, 1, 0) for first in range(0, by_term.shape[2], 8)
         )
-        terms = (term for piece in pieces for term in np.ascontiguousarray(piece))
+        terms = (term.T for piece in pieces for term in np.ascontiguousarray(piece))
         remainder, shifts = found["remainder"], found["shifts"].astype(complex).tolist()
         tail = self.decay.bound(remainder) if self.decay.bound else np.inf
         last = Step(

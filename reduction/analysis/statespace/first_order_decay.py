@@ -8,7 +8,7 @@ from problems.numerics.graph import laplacian
 from problems.numerics.metzler import NullSpace
 from problems.numerics.perron import solve_positive
 from problems.numerics.shifted import gap_floor
-from reduction.analysis.statespace.system import Bound, weighted_norm
+from reduction.analysis.statespace.system import Bound
 
 _MOST_DECADES = 30  # a storage that weighs the nodes more unevenly proves nothing
 
@@ -31,11 +31,13 @@ def positive_bound(A: sp.csr_array, right: NullSpace, left: NullSpace) -> Bound 
     fed = 2 * np.sqrt(spread) / gap * norm_bound(A[lasting][:, upstream])
     # The components' means offset what is still on its way to them.
     fed += norm_bound(right.vectors[lasting]) * norm_bound(left.vectors[upstream])
+    weights = np.zeros((3, len(lasting)))
+    weights[0, upstream], weights[1, lasting], weights[2, rest] = first[0], free, last[0]
 
     def bound(x: np.ndarray) -> float:
-        before = weighted_norm(x[upstream], first[0])
-        before = np.hypot(before, weighted_norm(x[lasting], free) + fed * before)
-        return float(np.hypot(before, weighted_norm(x[rest], last[0]) + last[1] * before))
+        before, within, after = np.sqrt(np.sum(weights @ (x * x), axis=1))
+        before = np.hypot(before, within + fed * before)
+        return float(np.hypot(before, after + last[1] * before))
 
     return bound
 

@@ -12,6 +12,7 @@ from problems.numerics.dense import StableSplit, dense, fewer_rows, split_stable
 from problems.numerics.graph import indicator, laplacian
 from problems.numerics.shifted import gap_floor
 from problems.numerics.sylvester import dual_schur_sylvester
+from problems.numerics.thin import ByColumns
 from problems.passivity import Passivity
 from reduction.analysis.context import Solve
 from reduction.analysis.statespace.system import Bound, Freedom, System, Undamped, weighted_norm
@@ -98,11 +99,12 @@ class Heterogeneous(System[HeterogeneousNetwork]):
         if not (gap > 0 and gain < np.inf):
             return None
         free = split.W @ dual_schur_sylvester(split.stable, split.stable, outputs.T @ outputs) @ split.W.T
+        storage, means = ByColumns(energy), ByColumns(mean.T)
 
         def bound(x: np.ndarray) -> float:
-            disagreement = weighted_norm(x, energy) / np.sqrt(2 * gap)
+            disagreement = weighted_norm(x, storage) / np.sqrt(2 * gap)
             return float(
-                ((1 + gain) * disagreement + weighted_norm(mean.T @ x, free)) / np.sqrt(model.masses.min())
+                ((1 + gain) * disagreement + weighted_norm(means @ x, free)) / np.sqrt(model.masses.min())
             )
 
         return bound

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from problems.numerics.blocks import Matrices
 from problems.numerics.graph import components, indicator, laplacian
 from problems.numerics.shifted import eigenvalue_floor, gap_floor
+from problems.numerics.thin import ByColumns
 from reduction.analysis.context import Solve
 from reduction.analysis.statespace.system import Bound, Freedom, System, Undamped, weighted_norm
 from reduction.networks.second_order import SecondOrderNetwork
@@ -114,11 +115,12 @@ class SecondOrder(System[SecondOrderNetwork]):
         size = np.sqrt(np.bincount(groups)) / np.bincount(groups, G)
         by_strain = (1 + np.max(size * np.sqrt(np.bincount(groups, G**2)))) / np.sqrt(gap)
         by_level = np.max(size * np.sqrt(np.bincount(groups, T)))
-        D = D.diagonal() if D.nnz == np.count_nonzero(D.diagonal()) else D
+        D = D.diagonal() if D.nnz == np.count_nonzero(D.diagonal()) else ByColumns(D)
+        L, inertia = ByColumns(L), M[moving]
 
         def bound(x: np.ndarray) -> float:
             position, velocity, control = np.split(x, [n, n + len(moving)])
-            kinetic = weighted_norm(velocity, M[moving])
+            kinetic = weighted_norm(velocity, inertia)
             stored = (
                 weighted_norm(position, L) ** 2 + kinetic**2 + weighted_norm(control, T[: len(control)]) ** 2
             ) / 2

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from problems.numerics import order_floor
 from problems.numerics.adi import Step, basis_functions, input_gain, terms_of
 from problems.numerics.dense import TINY, dense, norm_bound
+from problems.numerics.thin import ByColumns
 from reduction.analysis.statespace.dynamics import DenseDynamics, LowRankDynamics
 
 # Shares of the error: the accuracy aimed at, and the worst that still counts as certified or as settled.
@@ -35,7 +36,8 @@ class StreamedError:
 
     def __init__(self, full: LowRankDynamics, small: DenseDynamics, order: int | None = None) -> None:
         system, reduced = full.system, small.system
-        H, outputs = system.H @ system.C, reduced.C @ small.basis
+        H, their_H, outputs = ByColumns(system.H @ system.C), ByColumns(reduced.H), reduced.C @ small.basis
+        count = system.H.shape[0]
         self._scale, self._small = norm_bound(system.H), small
         self._remainder = small.node_inputs @ full.probed(reduced)
         self._squares, self._shifts = np.zeros(full.start.shape[1]), list[complex]()
@@ -43,14 +45,10 @@ class StreamedError:
         self._sketches: list[np.ndarray] = []
         self.norm = self.accuracy = 0.0
         self.certified, self.settled = full.decay.bound is not None, True
-        outside, sketch, solve = _outside_range(reduced.H), _sketch(H.shape[0]), _schur_solver(small.T)
+        outside, sketch, solve = _outside_range(reduced.H), ByColumns(_sketch(count)), _schur_solver(small.T)
         aim = _AIM_OF_ESTIMATE if full.probes is None else _AIM_OF_SKETCH
         step, first_terms = None, list[np.ndarray]()
-        columns = (
-            0
-            if order is None or order >= H.shape[0]
-            else min(4 * order + 100, _MOST_KEPT_ENTRIES // H.shape[0])
-        )
+        columns = 0 if order is None or order >= count else min(4 * order + 100, _MOST_KEPT_ENTRIES // count)
         for step in full.steps():
             theirs = terms_of(step.shift, solve(step.shift, self._remainder))
             self._remainder = self._remainder - input_gain(step.shift) * theirs[0]
@@ -58,7 +56,7 @@ class StreamedError:
             for term, their_term in zip(step.terms, theirs, strict=True):
                 seen = H @ term
                 first_terms += [seen] if len(first_terms) * seen.shape[1] < columns else []
-                difference = seen - reduced.H @ (outputs @ their_term)
+                difference = seen - their_H @ (outputs @ their_term)
                 self._squares += (squares := _column_squares(difference))
                 self.norm = float(np.hypot(self.norm, np.linalg.norm(seen)))
                 if squares.sum() > _NO_PART * self.outside_squares.sum():
@@ -139,14 +137,14 @@ class StreamedError:
 
 
 def _column_squares(block: np.ndarray) -> np.ndarray:
-    return np.ones(len(block)) @ (block * block)  # a sum down so thin a block is slow without BLAS
+    return np.vecdot(block.T, block.T)
 
 
 def _outside_range(H: sp.csr_array) -> Callable[[np.ndarray], np.ndarray]:
     H = H / np.maximum(np.sqrt((H**2).sum(axis=0)), TINY)
     H, inverse = sp.csr_array(H), scipy.linalg.pinvh(dense(H.T @ H), rtol=_RANGE_ROUNDING)
-    sums = sp.csr_array(H.T)
-    return lambda y: y - H @ (inverse @ (sums @ y))
+    spread, sums = ByColumns(H), ByColumns(H.T)
+    return lambda y: y - spread @ (inverse @ (sums @ y))
 
 
 def _sketch(outputs: int) -> sp.csr_array:

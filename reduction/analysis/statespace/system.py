@@ -13,6 +13,7 @@ from problems.numerics.blocks import Matrices
 from problems.numerics.dense import EPS, Matrix, dense
 from problems.numerics.graph import indicator
 from problems.numerics.resolvent import Resolvent
+from problems.numerics.thin import ByColumns, inner
 from reduction.analysis.context import Solve
 from reduction.analysis.fitting import Lift, plain_lift
 from reduction.networks.model import LinearModel
@@ -37,11 +38,11 @@ class Undamped(NamedTuple):
         return x - self.V @ (self.W.T @ x) if len(self.rates) else x
 
     def repeatedly_without(self) -> Callable[[np.ndarray], np.ndarray]:
-        """`without`, made ready for many calls."""
+        """`without`, made ready for many calls on blocks that are stored by columns."""
         if not 0 < len(self.rates) <= _FEW_MODES:
             return self.without
-        V, W = dense(self.V), np.ascontiguousarray(dense(self.W).T)
-        return lambda x: x - np.dot(V, W @ x)
+        V, W = (np.ascontiguousarray(dense(vectors).T) for vectors in (self.V, self.W))
+        return lambda x: x - np.dot((W @ x).T, V).T
 
     @property
     def transposed(self) -> "Undamped":
@@ -215,7 +216,7 @@ class System(ABC, Generic[L]):
         return s * np.eye(len(spread)) - spread @ (self.A @ spread.T), spread @ self.B, self.C @ spread.T
 
 
-def weighted_norm(x: np.ndarray, weights: Matrix) -> float:
+def weighted_norm(x: np.ndarray, weights: np.ndarray | ByColumns) -> float:
     """√Σ xᵀ·weights·x over the columns, for a matrix or a diagonal."""
-    square = np.vdot(x, weights @ x) if weights.ndim == 2 else np.sum(weights @ (x * x))
+    square = inner(x, weights @ x) if weights.ndim == 2 else np.sum(weights @ (x * x))
     return abs(float(square)) ** 0.5
