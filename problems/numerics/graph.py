@@ -51,8 +51,11 @@ class Edges(NamedTuple):
 def laplacian(adjacency: Matrix) -> sp.csr_array:
     """L from weights adjacency[i, j] with which i listens to j. Loops have no effect."""
     weights = sp.csr_array(adjacency, dtype=float)
-    weights = weights - sp.diags_array(weights.diagonal())
-    return sp.csr_array(sp.diags_array(weights.sum(axis=1)) - weights)
+    if (looped := np.flatnonzero(weights.diagonal())).size:
+        weights = weights.copy()
+        weights.sum_duplicates()
+        weights[looped, looped] = 0
+    return sp.csr_array(sp.diags_array(weights.sum(axis=1), format="csr") - weights)
 
 
 def indicator(groups: np.ndarray) -> sp.csr_array:

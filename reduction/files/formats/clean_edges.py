@@ -193,7 +193,7 @@ def _rows_are_alike(data: bytes) -> bool:
     codes = np.frombuffer(b"\n" + data, np.uint8)
     digit = codes - ord("0") < 10
     padded = np.flatnonzero(~digit[:-2] & (codes[1:-1] == ord("0")) & digit[2:])
-    if not data.isascii() or not np.isin(codes[padded], list(b".+-eE")).all():
+    if not data.isascii() or codes[padded].tobytes().translate(None, b".+-eE"):
         return False
     # The digits go, and the character after each run of them gets its top bit set.
     flagged = codes[1:] | digit[:-1].view(np.uint8) * 128
