@@ -51,11 +51,16 @@ def sweep(states: int, solver: str) -> float:
 
 def main() -> None:
     warnings.simplefilter("ignore")
+    rows = [
+        [f"{measure.__name__:7} {solver:9}", *(f"{measure(n, solver):9.2f}" for n in STATES)]
+        for measure in (single, sweep)
+        for solver in ("clarabel", "scs", "cvxopt", "sdpa")
+        if not lmi.known_solvers()[solver].obstacle
+    ]
+    # The table comes last, since plain SDPA prints as it runs.
     print(f"{'':17}", *(f"{states:2} states" for states in STATES))
-    for measure in (single, sweep):
-        for solver in ("clarabel", "scs", "cvxopt", "sdpa"):
-            if not lmi.known_solvers()[solver].obstacle:
-                print(f"{measure.__name__:7} {solver:9}", *(f"{measure(n, solver):9.2f}" for n in STATES))
+    for row in rows:
+        print(*row)
 
 
 if __name__ == "__main__":

@@ -26,13 +26,15 @@ class Decay(NamedTuple):
     """What is known of a system's free responses.
 
     `part` takes the undamped modes out of states. Shifts aim to lower xᵀ·energy·x. `bound` limits the H2 norm
-    of the `outputs` from start states, and is None if no such limit is known.
+    of the `outputs` from start states, and is None if no such limit is known. `tail` does the same, and may take
+    longer to be sharper.
     """
 
     part: Callable[[np.ndarray], np.ndarray]
     energy: sp.sparray
     outputs: sp.sparray
     bound: Callable[[np.ndarray], float] | None
+    tail: Callable[[np.ndarray], float]
 
 
 class Step(NamedTuple):
@@ -114,8 +116,8 @@ def expand(
         left = inner(X, energy @ X) / first
         squares += (sum(float(np.linalg.norm(outputs @ term)) ** 2 for term in terms),)
         # A tail stays a bound for the steps that follow, so a long expansion renews it only now and then.
-        if decay.bound and (count % min(count // 12 + 1, 6) == 0 or left <= _SPENT):
-            tail = decay.bound(X)
+        if count % min(count // 12 + 1, 6) == 0 or left <= _SPENT:
+            tail = decay.tail(X)
         yield Step(shift, terms, X, squares, left, tail, defect)
 
 

@@ -58,6 +58,16 @@ class Ports:
         pull /= np.maximum(values, 0)[:, None] + ridge
         return self.reduced + self.free @ vectors @ pull
 
+    def moderating_ridges(self, signals: Signals, ridge: float, limit: float) -> np.ndarray:
+        """A ridge for each input or output, doubled until its best entries are within the limit."""
+        ridges, some = np.full(self.reduced.shape[1], ridge), self
+        large = np.arange(len(ridges))
+        while large.size and limit:
+            large = large[np.abs(some.best(signals, ridges[large])).max(axis=0) > limit]
+            ridges[large] *= 2
+            some = Ports(self.full[:, large], self.reduced[:, large], self.kept)
+        return ridges
+
     def violation(self, ports: np.ndarray) -> float:
         """How far they are from keeping the consensus, relative to the terms."""
         terms = np.abs(self.kept.T) @ (np.abs(ports) + np.abs(self.reduced))

@@ -195,17 +195,8 @@ class Fit:
     def _read_out(self, signals: Signals, ports: Ports, ridge: float) -> tuple[np.ndarray, float]:
         """Ĥ and its squared error. An output whose entries come out too large gets a higher ridge."""
         norm_squared, signals = self._start.norm_squared, signals._replace(cross=np.eye(len(signals.own)))
-        ridges = np.full(ports.reduced.shape[1], max(ridge, SQUARE_ROUNDING * norm_squared) / ports.size)
-        large, limit = np.arange(len(ridges)), MODERATE * np.abs(ports.reduced).max()
-        while large.size and limit:
-            some = (
-                ports
-                if len(large) == len(ridges)
-                else Ports(ports.full[:, large], ports.reduced[:, large], ports.kept)
-            )
-            large = large[np.abs(some.best(signals, ridges[large])).max(axis=0) > limit]
-            ridges[large] *= 2
-        H = self._context.solve(ReadOut(norm_squared, signals, ports, ridges), route="least-squares")[
-            "outputs"
-        ]
+        least = max(ridge, SQUARE_ROUNDING * norm_squared) / ports.size
+        ridges = ports.moderating_ridges(signals, least, MODERATE * np.abs(ports.reduced).max())
+        problem = ReadOut(norm_squared, signals, ports, ridges)
+        H = self._context.solve(problem, route="least-squares")["outputs"]
         return H.T, squared_error(norm_squared, signals, ports.full, H)

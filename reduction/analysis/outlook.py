@@ -134,12 +134,9 @@ class _Forecast:
             return None
         H, products = self._reduced.H, self._products
         ports = Ports(products.cross.T, self._read_out.T, system_of(self._reduced).consensus_patterns()[1])
-        ridges = np.full(len(self._read_out), RESTRAINTS[0] * self._error**2 / (np.sum(H.data**2) or 1.0))
-        signals, limit = Signals(products.own, np.eye(H.shape[1]), ()), MODERATE * abs(H).max()
-        best = ports.best(signals, ridges).T
-        while limit and (large := np.abs(best).max(axis=1) > limit).any():
-            ridges[large] *= 4
-            best = ports.best(signals, ridges).T
+        signals = Signals(products.own, np.eye(H.shape[1]), ())
+        least = RESTRAINTS[0] * self._error**2 / (np.sum(H.data**2) or 1.0)
+        best = ports.best(signals, ports.moderating_ridges(signals, least, MODERATE * abs(H).max())).T
         return self._relative(self._error * self._error_with(best) / self._sampled_error)
 
     def _error_with(self, read_out: np.ndarray) -> float:

@@ -88,7 +88,18 @@ def test_the_bound_on_the_free_response_holds_from_the_worst_starts(kind, seed):
     slowest = np.linalg.eigvals(A - np.eye(len(A)) + part).real.max()
     assert slowest < -1e-6
     for x in (part @ np.hstack([np.linalg.eigh(Q)[1][:, -5:], np.eye(len(A))])).T:
-        assert x @ Q @ x <= decay.bound(x[:, None]) ** 2 * (1 + 1e-9) + 1e-20
+        assert x @ Q @ x <= decay.tail(x[:, None]) ** 2 * (1 + 1e-9) + 1e-20
+        assert decay.tail(x[:, None]) <= decay.bound(x[:, None])
+
+
+def test_the_tail_of_evenly_damped_masses_is_exact():
+    # With D = dI, the integral of θᵀDθ is the whole energy of the integrated motion.
+    rng = np.random.default_rng(0)
+    system = system_of(SecondOrderNetwork(Network(laplacian(weights(rng, 12))), 2.0, 0.3))
+    decay, A, C = system.decay(system.undamped(), lmi.solve), system.A.toarray(), system.C.toarray()
+    x, part = decay.part(rng.standard_normal((len(A), 2))), decay.part(np.eye(len(A)))
+    P = scipy.linalg.solve_continuous_lyapunov(A - np.eye(len(A)) + part, -x @ x.T)
+    assert decay.tail(x) == pytest.approx(np.trace(C @ P @ C.T) ** 0.5, rel=1e-6)
 
 
 @pytest.mark.parametrize("kind", ["directed", "power"])

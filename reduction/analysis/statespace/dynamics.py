@@ -405,7 +405,7 @@ class LowRankDynamics(Dynamics):
         )
         terms = (term.T for piece in pieces for term in np.ascontiguousarray(piece))
         remainder, shifts = found["remainder"], found["shifts"].astype(complex).tolist()
-        tail = self.decay.bound(remainder) if self.decay.bound else np.inf
+        tail = self.decay.tail(remainder)
         last = Step(
             0j, [], remainder, tuple(found["squares"]), float(found["left"]), tail, float(found["defect"])
         )
@@ -429,7 +429,7 @@ class LowRankDynamics(Dynamics):
             self.solution.candidate,
             _ENOUGH_FOR_A_BOUND * np.sqrt(self.solution.candidate_objective or 0.0),
         )
-        missed = self.decay.bound(found["remainder"])
+        missed = self.decay.tail(found["remainder"])
         for step in expand(self.system.resolvent, found["remainder"], self.decay) if missed > enough else ():
             missed = float(np.hypot(step.norm, step.tail)) + step.defect
             if step.tail <= max(step.norm, enough):

@@ -1,12 +1,13 @@
 """Networks of masses, dampers and springs, with or without a controller."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from problems.numerics.blocks import Matrices
-from problems.numerics.graph import components, indicator, laplacian
+from problems.numerics.graph import Edges, components, indicator, laplacian
 from problems.numerics.shifted import eigenvalue_floor, gap_floor
 from problems.numerics.thin import ByColumns
 from reduction.analysis.context import Solve
@@ -14,6 +15,7 @@ from reduction.analysis.statespace.system import Bound, Freedom, System, Undampe
 from reduction.networks.second_order import SecondOrderNetwork
 
 _LEAST_FREQUENCY = 1e-8  # of |A|: a slower undamped mode cannot be told from a slowly decaying one
+_NEARLY_STILL = 1e-13  # of |A|: a shift that stands in for 0, where the lasting modes are
 _MASSLESS = 1e-6  # of the largest inertia: stands in for none, and only lowers the damping rate
 
 
@@ -132,3 +134,28 @@ class SecondOrder(System[SecondOrderNetwork]):
             return float(gain * np.sqrt(strain) + gain**2 * np.sqrt(np.max(G**2 / T) * stored / link_gap))
 
         return bound
+
+    def sharpened(self, bound: Bound, part: Callable[[np.ndarray], np.ndarray]) -> Bound:
+        """The positions from a start Aw are the velocities from w, which the energy of w pays for directly.
+
+        Any w will do, since `bound` covers what Aw misses of the start.
+        """
+        model, resolvent = self.model, self.resolvent
+        least_damping = eigenvalue_floor(model.damping, np.ones(model.nodes))
+        if resolvent.iterative or not least_damping > 0:
+            return bound
+        try:
+            integrate = resolvent.at(_NEARLY_STILL * abs(self.A).max())
+        except ArithmeticError:
+            return bound
+        masses = np.r_[model.inertia[model.inertia > 0], model.controller[1] if model.controller else []]
+        A, strains = ByColumns(self.A), ByColumns(Edges.of(model.L).gradient())
+
+        def sharp(x: np.ndarray) -> float:
+            w = -part(integrate(x))
+            stored = np.hypot(
+                np.linalg.norm(strains @ w[: model.nodes]), weighted_norm(w[model.nodes :], masses)
+            )
+            return min(bound(x), float(stored / np.sqrt(2 * least_damping)) + bound(part(x - A @ w)))
+
+        return sharp

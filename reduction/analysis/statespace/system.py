@@ -183,15 +183,15 @@ class System(ABC, Generic[L]):
         """From a storage function, whose fall pays for what the network dissipates. It needs sparse solves alone."""
         return None
 
+    def sharpened(self, bound: Bound, part: Callable[[np.ndarray], np.ndarray]) -> Bound:
+        """A bound that may take a sparse solve in each call. `part` gives the decaying part of states."""
+        return bound
+
     def decay(self, undamped: Undamped, solve: Solve, bounded: bool = True) -> Decay:
         """A bound takes solves of its own, so it is sought only if `bounded`."""
-        energy = self.energy(solve)
-        return Decay(
-            undamped.repeatedly_without(),
-            energy,
-            self.C,
-            self.free_response_bound(energy, solve) if bounded else None,
-        )
+        energy, part = self.energy(solve), undamped.repeatedly_without()
+        bound = self.free_response_bound(energy, solve) if bounded else None
+        return Decay(part, energy, self.C, bound, self.sharpened(bound, part) if bound else lambda x: np.inf)
 
     # Tuning.
 
