@@ -17,6 +17,8 @@ class ByColumns:
 
     def __init__(self, matrix: sp.sparray) -> None:
         rows = sp.csr_array(matrix)
+        if max(rows.nnz, *rows.shape) < 2**31:
+            rows = sp.csr_array((rows.data, *sp.safely_cast_index_arrays(rows, np.int32)), shape=rows.shape)
         # The processor cannot foresee the ends of short irregular rows, and a list of entries has none.
         irregular = np.count_nonzero(np.diff(rows.indptr, 2)) > _IRREGULAR * rows.shape[0]
         self._matrix = rows.tocoo() if irregular and rows.nnz < _SHORT * rows.shape[0] else rows
