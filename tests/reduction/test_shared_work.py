@@ -23,7 +23,7 @@ def gramians(monkeypatch):
     calls = []
 
     def counted(work):
-        return lambda *given: calls.append(work) or work(*given)
+        return lambda *given, **settings: calls.append(work) or work(*given, **settings)
 
     monkeypatch.setattr(network_gramian, "project", counted(network_gramian.project))
     monkeypatch.setattr(low_rank_gramian, "expand", counted(low_rank_gramian.expand))
