@@ -18,6 +18,7 @@ from lmi.conic.scaling import block_units
 _HARMLESS = 8  # a factor nearer to one is left out
 _MOST_AT_A_POINT = 1e6  # beyond this the smaller of u and v is the point's rounding
 _NOISE = 1e-8  # of the larger of u and v: how far a solver's point may miss the smaller
+_SQUARABLE = 1e150  # without overflow
 _ORDINARY = 1e3  # data within this factor of one need no balance at the first attempt
 
 
@@ -112,9 +113,8 @@ def from_data(conic: Conic, owners: np.ndarray, variables: np.ndarray) -> Balanc
     rows, (at, cone, side) = places[terms.rows], terms.heads(first)
     rows[at] = corners[cone] + 1 - side
     rows, columns = np.append(rows, np.zeros(width, int)), np.append(terms.columns, np.arange(width))
-    sizes = sp.csc_array(
-        (np.append(terms.values, conic.c) ** 2, (rows, columns)), (len(cones.centre), width + 1)
-    )
+    squared = np.clip(np.append(terms.values, conic.c), -_SQUARABLE, _SQUARABLE) ** 2
+    sizes = sp.csc_array((squared, (rows, columns)), (len(cones.centre), width + 1))
     sizes.eliminate_zeros()
     sizes = sizes.sqrt()
     own = np.full(len(cones.centre), owners.max() + 1)

@@ -98,7 +98,9 @@ class _Space:
     def __init__(self, L: sp.csr_array, masses: np.ndarray, F: np.ndarray, H: sp.csr_array | None) -> None:
         n, groups = len(masses), components(L)
         self.L, self.root = L, np.sqrt(masses)
-        self._scaled = ByColumns(_scaled(compressed(L), self.root).T)
+        scaled = ByColumns(_scaled(compressed(L), self.root).T)
+        # As a method it would close a circle of references, which keeps the factors in memory after their use.
+        self._times_laplacian = lambda rows: (scaled @ rows.T).T
         self.inputs = F.T / self.root
         self.outputs = outputs = sp.csr_array((0, n) if H is None else H / self.root)
         self.null = sp.csr_array(consensus_basis(groups, masses) * self.root[:, None])
@@ -159,9 +161,6 @@ class _Space:
             for _ in range(2):
                 x = self._deflate(self._solved(0.0, x / np.linalg.norm(x)))
         return max(float(np.vdot(x, self._times_laplacian(x)) / np.vdot(x, x)), EPS * self.fastest)
-
-    def _times_laplacian(self, rows: np.ndarray) -> np.ndarray:
-        return (self._scaled @ rows.T).T
 
     def _solved(self, shift: float, rows: np.ndarray) -> np.ndarray:
         solved = self.solvers.solve(shift, (rows * self.root).T).T

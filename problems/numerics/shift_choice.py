@@ -16,7 +16,7 @@ _GOOD_ENOUGH = (
 class ShiftChoice:
     """Keeps one blend of the inputs from each recent term, and their products in the `energy`.
 
-    A mode's free response is its energy over its rate, but a bound on the tail charges the energy alone. So shifts
+    A mode's free response is its energy over its rate, but most bounds on the tail charge the energy alone. So shifts
     that are chosen `for_bound` weigh the modes halfway between the two.
     """
 

@@ -1,5 +1,6 @@
 """A sweep of sizes computes the Gramian once, and its results are those of separate runs on any number of threads."""
 
+import gc
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,7 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from problems import low_rank_gramian, network_gramian
 from problems.numerics import shifted
-from reduction import SecondOrderNetwork, compare, reduce
+from problems.numerics.basis import Basis
+from reduction import SecondOrderNetwork, compare, h2_norm, reduce
 from reduction.analysis.shared import SharedWork
 from reduction.networks.examples import lattice
 
@@ -60,3 +62,20 @@ def test_the_number_of_threads_changes_no_digit(kind, monkeypatch):
         with threadpool_limits(threads):
             results.append(reduce(MODELS[kind](), 4, "kmeans"))
     assert results[0].h2 == results[1].h2 and results[0].hinf == results[1].hinf
+
+
+def test_the_factors_go_before_the_ritz_vectors_are_formed(monkeypatch):
+    held, as_columns = [], Basis.as_columns
+
+    def count_and_form(basis, choice):
+        held.append(sum(isinstance(thing, shifted.ShiftedSolvers) for thing in gc.get_objects()))
+        return as_columns(basis, choice)
+
+    monkeypatch.setattr(Basis, "as_columns", count_and_form)
+    gc.collect()
+    gc.disable()
+    try:
+        h2_norm(lattice(24), consensus=False)
+    finally:
+        gc.enable()
+    assert set(held) == {0}
