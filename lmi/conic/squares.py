@@ -113,13 +113,17 @@ def from_data(conic: Conic, owners: np.ndarray, variables: np.ndarray) -> Balanc
     rows, (at, cone, side) = places[terms.rows], terms.heads(first)
     rows[at] = corners[cone] + 1 - side
     rows, columns = np.append(rows, np.zeros(width, int)), np.append(terms.columns, np.arange(width))
-    squared = np.clip(np.append(terms.values, conic.c), -_SQUARABLE, _SQUARABLE) ** 2
-    sizes = sp.csc_array((squared, (rows, columns)), (len(cones.centre), width + 1))
-    sizes.eliminate_zeros()
-    sizes = sizes.sqrt()
-    own = np.full(len(cones.centre), owners.max() + 1)
+    squared, count = (
+        np.clip(np.append(terms.values, conic.c), -_SQUARABLE, _SQUARABLE) ** 2,
+        len(cones.centre),
+    )
+    in_A, in_b = (columns < width) & (squared > 0), columns == width
+    A = sp.csc_array((squared[in_A], (rows[in_A], columns[in_A])), (count, width))
+    A.data **= 0.5
+    sizes = Conic(A, np.sqrt(np.bincount(rows[in_b], squared[in_b], count)), conic.c, cones)
+    own = np.full(count, owners.max() + 1)
     own[places] = owners
-    units = block_units(Conic(sizes[:, :-1], sizes[:, -1].toarray(), conic.c, cones), own, variables)[0]
+    units = block_units(sizes, own, variables)[0]
     return Balance(first, _rounded(np.sqrt(units[corners] / units[corners + 2])))
 
 
