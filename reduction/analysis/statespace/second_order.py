@@ -87,6 +87,12 @@ class SecondOrder(System[SecondOrderNetwork]):
         V = sp.csr_array(sp.eye_array(W.shape[0], model.nodes) @ groups)
         return Undamped(np.zeros((V.shape[1],) * 2), V, W)
 
+    @cached_property
+    def _storing(self) -> np.ndarray:
+        """The weights in the energy of the states after the positions: the velocities, and the controller's."""
+        model = self.model
+        return np.r_[model.inertia[model.inertia > 0], model.controller[1] if model.controller else []]
+
     def energy(self, solve: Solve) -> sp.csr_array:
         model = self.model
         masses, ground = model.inertia[model.inertia > 0], model.damping.sum(axis=1)
@@ -96,9 +102,8 @@ class SecondOrder(System[SecondOrderNetwork]):
             if masses.size
             else float(np.median(model.L.diagonal())) / ground.max()
         )
-        diagonal = np.r_[masses, model.controller[1] if model.controller else []]
         return sp.block_diag(
-            [model.L + (rate or 1.0) * model.damping, sp.diags_array(diagonal)], format="csr"
+            [model.L + (rate or 1.0) * model.damping, sp.diags_array(self._storing)], format="csr"
         )
 
     def free_response_bound(self, energy: sp.csr_array, solve: Solve) -> Bound | None:
@@ -148,13 +153,12 @@ class SecondOrder(System[SecondOrderNetwork]):
             integrate = resolvent.at(_NEARLY_STILL * abs(self.A).max())
         except ArithmeticError:
             return bound
-        masses = np.r_[model.inertia[model.inertia > 0], model.controller[1] if model.controller else []]
         A, strains = ByColumns(self.A), ByColumns(Edges.of(model.L).gradient())
 
         def sharp(x: np.ndarray) -> float:
             w = -part(integrate(x))
             stored = np.hypot(
-                np.linalg.norm(strains @ w[: model.nodes]), weighted_norm(w[model.nodes :], masses)
+                np.linalg.norm(strains @ w[: model.nodes]), weighted_norm(w[model.nodes :], self._storing)
             )
             return min(bound(x), float(stored / np.sqrt(2 * least_damping)) + bound(part(x - A @ w)))
 
