@@ -33,6 +33,10 @@ class Basis:
         chosen = slice(first, self.size if last is None else last)
         return np.sum([block[:, part] @ tile[chosen].T for part, tile in self._tiles], axis=0)
 
+    def gram(self) -> np.ndarray:
+        """The inner products of the vectors with one another."""
+        return sum((tile[: self.size] @ tile[: self.size].T for _, tile in self._tiles), np.zeros(()))
+
     def combined(self, coefficients: np.ndarray, order: Literal["C", "F"] = "C") -> np.ndarray:
         """A combination of the vectors for each row of coefficients."""
         block = np.empty((len(coefficients), self.length), order=order)
@@ -55,5 +59,8 @@ class Basis:
         matrix = np.empty((self.length, choice.shape[-1]))
         while self._tiles:
             part, tile = self._tiles.pop()
-            matrix[part] = tile[: self.size].T @ choice if choice.ndim == 2 else tile[choice].T
+            if choice.ndim == 2:
+                np.matmul(tile[: self.size].T, choice, out=matrix[part])
+            else:
+                matrix[part] = tile[choice].T
         return matrix

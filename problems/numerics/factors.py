@@ -1,6 +1,7 @@
 """Sparse factorisations of positive definite matrices that share one pattern."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from problems.numerics import cholmod
 from problems.numerics.threads import Solver, in_background
 
 Factoriser = Callable[[sp.csc_matrix], Solver]
+_WORTH_A_THREAD = 20_000  # entries of a matrix
 
 
 def by_columns(one: Solver) -> Solver:
@@ -26,9 +28,18 @@ def by_columns(one: Solver) -> Solver:
 class Qdldl:
     """Fastest where there is little fill. It orders once, and each new factor overwrites the one before."""
 
-    _factor: Any = None
+    def __init__(self) -> None:
+        self._factor: Any = None
+        self._worker = ThreadPoolExecutor(1)  # a single one, so that the factors come in order
 
     def __call__(self, matrix: sp.csc_matrix) -> Solver:
+        """As with `in_background`, the first solve waits for the factor."""
+        if matrix.nnz < _WORTH_A_THREAD:
+            return self._factorised(matrix)
+        ready = self._worker.submit(self._factorised, matrix)
+        return lambda block: ready.result()(block)
+
+    def _factorised(self, matrix: sp.csc_matrix) -> Solver:
         if self._factor is None:
             self._kept = matrix.indices <= np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
             starts = np.r_[0, np.cumsum(self._kept)][matrix.indptr]

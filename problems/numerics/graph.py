@@ -24,9 +24,9 @@ class Edges(NamedTuple):
 
     @classmethod
     def of(cls, L: Matrix) -> "Edges":
-        upper = sp.triu(sp.csr_array(L), k=1, format="coo")
-        present = upper.data != 0
-        return cls(upper.row[present], upper.col[present], -upper.data[present], L.shape[0])
+        entries = sp.csr_array(L).tocoo(copy=False)
+        upper = np.flatnonzero((entries.row < entries.col) & (entries.data != 0))
+        return cls(entries.row[upper], entries.col[upper], -entries.data[upper], L.shape[0])
 
     def incidence(self) -> sp.csr_array:
         """R, with a column for each edge."""
@@ -71,8 +71,10 @@ def components(L: Matrix) -> np.ndarray:
 
 def largest_in_groups(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """The position of each group's largest value."""
-    order = np.lexsort((-values, groups))
-    return order[np.unique(groups[order], return_index=True)[1]]
+    largest = np.full(groups.max(initial=0) + 1, -np.inf)
+    np.maximum.at(largest, groups, values)
+    places = np.flatnonzero(values == largest[groups])
+    return places[np.unique(groups[places], return_index=True)[1]]
 
 
 def consensus_basis(groups: np.ndarray, masses: np.ndarray) -> sp.csr_array:

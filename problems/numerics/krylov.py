@@ -6,32 +6,33 @@ every frequency. R has about as low a rank as F, so that bound takes only a few 
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 import psutil
+import scipy.linalg
 import scipy.sparse as sp
-from scipy.linalg.blas import daxpy
 from scipy.sparse.csgraph import dijkstra
 
 from problems.numerics.basis import Basis
 from problems.numerics.blocks import Blocks, Matrices
 from problems.numerics.dense import EPS, Matrix, dense, fewer_rows, norm_bound
 from problems.numerics.graph import Edges, components, consensus_basis, gram_of_product, resolve_slow_modes
+from problems.numerics.lanczos import LanczosBasis
 from problems.numerics.shifted import ShiftedSolvers, compressed
 from problems.numerics.thin import ByColumns
 from problems.numerics.threads import one_blas_thread
 
 _MOST_COLUMNS = 2400
 _MEMORY_SHARE = 0.4  # that the basis may take
-_ENTRIES_AT_ONCE = 400_000
-# Shares of the steps that ADI's rate calls for: at inner shifts, at the two ends, and with L itself.
-_INNER, _OUTER, _POLYNOMIAL = 1.15, 0.65, 1.6
+_ENTRIES_AT_ONCE = 1_200_000
+# Shares of the steps that ADI's rate calls for: at the top of the spectrum, at inner shifts, and at shift 0.
+_TOP, _INNER, _BOTTOM = 1.6, 1.15, 0.65
+_ABOVE_DRIVEN = 2.0  # the top shift, over the fastest rate that the inputs are seen to excite
+_SPARSE_SPECTRUM = 0.5  # of a step's new part, over what it is where the eigenvalues lie close together
 _NARROW = 1e6  # a wider spread of rates makes the error bound so much more cautious
 _GALERKIN = 0.8  # the power of that number: the more steps, the more a projection gains on ADI
-_WELL_CONDITIONED = 1e-8  # a block's Gram matrix resolves squared lengths down to this share
-_NOT_NEW = 1e-13  # of a unit vector: what rounding leaves of a direction that the basis has
 _SQUARED_LEAK = 1e-18  # what rounding leaks from the consensus is no signal to converge on
 _LEAST_SEEN = 1e-3  # outputs that see a smaller share of the state tighten the aim no further
 _NEAR_ROUNDING = 1e-7  # of the state: a bound this small that stops falling is held up by rounding
@@ -78,7 +79,7 @@ def project(
 
 
 def _grown(space: "_Space", agent: Matrices, accuracy: float, progress: Callable[[str], None]) -> _Assessment:
-    space.follow(space.schedule(accuracy), progress)
+    space.follow(space.schedule(accuracy), progress, at_most=True)
     history: list[float] = []
     while True:
         found = space.assess(agent, accuracy)
@@ -86,25 +87,27 @@ def _grown(space: "_Space", agent: Matrices, accuracy: float, progress: Callable
         history.append(found.shortfall)
         rounds = 3 if found.state_error < _NEAR_ROUNDING else 6
         stalled = len(history) > rounds and history[-1] > 0.7 * history[-rounds]
-        if found.shortfall <= 1 or stalled or not space.can_grow:
+        if found.shortfall <= 1 or stalled or not space.basis.can_grow:
             return found
         more = int(np.clip(2 * np.log10(found.shortfall) + 2, 3, 12))
         space.follow(dict.fromkeys(space.weakest_shifts(found), more), progress)
 
 
 class _Space:
-    """Orthonormal rows in the coordinates M^½x, orthogonal to the consensus modes."""
+    """Nearly orthonormal rows in the coordinates M^½x, orthogonal to the consensus modes."""
 
     def __init__(self, L: sp.csr_array, masses: np.ndarray, F: np.ndarray, H: sp.csr_array | None) -> None:
         n, groups = len(masses), components(L)
+        self.solvers = ShiftedSolvers(L, masses, groups)
+        if self.solvers.kind == "ldl":
+            self.solvers.expect([0.0])  # for `_slowest`
         self.L, self.root = L, np.sqrt(masses)
         scaled = ByColumns(_scaled(compressed(L), self.root).T)
         # As a method it would close a circle of references, which keeps the factors in memory after their use.
         self._times_laplacian = lambda rows: (scaled @ rows.T).T
         self.inputs = F.T / self.root
         self.outputs = outputs = sp.csr_array((0, n) if H is None else H / self.root)
-        self.null = sp.csr_array(consensus_basis(groups, masses) * self.root[:, None])
-        self.solvers = ShiftedSolvers(L, masses, groups)
+        null = sp.csr_array(consensus_basis(groups, masses) * self.root[:, None])
         self.fastest = 2 * float((L.diagonal() / masses).max())
         # With few outputs, the space serves the observability Gramian too.
         both = H is not None and H.shape[0] <= 12 and n * (H.shape[0] + F.shape[1]) <= 2_000_000
@@ -113,53 +116,60 @@ class _Space:
         if fits < 12 * len(start):
             needed = 12 * len(start) * 8 * n / _MEMORY_SHARE
             raise MemoryError(f"the Krylov space needs over {needed / 1e9:.0f} GB; use fewer inputs")
-        self.basis = Basis(n, min(fits, _MOST_COLUMNS, n, 400 * len(start)))
+        self.basis = LanczosBasis(null, min(fits, _MOST_COLUMNS, n, 400 * len(start)))
         self._strain = _Projection(self.basis, self._times_laplacian)
         self._seen = _Projection(self.basis, lambda rows: rows @ outputs.T @ outputs)
-        self._append(start.copy())
+        self.basis.extend(start.copy())
         if not self.basis.size:  # nothing but the consensus is driven; any space gives the scale of the modes
-            self._append(np.random.default_rng(0).standard_normal((1, n)))
-        self.width = len(self.last)
+            self.basis.extend(np.random.default_rng(0).standard_normal((1, n)))
+        self.width = len(self.basis.last)
 
     @cached_property
     def gradient(self) -> sp.csr_array:
         return Edges.of(self.L).gradient()
 
-    @property
-    def can_grow(self) -> bool:
-        return 0 < len(self.last) <= self.basis.capacity - self.basis.size
-
-    def schedule(self, accuracy: float) -> dict[float, int]:
+    def schedule(self, accuracy: float) -> dict[float, float]:
         """Shifts that are log-spaced over the rates that the inputs excite, and the steps to take at each."""
-        if not self.fastest or not self.can_grow:
+        if not self.fastest or not self.basis.can_grow:
             return {}
         # The stiffest edges of a grid are seldom near an input, and then only follow their neighbours.
-        slowest, driven = self._slowest(), 4 * np.linalg.norm(self._times_laplacian(self.last), axis=1).max()
-        top = min(self.fastest, max(driven, 2 * slowest))
-        count = int(np.clip(np.ceil(np.log(top / slowest) / np.log(self.solvers.spacing)), 1, 16))
+        driven, slowest = self._driven(), self._slowest()
         # Products with L serve the top of the spectrum. They reach less far down than solves, as if from higher up.
-        polynomial = top == self.fastest
+        polynomial = max(4 * driven[0], 2 * slowest) >= self.fastest
+        top = self.fastest if polynomial else min(self.fastest, max(_ABOVE_DRIVEN * driven[-1], 2 * slowest))
+        count = int(np.clip(np.ceil(np.log(top / slowest) / np.log(self.solvers.spacing)), 1, 16))
         edges = np.geomspace(3 * top if polynomial else top, slowest, count + 1)
         # The modes halfway between two shifts are the last to be resolved.
         halfway = np.sqrt(edges[count // 2] * edges[count // 2 + 1])
         kept = np.prod(np.abs(edges - halfway) / (edges + halfway))
         aim = accuracy / np.clip(top / slowest / _NARROW, 1, 100)
         steps = float(np.clip((np.log(aim) / np.log(max(kept, EPS))) ** _GALERKIN, 1, 40))
-        first = {np.inf: _POLYNOMIAL} if polynomial else {top: _OUTER}
-        shares = first | dict.fromkeys(edges[1:-1].tolist(), _INNER) | {0.0: _OUTER}
+        shares = (
+            {np.inf if polynomial else top: _TOP}
+            | dict.fromkeys(edges[1:-1].tolist(), _INNER)
+            | {0.0: _BOTTOM}
+        )
         if polynomial and self.solvers.bulky:  # these steps can wait until only one factor is left
             shares[np.inf] = shares.pop(np.inf)
-        return {shift: int(np.ceil(share * steps)) for shift, share in shares.items()}
+        return {shift: share * steps for shift, share in shares.items()}
+
+    def _driven(self) -> list[float]:
+        """‖Lᵏx‖^(1/k) of the inputs for k = 1 to 4, which rises towards the fastest rate that they excite."""
+        rows, rates = self.basis.last, []
+        for power in range(1, 5):
+            rows = self._times_laplacian(rows) / self.fastest
+            rates.append(self.fastest * float(np.vecdot(rows, rows).max()) ** (0.5 / power))
+        return rates
 
     def _slowest(self) -> float:
         """A Rayleigh quotient that estimates λ₂: of a distance function, or by inverse iteration where that is cheap."""
         if self.solvers.kind == "supernodal":
             far = dijkstra(abs(self.L).power(-1), indices=int(np.argmax(self.L.diagonal())))
-            x = self._deflate((np.nan_to_num(far, posinf=0) * self.root)[None])
+            x = self.basis.deflate((np.nan_to_num(far, posinf=0) * self.root)[None])
         else:
-            x = self._deflate(np.random.default_rng(0).standard_normal((1, len(self.root))))
+            x = self.basis.deflate(np.random.default_rng(0).standard_normal((1, len(self.root))))
             for _ in range(2):
-                x = self._deflate(self._solved(0.0, x / np.linalg.norm(x)))
+                x = self.basis.deflate(self._solved(0.0, x / np.linalg.norm(x)))
         return max(float(np.vdot(x, self._times_laplacian(x)) / np.vdot(x, x)), EPS * self.fastest)
 
     def _solved(self, shift: float, rows: np.ndarray) -> np.ndarray:
@@ -167,54 +177,25 @@ class _Space:
         solved *= self.root
         return solved
 
-    def follow(self, steps: dict[float, int], progress: Callable[[str], None]) -> None:
+    def follow(
+        self, steps: dict[float, float], progress: Callable[[str], None], at_most: bool = False
+    ) -> None:
         """Take these steps at each shift, while the next one is factorised. The assessment will need shift 0."""
         for done, shift in enumerate(shifts := list(steps)):
             progress(f"Krylov space, shift {done + 1} of {len(shifts)}")
             self.solvers.expect([later for later in (*shifts[done:], 0.0) if later < np.inf])
             self._strain()  # work that can be done while waiting for a factor
-            self._grow(shift, steps[shift])
+            self._grow(shift, steps[shift], at_most)
 
-    def _grow(self, shift: float, steps: int) -> None:
-        for _ in range(steps):
-            if not self.can_grow:
-                return
-            if shift == np.inf:
-                self._append(self._times_laplacian(self.last))
-            else:
-                self._append(self._solved(shift, self.last))
-
-    def _deflate(self, block: np.ndarray) -> np.ndarray:
-        """In place."""
-        for row in block:
-            if self.null.shape[1] == 1:
-                row[:] = daxpy(self.null.data, row, a=-(row @ self.null.data))
-            else:
-                row -= self.null @ (row @ self.null)
-        return block
-
-    def _append(self, block: np.ndarray) -> None:
-        """Orthogonalise, in place, until a pass over all rows removes little: one pass is not enough on real grids.
-
-        The recurrence is short while the shift stays, so the first pass takes the latest rows only.
-        """
-        lengths = np.sqrt(np.einsum("ij,ij->i", block, block))
-        block = np.ascontiguousarray(block if lengths.all() else block[lengths > 0])
-        block /= lengths[lengths > 0, None]
-        for count, first in enumerate((max(self.basis.size - 2 * len(block), 0), 0, 0, 0)):
-            self.basis.take_out(self._deflate(block), first)
-            values, vectors = np.linalg.eigh(block @ block.T)
-            if not values.size:
-                break
-            if values[0] > max(_WELL_CONDITIONED * values[-1], _NOT_NEW**2):
-                block = (vectors / np.sqrt(values)).T @ block
-            else:  # nearly dependent, which the Gram matrix cannot resolve
-                _, sizes, directions = np.linalg.svd(block, full_matrices=False)
-                block = directions[sizes > _NOT_NEW]
-            if count and values[0] > 0.25:
-                break
-        self.last = block
-        self.basis.append(block)
+    def _grow(self, shift: float, steps: float, at_most: bool) -> None:
+        step = self._times_laplacian if shift == np.inf else partial(self._solved, shift)
+        while steps > 0 and self.basis.can_grow:
+            new = self.basis.extend(step(self.basis.last))
+            steps -= 1
+            # Where eigenvalues lie close together, a step's new part has length 1/(4·shift). Where it is much
+            # shorter they are few, and the step has done the work of several.
+            if at_most and 0 < 4 * shift * new < _SPARSE_SPECTRUM:
+                steps -= np.log(_SPARSE_SPECTRUM / (4 * shift * new))
 
     def _states(self, coefficients: np.ndarray) -> np.ndarray:
         """A column of the nodes' states for each column of coefficients."""
@@ -224,10 +205,14 @@ class _Space:
 
     def assess(self, agent: Matrices, accuracy: float) -> _Assessment:
         """The Ritz vectors are not formed: they would double the memory, and the space may have to grow again."""
+        gram = self.basis.gram()
         values, rotation = resolve_slow_modes(
-            lambda slow: gram_of_product(self.gradient, self._states(slow)), *np.linalg.eigh(self._strain())
+            lambda slow: gram_of_product(self.gradient, self._states(slow)),
+            *scipy.linalg.eigh(self._strain(), gram),
         )
-        f, blocks = (self.basis.products(self.inputs) @ rotation).T, Blocks.coupled(agent, values)
+        # The first block is orthonormal and spans the inputs.
+        f = (self.basis.products(self.inputs, 0, self.width) @ gram[: self.width] @ rotation).T
+        blocks = Blocks.coupled(agent, values)
         if not len(values) or not blocks.decaying.all():  # the caller reports the latter
             return _Assessment(values, rotation, f, np.zeros((0, len(values))))
         kernel = blocks.inner_products(blocks)
@@ -254,20 +239,25 @@ class _Space:
 
         def smoothed(W: np.ndarray) -> np.ndarray:
             """M^½L⁺RW."""
-            R = self.basis.combined((rotation @ (values[:, None] * W)).T)
-            for row, state in zip(R, self._states(rotation @ W).T, strict=True):
-                row[:] = self.gradient.T @ (self.gradient @ state) / self.root - row
-            return self._deflate(self._solved(0.0, self._deflate(R))).T
+            coefficients = rotation @ np.hstack([W, values[:, None] * W])
+            states, scaled = np.vsplit(self.basis.combined(coefficients.T), 2)
+            R = np.array([self.gradient.T @ (self.gradient @ (state / self.root)) for state in states])
+            R /= self.root
+            R -= scaled
+            del states, scaled
+            return self.basis.deflate(self._solved(0.0, self.basis.deflate(R))).T
 
         probes = rng.standard_normal((self.width + 1, len(self.root)))
-        plain, strained = (self.basis.products(x) @ rotation for x in (probes, self._times_laplacian(probes)))
+        plain, strained = np.vsplit(
+            self.basis.products(np.vstack([probes, self._times_laplacian(probes)])) @ rotation, 2
+        )
         W = np.linalg.qr((strained - values * plain).T)[0]
         # Rounding and inexact solves raise the rank of R. Typical states show whether that matters.
         sizes, directions = np.linalg.eigh(P)
         states = directions * np.sqrt(np.abs(sizes)) @ rng.standard_normal((size, 2))
-        residual = fewer_rows(smoothed(W)) @ W.T
+        within, beyond = np.hsplit(smoothed(np.hstack([W, states - W @ (W.T @ states)])), [W.shape[1]])
+        residual, missed = fewer_rows(within) @ W.T, np.linalg.norm(beyond)
         found = np.sqrt(abs(np.sum(residual @ P * residual)))
-        missed = np.linalg.norm(smoothed(states - W @ (W.T @ states)))
         if found > 3 * wanted or missed <= 0.01 * wanted:
             # The missed part is sampled, not bounded, so it is counted thirty times over.
             return residual * (1 + 30 * missed / (found or 1.0))

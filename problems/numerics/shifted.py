@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import psutil
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
 from scipy.sparse.linalg import cg
 
 from problems.numerics import cholmod, factors
@@ -14,6 +14,7 @@ from problems.numerics.factors import Factoriser, Solver
 from problems.numerics.graph import components, largest_in_groups
 
 _FACTOR_BYTES = 1000  # for each node of a mesh, by SuperLU
+_SMALL_CORE = 20_000  # nodes
 _RESIDUAL = 1e-11  # near what conjugate gradients can reach, and far below what the Gramian aims at
 
 
@@ -26,6 +27,9 @@ def choose_solver(matrix: sp.sparray) -> str:
     if n <= 3000:
         return "ldl"
     graph = sp.csr_array(matrix != 0, dtype=np.float32)
+    # A core has about as many nodes as the graph has cycles. This spares most grids the search for theirs.
+    if (graph.nnz - n) // 2 - n < _SMALL_CORE and _bandwidth(graph) <= 2000:
+        return "ldl"
     hubs = np.diff(graph.indptr) > 10 * np.sqrt(n)
     core = _without_cheap_nodes(graph[~hubs][:, ~hubs] if hubs.any() else graph)
     if core.shape[0] <= 1500:
@@ -39,7 +43,17 @@ def choose_solver(matrix: sp.sparray) -> str:
     if width > 1200 and width**2 > 10 * n:
         return "multigrid"
     # SuperLU's ordering takes quadratic time on hubs.
-    return "ldl" if hubs.any() or core.shape[0] < max(20_000, n // 4) else "supernodal"
+    return "ldl" if hubs.any() or core.shape[0] < max(_SMALL_CORE, n // 4) else "supernodal"
+
+
+def _bandwidth(graph: sp.csr_array) -> float:
+    """In breadth-first order. It is infinite unless the graph is connected."""
+    order, parents = breadth_first_order(graph, 0)
+    if len(order) < graph.shape[0]:
+        return np.inf
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return float((places[1:] - places[parents[1:]]).max())
 
 
 def _factoriser(kind: str) -> Factoriser:
@@ -84,7 +98,7 @@ class ShiftedSolvers:
     @property
     def spacing(self) -> float:
         """The best ratio between shifts. Closer ones need fewer solves in all, and pay where a factor is cheap."""
-        return 32.0 if self.bulky else {"ldl": 12.0, "supernodal": 16.0, "multigrid": 100.0}[self.kind]
+        return 32.0 if self.bulky else {"ldl": 24.0, "supernodal": 16.0, "multigrid": 100.0}[self.kind]
 
     @property
     def bulky(self) -> bool:
@@ -97,9 +111,13 @@ class ShiftedSolvers:
         return list(self._solvers)
 
     def expect(self, shifts: list[float]) -> None:
-        """Start on the next two shifts, if another core can work on them and there is room for both."""
-        room = 8 * _FACTOR_BYTES * len(self._masses) < psutil.virtual_memory().total
-        if self.kind == "supernodal" and room:
+        """Start on the next shifts on another core: two, if they are costly and there is room for both."""
+        if self.kind == "ldl":
+            self._hold(shifts[:1])
+        elif (
+            self.kind == "supernodal"
+            and 8 * _FACTOR_BYTES * len(self._masses) < psutil.virtual_memory().total
+        ):
             self._hold(shifts[:2])
 
     def solve(self, shift: float, block: np.ndarray) -> np.ndarray:

@@ -21,7 +21,8 @@ class ByColumns:
             rows = sp.csr_array((rows.data, *sp.safely_cast_index_arrays(rows, np.int32)), shape=rows.shape)
         # The processor cannot foresee the ends of short irregular rows, and a list of entries has none.
         irregular = np.count_nonzero(np.diff(rows.indptr, 2)) > _IRREGULAR * rows.shape[0]
-        self._matrix = rows.tocoo() if irregular and rows.nnz < _SHORT * rows.shape[0] else rows
+        # Listed by columns, no entry waits for the sum of the one before.
+        self._matrix = rows.tocsc().tocoo() if irregular and rows.nnz < _SHORT * rows.shape[0] else rows
 
     def __matmul__(self, block: np.ndarray) -> np.ndarray:
         if block.ndim == 1:

@@ -21,9 +21,12 @@ from reduction import SecondOrderNetwork
 from reduction.networks.examples import lattice
 
 
-@pytest.fixture(params=["ldl", "cholmod", "blocks", "superlu", "multigrid"])
+@pytest.fixture(params=["ldl", "threaded", "cholmod", "blocks", "superlu", "multigrid"])
 def backend(request, monkeypatch):
     kind = "supernodal" if request.param in ("cholmod", "blocks", "superlu") else request.param
+    if kind == "threaded":
+        kind = "ldl"
+        monkeypatch.setattr(factors, "_WORTH_A_THREAD", 0)
     monkeypatch.setattr(shifted, "choose_solver", lambda matrix: kind)
     if request.param == "blocks":
         monkeypatch.setattr(cholmod, "_MOST_IN_COLUMNS", 0)
@@ -117,6 +120,7 @@ def test_a_basis_of_several_slabs_is_its_matrix():
     basis.append(rows[:2])
     basis.append(rows[2:])
     assert np.allclose(basis.products(block, 1, 4), block @ rows[1:4].T)
+    assert np.allclose(basis.gram(), np.eye(5))
     assert np.allclose(basis.combined(block[:, :5]), block[:, :5] @ rows)
     for some in (block.copy(), block[:1].copy()):
         expected = some - some @ rows.T @ rows

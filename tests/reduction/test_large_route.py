@@ -62,6 +62,12 @@ def test_graphs_that_fill_in_get_the_iterative_solver():
     chords = sp.coo_array((np.ones(3 * n), rng.integers(n, size=(2, 3 * n))), shape=(n, n))
     assert shifted.choose_solver(laplacian(chords + chords.T) + sp.eye_array(n)) == "multigrid"
     assert shifted.choose_solver(lattice(200).L) == "supernodal"
+    # Few cycles do not make a graph narrow, and neither does a narrow component beside it.
+    ring = sp.eye_array(n, k=1) + sp.coo_array(
+        (np.ones(n // 2), rng.permutation(n).reshape(2, -1)), shape=(n, n)
+    )
+    for L in (laplacian(ring + ring.T), sp.block_diag([lattice(3).L, laplacian(ring + ring.T)])):
+        assert shifted.choose_solver(L) == "multigrid"
 
 
 def test_many_weights_come_near_their_floor():
