@@ -1,6 +1,7 @@
 """Time and peak memory of reading a long edge list, beside pandas and networkx: python benchmarks/reading.py [EDGES]
 
-netred is timed to a checked network, and pandas only to a table. Each time is the least of two runs.
+netred is timed to a checked network, and pandas only to a table. Each time is the least of five runs, or
+one run of networkx. The readers take turns.
 """
 
 import subprocess
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-RUNS = 2
+RUNS = 5
 READERS = {
     "pandas": ("import pandas", "pandas.read_csv(path, header=None, sep={gap!r})"),
     "netred": ("from reduction import load", "load(path, directed={directed})"),
@@ -54,22 +55,25 @@ def measure(reader: str, path: Path, case: Case) -> tuple[float, float]:
 def main(edges: int) -> None:
     cases = [
         Case("weighted arcs between numbers", edges, "{},{},{}.5\n"),
+        Case("weighted undirected edges between numbers", edges, "{},{},{}.5\n", directed=False),
         Case("undirected edges between numbers", edges, "{}\t{}\n", gap="\t", directed=False),
+        Case("weighted arcs between names", edges, "n{},n{},{}.5\n"),
         Case("weighted arcs between numbers", edges // 10, "{},{},{}.5\n"),
-        Case("weighted arcs between names", edges // 10, "n{},n{},{}.5\n"),
     ]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "edges.txt"
         for case in cases:
             write(path, case)
             print(f"{case.edges:,} {case.name}, {path.stat().st_size / 1e6:.0f} MB")
-            times = {}
-            for reader in READERS if case.edges <= 10**6 else ("pandas", "netred"):
-                times[reader], megabytes = min(measure(reader, path, case) for _ in range(RUNS))
-                ratio = times[reader] / times["pandas"]
+            turns = ["pandas", "netred"] * RUNS + ["networkx"] * (case.edges <= 10**6)
+            best = {}
+            for reader in turns:
+                run = measure(reader, path, case)
+                best[reader] = min(run, best.get(reader, run))
+            for reader, (seconds, megabytes) in best.items():
+                ratio = seconds / best["pandas"][0]
                 print(
-                    f"  {reader}: {times[reader]:.2f} s, {megabytes:.0f} MB, {ratio:.1f} times pandas",
-                    flush=True,
+                    f"  {reader}: {seconds:.2f} s, {megabytes:.0f} MB, {ratio:.1f} times pandas", flush=True
                 )
 
 

@@ -48,14 +48,19 @@ class Edges(NamedTuple):
         return laplacian(adjacency + adjacency.T)
 
 
-def laplacian(adjacency: Matrix) -> sp.csr_array:
-    """L from weights adjacency[i, j] with which i listens to j. Loops have no effect."""
+def laplacian(adjacency: Matrix, first: int = 0) -> sp.csr_array:
+    """L from weights adjacency[i, j] with which i listens to j. Loops have no effect.
+
+    Given only a run of rows that begins with row `first`, it returns those rows of L.
+    """
     weights = sp.csr_array(adjacency, dtype=float)
-    if (looped := np.flatnonzero(weights.diagonal())).size:
+    if (looped := np.flatnonzero(weights.diagonal(first))).size:
         weights = weights.copy()
         weights.sum_duplicates()
-        weights[looped, looped] = 0
-    return sp.csr_array(sp.diags_array(weights.sum(axis=1), format="csr") - weights)
+        weights[looped, looped + first] = 0
+        weights.eliminate_zeros()
+    degrees = sp.diags_array(weights.sum(axis=1), offsets=first, shape=weights.shape, format="csr")
+    return sp.csr_array(degrees - weights)
 
 
 def indicator(groups: np.ndarray) -> sp.csr_array:

@@ -3,15 +3,18 @@
 import atexit
 import threading
 import weakref
-from collections.abc import Callable
-from concurrent.futures import Future
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 Solver = Callable[[np.ndarray], np.ndarray]
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 _KEEPERS: dict[threading.Thread, tuple[Future[None], threading.Event]] = {}
 
 
@@ -25,6 +28,14 @@ def _pools() -> ThreadpoolController:
 def one_blas_thread() -> AbstractContextManager[object]:
     """BLAS's own threads only get in the way on thin matrices, and their number would change the rounding."""
     return _pools().limit(limits=1, user_api="blas")
+
+
+def on_two_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+    """The work on each item, in order. After a failure or Ctrl-C, no further item is begun."""
+    if len(items) < 2:
+        return list(map(work, items))
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(work, items))
 
 
 def in_background(factorise: Callable[[], Solver]) -> Solver:

@@ -45,13 +45,11 @@ def interpreted(content: Content, directed: bool | None, model: str | None, hint
         )
     if isinstance(content, Arcs):
         content = content.as_couplings(hints.reciprocal)
-        W = content.adjacency(
-            True if directed is None and model == "markov" and _is_chain(content) else directed
-        )
-        if model == "markov":
-            log.info("Read as a random walk: each node's outgoing weights were scaled to sum to 1.")
-            return MarkovChain.walk(W, content.labels)
-        return Network(laplacian(W.T), masses=content.masses, labels=content.labels)
+        if model != "markov":
+            return Network(content.laplacian(directed), masses=content.masses, labels=content.labels)
+        W = content.adjacency(True if directed is None and _is_chain(content) else directed)
+        log.info("Read as a random walk: each node's outgoing weights were scaled to sum to 1.")
+        return MarkovChain.walk(W, content.labels)
     if isinstance(content, Square):
         return _from_matrix(content, directed, model)
     network = (
@@ -70,7 +68,7 @@ def _from_grid(grid: Grid, directed: bool | None, hints: Hints) -> Network:
     if hints.weight_column or hints.ends:
         warn("a grid's branches have their own ends and weights, so --ends and --weight-column were not used")
     grid, arcs = graph_of(grid, hints.branch_weight)
-    return Network(laplacian(arcs.adjacency(directed).T), labels=arcs.labels).on_grid(grid)
+    return Network(arcs.laplacian(directed), labels=arcs.labels).on_grid(grid)
 
 
 def _is_chain(arcs: Arcs) -> bool:

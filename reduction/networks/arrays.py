@@ -50,6 +50,11 @@ def real_square(name: str, value: MatrixLike) -> sp.csr_array:
     return matrix
 
 
+def identity(size: int) -> sp.csr_array:
+    read_only((matrix := sp.eye_array(size, format="csr")).data)
+    return matrix
+
+
 def per_node(name: str, value: MatrixLike, nodes: int) -> np.ndarray:
     """A value for each node, from as many or from one."""
     values = real_array(name, value).ravel()

@@ -13,8 +13,9 @@ from reduction.errors import InputError, NotApplicable
 from reduction.networks.agent import Agent
 from reduction.networks.arrays import MatrixLike, real_array, real_sparse, real_square
 from reduction.networks.foreign import Descriptor, SystemLike, dense_system, descriptor, require_linear
+from reduction.networks.laplacian import unbalanced_rows
 from reduction.networks.model import LinearModel, Model, require_model
-from reduction.networks.network import Arguments, Network, unbalanced_rows
+from reduction.networks.network import Arguments, Network
 from reduction.networks.positive import PositiveNetwork
 
 if TYPE_CHECKING:

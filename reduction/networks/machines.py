@@ -10,7 +10,8 @@ from problems.numerics.dense import Matrix
 from problems.numerics.graph import indicator, laplacian
 from reduction.errors import InputError, Unsettled
 from reduction.networks.arrays import MatrixLike, per_node, real_sparse, real_square
-from reduction.networks.network import Network, unbalanced_rows
+from reduction.networks.laplacian import unbalanced_rows
+from reduction.networks.network import Network
 from reduction.networks.second_order import SecondOrderNetwork
 
 _LEAST_SHARE = (

@@ -42,7 +42,7 @@ class Model(ABC):
     directed: bool
     grid: Grid | None = None  # that the model was read from
     _places: Places | None = None  # on a map, by label, where its file gave them
-    _labels: tuple[str, ...] | None
+    _labels: Sequence[str] | None
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a {type(self).__name__} is immutable; use replace()")
@@ -74,7 +74,7 @@ class Model(ABC):
     @cached_property
     def labels(self) -> tuple[str, ...]:
         """Each node's name."""
-        return self._labels or tuple(map(str, range(1, self.nodes + 1)))
+        return tuple(self._labels or map(str, range(1, self.nodes + 1)))
 
     @cached_property
     def components(self) -> np.ndarray:

@@ -14,12 +14,11 @@ from problems.numerics.dense import Matrix
 from problems.numerics.graph import Edges, indicator, laplacian
 from reduction.errors import InputError
 from reduction.networks.agent import Agent
-from reduction.networks.arrays import MatrixLike, read_only, real_sparse, real_square
+from reduction.networks.arrays import MatrixLike, identity, read_only, real_sparse
 from reduction.networks.grid import Grid
+from reduction.networks.labels import checked_labels
+from reduction.networks.laplacian import Laplacian
 from reduction.networks.model import LinearModel, Ports, SparseMatrices
-
-_ROW_SUM_ROUNDING = 1e-8  # of a row's entries: what half of double precision leaves of a zero sum
-_ASYMMETRY_ROUNDING = 1e-10  # opposite arcs that differ by a smaller share are one edge
 
 
 class Arguments(TypedDict, total=False):
@@ -33,7 +32,7 @@ class Arguments(TypedDict, total=False):
 
 
 class _Changes(Arguments, total=False):
-    L: MatrixLike
+    L: MatrixLike | Laplacian
 
 
 class Network(LinearModel):
@@ -48,17 +47,17 @@ class Network(LinearModel):
 
     def __init__(
         self,
-        L: MatrixLike,
+        L: MatrixLike | Laplacian,
         inputs: MatrixLike | None = None,
         outputs: MatrixLike | None = None,
         masses: MatrixLike | None = None,
         agent: Agent | None = None,
         labels: Iterable[object] | None = None,
     ) -> None:
-        L, directed = _checked_laplacian(L)
+        L, directed = L if isinstance(L, Laplacian) else Laplacian.checked(L)
         n = L.shape[0]
-        F = real_sparse("F", sp.eye_array(n) if inputs is None else inputs)
-        H = real_sparse("H", sp.eye_array(n) if outputs is None else outputs, vector_as=(1, -1))
+        F = identity(n) if inputs is None else real_sparse("F", inputs)
+        H = identity(n) if outputs is None else real_sparse("H", outputs, vector_as=(1, -1))
         if F.shape[0] != n or not F.shape[1]:
             raise InputError(
                 f"F has shape {F.shape}; it needs {n} rows, one per node, and a column per input"
@@ -69,9 +68,6 @@ class Network(LinearModel):
             )
         if agent is not None and not isinstance(agent, Agent):
             raise InputError("agent must be an Agent(A, B, C)")
-        names = None if labels is None else tuple(map(str, labels))
-        if names is not None and not len(names) == len(set(names)) == n:
-            raise InputError(f"there are {len(set(names))} distinct labels for {n} nodes; give each node one")
         vars(self).update(
             L=L,
             F=F,
@@ -79,7 +75,7 @@ class Network(LinearModel):
             masses=_checked_masses(masses, n),
             agent=agent or Agent(*INTEGRATOR),
             directed=directed,
-            _labels=names,
+            _labels=None if labels is None else checked_labels(labels, n),
         )
 
     def __repr__(self) -> str:
@@ -100,7 +96,12 @@ class Network(LinearModel):
     def replace(self, **changes: Unpack[_Changes]) -> "Network":
         """A copy with some of the constructor's arguments changed."""
         current = _Changes(
-            L=self.L, inputs=self.F, outputs=self.H, masses=self.masses, agent=self.agent, labels=self._labels
+            L=Laplacian(self.L, self.directed),
+            inputs=self.F,
+            outputs=self.H,
+            masses=self.masses,
+            agent=self.agent,
+            labels=self._labels,
         )
         changed = Network(**(current | changes))._placed(None if "labels" in changes else self._places)
         return changed.on_grid(None if {"L", "labels"} & set(changes) else self.grid)
@@ -156,10 +157,10 @@ class Network(LinearModel):
         return Network(L, Pi.T @ self.F, self.H @ Pi, Pi.T @ self.masses, self.agent, labels)
 
     def _selection(self, labels: str | Iterable[object]) -> sp.csr_array:
-        identity = sp.eye_array(self.nodes, format="csr")
+        every = identity(self.nodes)
         if isinstance(labels, str):
-            return identity if labels == "all" else identity[self.indices([labels])]
-        return identity[self.indices(labels)]
+            return every if labels == "all" else every[self.indices([labels])]
+        return every[self.indices(labels)]
 
 
 def coupled_agents(graph: Network, agents: Sequence[Agent], types: np.ndarray) -> SparseMatrices:
@@ -181,48 +182,6 @@ def node_blocks(blocks: Sequence[np.ndarray], types: np.ndarray) -> sp.csr_array
         parts.append((np.tile(block[i, j], len(nodes)), rows, columns))
     values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
     return sp.csr_array((values, (rows, columns)), shape=tuple(shapes.sum(axis=0)))
-
-
-def unbalanced_rows(L: sp.csr_array) -> np.ndarray:
-    """Those that do not sum to 0."""
-    return np.flatnonzero(np.abs(L.sum(axis=1)) > _ROW_SUM_ROUNDING * abs(L).sum(axis=1))
-
-
-def _checked_laplacian(value: MatrixLike) -> tuple[sp.csr_array, bool]:
-    """It works on the stored entries, as each operation on a whole large matrix costs a copy of it."""
-    L = real_square("L", value)
-    degrees, sums, positive = L.diagonal(), L.sum(axis=1), L.data > 0
-    if np.count_nonzero(positive) > np.count_nonzero(degrees > 0):
-        entries = L.tocoo()
-        wrong = np.flatnonzero((entries.row != entries.col) & positive)
-        raise InputError(
-            f"L has a positive entry in row {entries.row[wrong[0]] + 1}, column {entries.col[wrong[0]] + 1}, "
-            "which is a negative weight. For an adjacency matrix W, pass diag(W·1) − W"
-        )
-    sizes = np.abs(degrees) + (degrees - sums)
-    if (wrong := np.flatnonzero(np.abs(sums) > _ROW_SUM_ROUNDING * sizes)).size:
-        raise InputError(f"row {wrong[0] + 1} of L sums to {sums[wrong[0]]:.6g}; a Laplacian's rows sum to 0")
-    # A column whose sum is not its row's shows a direction without the transpose.
-    mirrored = (
-        None if np.any(np.abs(L.sum(axis=0) - sums) > 2 * _ASYMMETRY_ROUNDING * sizes) else _mirrored(L)
-    )
-    L.data = L.data.copy() if mirrored is None else (L.data + mirrored) / 2
-    # The positive entries are the diagonal, one in each row that has any. It becomes the sum of the weights.
-    starts = L.indptr[:-1][degrees > 0] - np.arange(np.count_nonzero(degrees))
-    L.data[positive] = -np.add.reduceat(L.data[~positive], starts)
-    if not np.isfinite(L.data).all():
-        raise InputError("L has an entry that is NaN or infinite")
-    read_only(L.data)
-    return L, mirrored is None
-
-
-def _mirrored(L: sp.csr_array) -> np.ndarray | None:
-    """The stored entries of the transpose, if they are those of L to rounding."""
-    T = L.T.tocsr()
-    if not (np.array_equal(L.indptr, T.indptr) and np.array_equal(L.indices, T.indices)):
-        return None
-    alike = np.array_equal(L.data, T.data) or np.allclose(T.data, L.data, _ASYMMETRY_ROUNDING, 0)
-    return T.data if alike else None
 
 
 def _checked_masses(value: MatrixLike | None, n: int) -> np.ndarray:

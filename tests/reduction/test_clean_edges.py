@@ -15,6 +15,7 @@ ROWS = 130
 LABELS = {
     "numbers": str,
     "sparse numbers": lambda k: str(k * 10**12),
+    "numbers with gaps": lambda k: str(5 + 3 * k),
     "huge numbers": lambda k: str(2**53 + k),
     "padded numbers": "{:03}".format,
     "names": "né{}".format,
@@ -39,7 +40,8 @@ ODD_CELLS = [
     *("007", "00", "+7", "-7", "7.0", "7.", ".5", "1e1", "1e", "1e5e3", "1.2.3", "1-2", "1,5", "1_0", "0x1", "-0", "-"),
     *("nan", "inf", "NaN", "1e999", "1e-999", "5e-324", "9" * 30, "9" * 400, str(2**53 + 1), "７", "7\xa0", "7\x0c"),
     *("", " 7", "7 ", "a b", '"7"', '" 7"', '"7', "'7'", "'=7", "#7", "%7", "7 # c", "{}", "```", "source", "from"),
-    *("NÉ7", "weight", "Title"),
+    *("NÉ7", "weight", "Title", "0X7", "0xFFFFF", " 07", "\t7", "+0", "0e0", "1e+05", "0x1p3", "1d1", str(2**31), str(2**64)),
+    *(' "7"', '"7" ', '""', " #7", "7\x1c", "7\x0b", "infinity", "NA", "null", "true"),
 ]  # fmt: skip
 ODD_ROWS = [
     "",
@@ -52,6 +54,9 @@ ODD_ROWS = [
     "7|8|9|1",
     "7|7|1",
     "7|8|",
+    " 7|8|1 ",
+    "7 \t|8|\t1",
+    "7||8",
     "|7|8",
     "to|from|weight",
 ]
@@ -120,7 +125,7 @@ def written(rows, top, gap):
     return (top + "".join("|".join(row) + "\n" for row in rows)).replace("|", gap)
 
 
-@pytest.mark.parametrize("gap", [",", "\t", "  ", "; "])
+@pytest.mark.parametrize("gap", [",", "\t", "  ", " \t", "; ", "|"])
 def test_clean_files_take_the_quick_way(short_top, both_readers, gap):
     rng = np.random.default_rng(len(gap) + ord(gap[0]))
     for label in LABELS.values():
@@ -146,7 +151,10 @@ def test_one_odd_cell_or_row_changes_nothing_between_the_readers(short_top, both
             rows[place] = [odd]
         else:
             rows[place][column] = odd
-        both_readers(written(rows, pick(rng, TOPS), pick(rng, ",\t ;")), directed=pick(rng, [True, False]))
+        both_readers(
+            written(rows, pick(rng, TOPS), pick(rng, [*",\t ;|", ", ", "  "])),
+            directed=pick(rng, [True, False]),
+        )
 
 
 @pytest.mark.parametrize("label", [str, LABELS["names"]])

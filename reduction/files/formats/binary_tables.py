@@ -61,10 +61,8 @@ def sheet_table(data: bytes, hints: Hints) -> Table:
 
 def parquet_table(data: bytes) -> Table:
     """The first row holds the columns' names."""
-    try:
-        from pyarrow import parquet, types
-    except ImportError:
-        raise InputError("Parquet files need `pip install 'netred[files]'`; or save it as CSV") from None
+    from pyarrow import parquet, types
+
     try:
         sizes = (file := parquet.ParquetFile(io.BytesIO(data))).metadata
         unpacked = sum(sizes.row_group(k).total_byte_size for k in range(sizes.num_row_groups))

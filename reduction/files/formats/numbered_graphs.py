@@ -26,8 +26,8 @@ def is_metis(text: str, suffix: str) -> bool:
         return suffix == ".metis"
     nodes = int(header[1])
     if suffix not in (".graph", ".metis"):
-        rows = text.count("\n", header.end(), len(text.rstrip())) + 1
-        if rows - text.count("%", header.end()) > nodes or not int(header[2]):
+        one_row_more = re.compile(rf"(?:(?:%.*+\n)*+.*+\n){{{min(nodes, len(text))}}}+(?:\s|%.*+)*+\S")
+        if one_row_more.match(text, header.end()) or not int(header[2]):
             return False
     try:
         read_metis(text, Hints(), quiet=True)
