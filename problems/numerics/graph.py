@@ -76,7 +76,7 @@ def components(L: Matrix) -> np.ndarray:
 
 def largest_in_groups(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """The position of each group's largest value."""
-    largest = np.full(groups.max(initial=0) + 1, -np.inf)
+    values, largest = np.fmax(values, -np.inf), np.full(groups.max(initial=0) + 1, -np.inf)  # NaN comes last
     np.maximum.at(largest, groups, values)
     places = np.flatnonzero(values == largest[groups])
     return places[np.unique(groups[places], return_index=True)[1]]

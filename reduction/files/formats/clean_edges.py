@@ -119,9 +119,8 @@ class _Rows:
         tails, heads, weights = self._parsed(self.columns.named)
         coded = pyarrow.chunked_array([*tails, *heads]).dictionary_encode()
         cells = coded.chunks[-1].dictionary.to_pylist()
-        ends: np.ndarray = np.concatenate([np.from_dlpack(chunk.indices) for chunk in coded.chunks]).reshape(
-            2, -1
-        )
+        codes: list[np.ndarray] = [np.from_dlpack(chunk.indices) for chunk in coded.chunks]
+        ends = np.concatenate(codes).reshape(2, -1)
         if not all(map(self._plain_label().fullmatch, cells)):
             raise NotClean
         labels = [cell.strip(' "') for cell in cells]
@@ -156,11 +155,9 @@ class _Rows:
         count = sum(map(len, tails))
         if not self.layout.names and counts_the_rest(self.top.cells[self.layout.start], count):
             raise NotClean
-        return (
-            tails,
-            heads,
-            np.broadcast_to(1.0, count) if self.layout.weight is None else np.concatenate(weights),
-        )
+        if self.layout.weight is None:
+            return tails, heads, np.broadcast_to(1.0, count)
+        return tails, heads, np.concatenate(weights)
 
 
 def _ranked(blocks: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
