@@ -73,9 +73,10 @@ def gramians():
     for name in ("case9241pegase", "case_ACTIVSg70k", "lattice-316"):
         network = build(name)
         A, B = without_consensus(network)
+        # They take turns, so that a slow spell of the machine meets both.
+        turns = [(timed(our_factor, network), timed(pymor_factor, A, B)) for _ in range(5)]
         (ours, our_time), (theirs, their_time) = (
-            best_of(3, our_factor, network),
-            best_of(3, pymor_factor, A, B),
+            min(runs, key=lambda run: run[1]) for runs in zip(*turns, strict=True)
         )
         exact = NetworkGramian(network.L, network.masses, network.F, accuracy=1e-7)
         trace = lmi.solve(exact, route="krylov").objective

@@ -20,7 +20,7 @@ from problems.numerics.blocks import Blocks, Matrices
 from problems.numerics.dense import EPS, Matrix, dense, fewer_rows, norm_bound
 from problems.numerics.graph import Edges, components, consensus_basis, gram_of_product, resolve_slow_modes
 from problems.numerics.lanczos import LanczosBasis
-from problems.numerics.shifted import ShiftedSolvers, compressed
+from problems.numerics.shifted import ShiftedSolvers
 from problems.numerics.thin import ByColumns
 from problems.numerics.threads import one_blas_thread
 
@@ -102,16 +102,15 @@ class _Space:
         if self.solvers.kind == "ldl":
             self.solvers.expect([0.0])  # for `_slowest`
         self.L, self.root = L, np.sqrt(masses)
-        scaled = ByColumns(_scaled(compressed(L), self.root).T)
         # As a method it would close a circle of references, which keeps the factors in memory after their use.
-        self._times_laplacian = lambda rows: (scaled @ rows.T).T
-        self.inputs = F.T / self.root
+        self._times_laplacian = partial(_scaled_product, ByColumns(L), 1 / self.root)
+        inputs = F.T / self.root
         self.outputs = outputs = sp.csr_array((0, n) if H is None else H / self.root)
         null = sp.csr_array(consensus_basis(groups, masses) * self.root[:, None])
         self.fastest = 2 * float((L.diagonal() / masses).max())
         # With few outputs, the space serves the observability Gramian too.
         both = H is not None and H.shape[0] <= 12 and n * (H.shape[0] + F.shape[1]) <= 2_000_000
-        start = np.vstack([self.inputs, dense(self.outputs)]) if both else self.inputs
+        start = np.vstack([inputs, dense(outputs)]) if both else inputs
         fits = int(psutil.virtual_memory().total * _MEMORY_SHARE / (8 * n))
         if fits < 12 * len(start):
             needed = 12 * len(start) * 8 * n / _MEMORY_SHARE
@@ -123,6 +122,8 @@ class _Space:
         if not self.basis.size:  # nothing but the consensus is driven; any space gives the scale of the modes
             self.basis.extend(np.random.default_rng(0).standard_normal((1, n)))
         self.width = len(self.basis.last)
+        # The first block is orthonormal and spans all of the inputs that is not consensus.
+        self._inputs, self._squared_inputs = self.basis.products(inputs), np.sum(inputs**2)
 
     @cached_property
     def gradient(self) -> sp.csr_array:
@@ -210,14 +211,13 @@ class _Space:
             lambda slow: gram_of_product(self.gradient, self._states(slow)),
             *scipy.linalg.eigh(self._strain(), gram),
         )
-        # The first block is orthonormal and spans the inputs.
-        f = (self.basis.products(self.inputs, 0, self.width) @ gram[: self.width] @ rotation).T
+        f = (self._inputs @ gram[: self.width] @ rotation).T
         blocks = Blocks.coupled(agent, values)
         if not len(values) or not blocks.decaying.all():  # the caller reports the latter
             return _Assessment(values, rotation, f, np.zeros((0, len(values))))
         kernel = blocks.inner_products(blocks)
         P = (f @ f.T) * kernel
-        state = np.sqrt(np.trace(P) + _SQUARED_LEAK * np.sum(self.inputs**2) * kernel.diagonal().max())
+        state = np.sqrt(np.trace(P) + _SQUARED_LEAK * self._squared_inputs * kernel.diagonal().max())
         wanted = accuracy * state
         if (seen := self._seen_share(rotation @ P @ rotation.T)) is not None:
             wanted = max(accuracy * seen, _LEAST_SEEN * wanted, _BEST_ACCURACY * state)
@@ -285,9 +285,12 @@ class _Space:
         return sorted(set(shifts or [0.0]), reverse=True)
 
 
-def _scaled(matrix: sp.csc_matrix, root: np.ndarray) -> sp.csc_matrix:
-    matrix.data = matrix.data / (root[matrix.indices] * np.repeat(root, np.diff(matrix.indptr)))
-    return matrix
+def _scaled_product(L: ByColumns, scale: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """With M^−½LM^−½, which is not stored, as memory is shortest while the space grows."""
+    product = np.empty(rows.shape)
+    for result, row in zip(product, rows, strict=True):
+        np.multiply(L @ (row * scale), scale, out=result)
+    return product
 
 
 class _Projection:
