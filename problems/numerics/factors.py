@@ -13,7 +13,7 @@ from problems.numerics import cholmod
 from problems.numerics.threads import Solver, in_background
 
 Factoriser = Callable[[sp.csc_matrix], Solver]
-_WORTH_A_THREAD = 20_000  # entries of a matrix
+_WORTH_A_THREAD = 100_000  # entries of a matrix
 
 
 def by_columns(one: Solver) -> Solver:

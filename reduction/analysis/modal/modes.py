@@ -1,5 +1,6 @@
 """A network in modal coordinates, without its consensus modes."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from problems.numerics.blocks import Blocks
 from problems.numerics.cancellation import joint_outputs
 from problems.numerics.dense import EPS, TINY, Matrix, dense, norm_bound, square_root
 from problems.numerics.graph import Edges, gram_of_product, spectrum
+from problems.numerics.threads import one_blas_thread
 from problems.numerics.weighted_error import WeightedError
 from reduction.analysis.context import Progress, Solve
 from reduction.analysis.lasting import synchronizes_on_any_graph
@@ -135,7 +137,10 @@ class Modes:
 
     def factor(self, observability: bool = False) -> np.ndarray:
         """X with XXᵀ the modal Gramian. Row i of basis·X is node i's point."""
-        return square_root((self.output_gram if observability else self.input_gram) * self.kernel, cut=EPS)
+        gramian = (self.output_gram if observability else self.input_gram) * self.kernel
+        # For a Krylov space's few modes, waking BLAS's threads can take fifty times as long as the work.
+        with nullcontext() if self.residual is None else one_blas_thread():
+            return square_root(gramian, cut=EPS)
 
     def probed(self, F: Matrix) -> np.ndarray:
         """Another network's inputs, under the same sketch."""
