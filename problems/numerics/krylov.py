@@ -185,8 +185,17 @@ class _Space:
         for done, shift in enumerate(shifts := list(steps)):
             progress(f"Krylov space, shift {done + 1} of {len(shifts)}")
             self.solvers.expect([later for later in (*shifts[done:], 0.0) if later < np.inf])
-            self._strain()  # work that can be done while waiting for a factor
+            if self.basis.can_grow:  # work that can be done while waiting for a factor
+                self.basis.foresee(self._image(shift))
             self._grow(shift, steps[shift], at_most)
+
+    def _image(self, shift: float) -> np.ndarray:
+        """The coefficients of what a step at this shift makes of the last block, as far as the space tells."""
+        strain, identity = self._strain(), np.eye(self.basis.size)
+        last = identity[:, -len(self.basis.last) :]
+        if shift == np.inf:
+            return strain @ last
+        return np.linalg.solve(strain + max(shift, EPS * self.fastest) * identity, last)
 
     def _grow(self, shift: float, steps: float, at_most: bool) -> None:
         step = self._times_laplacian if shift == np.inf else partial(self._solved, shift)

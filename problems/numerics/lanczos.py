@@ -26,6 +26,7 @@ class LanczosBasis(Basis):
     def __init__(self, null: sp.csr_array, capacity: int) -> None:
         super().__init__(null.shape[0], capacity)
         self._null, self.last = null, np.zeros((0, self.length))
+        self._foreseen: list[np.ndarray] = []
         self._mixture, self._rng = np.zeros(self.length), np.random.default_rng(0)
 
     @property
@@ -41,6 +42,16 @@ class LanczosBasis(Basis):
                 row -= self._null @ (row @ self._null)
         return block
 
+    def foresee(self, coefficients: np.ndarray) -> None:
+        """Prepare for a new operator, given the coefficients of its image of `last` in this basis.
+
+        The next two blocks overlap the older vectors only along that image, so that they too are spared a full pass.
+        """
+        older = np.vstack(
+            [coefficients[: -len(self.last)], np.zeros((len(self.last), coefficients.shape[1]))]
+        )
+        self._foreseen = [self.combined(np.linalg.qr(older)[0].T)] * 2
+
     def extend(self, block: np.ndarray) -> float:
         """Add what is new in the block, which is overwritten. Returns its length, as a geometric mean over the rows."""
         lengths = np.sqrt(np.vecdot(block, block))
@@ -49,6 +60,10 @@ class LanczosBasis(Basis):
             lengths[lengths > 0],
         )
         block *= 1 / lengths[:, None]
+        if self._foreseen:
+            overlaps = self._foreseen.pop()
+            for row in block:
+                row -= overlaps @ row @ overlaps
         block, kept = self._cleared(block, max(self.size - 2 * len(block), 0))
         length = _geometric_mean(lengths) * _geometric_mean(kept) ** 0.5
         if np.any(kept < _CANCELLED) or np.any(np.abs(block @ self._mixture) > _OVERLAP):

@@ -18,7 +18,9 @@ def grown(rates, steps):
     return basis, [basis.extend(rates * basis.last) for _ in range(steps) if basis.can_grow]
 
 
-def test_older_vectors_are_read_only_when_they_overlap(monkeypatch):
+@pytest.fixture
+def whole(monkeypatch):
+    """For each pass of orthogonalisation, whether it read all of a basis of more than two blocks."""
     whole, take_out = [], LanczosBasis.take_out
 
     def counted(basis, block, first):
@@ -26,6 +28,16 @@ def test_older_vectors_are_read_only_when_they_overlap(monkeypatch):
         take_out(basis, block, first)
 
     monkeypatch.setattr(LanczosBasis, "take_out", counted)
+    return whole
+
+
+def test_a_change_of_shift_needs_no_pass_over_the_older_vectors(whole):
+    network = lattice(60)
+    project(network.L, network.masses, network.F, None, INTEGRATOR, 1e-4, lambda stage: None)
+    assert len(whole) > 20 and sum(whole) <= 2
+
+
+def test_older_vectors_are_read_only_when_they_overlap(whole):
     rates = np.linspace(0, 1, 3000)
     lengths = grown(rates, 20)[1]
     assert not any(whole)
