@@ -115,7 +115,8 @@ class _Space:
         if fits < 12 * len(start):
             needed = 12 * len(start) * 8 * n / _MEMORY_SHARE
             raise MemoryError(f"the Krylov space needs over {needed / 1e9:.0f} GB; use fewer inputs")
-        self.basis = LanczosBasis(null, min(fits, _MOST_COLUMNS, n, 400 * len(start)))
+        # The last block of a space that fills up needs room, though only a part of it is new.
+        self.basis = LanczosBasis(null, min(fits, _MOST_COLUMNS, n + len(start), 400 * len(start)))
         self._strain = _Projection(self.basis, self._times_laplacian)
         self._seen = _Projection(self.basis, lambda rows: rows @ outputs.T @ outputs)
         self.basis.extend(start.copy())

@@ -47,18 +47,15 @@ class LanczosBasis(Basis):
 
         The next two blocks overlap the older vectors only along that image, so that they too are spared a full pass.
         """
-        older = np.vstack(
-            [coefficients[: -len(self.last)], np.zeros((len(self.last), coefficients.shape[1]))]
-        )
+        older = coefficients.copy()
+        older[-len(self.last) :] = 0
         self._foreseen = [self.combined(np.linalg.qr(older)[0].T)] * 2
 
     def extend(self, block: np.ndarray) -> float:
         """Add what is new in the block, which is overwritten. Returns its length, as a geometric mean over the rows."""
         lengths = np.sqrt(np.vecdot(block, block))
-        block, lengths = (
-            np.ascontiguousarray(block if lengths.all() else block[lengths > 0]),
-            lengths[lengths > 0],
-        )
+        block = np.ascontiguousarray(block if lengths.all() else block[lengths > 0])
+        lengths = lengths[lengths > 0]
         block *= 1 / lengths[:, None]
         if self._foreseen:
             overlaps = self._foreseen.pop()

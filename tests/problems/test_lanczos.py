@@ -71,3 +71,10 @@ def test_ritz_vectors_are_orthonormal_and_within_their_bound(seed, decades):
         exact = np.linalg.solve(L.toarray() + z * np.diag(masses), F - masses[:, None] * null @ (null.T @ F))
         error = np.linalg.norm(masses[:, None] ** 0.5 * (exact - V @ modal))
         assert error <= np.linalg.norm(found.residual @ modal) + 1e-10 * np.linalg.norm(exact)
+
+
+def test_a_space_fills_up_though_its_last_block_is_short():
+    L = Edges(np.arange(11), np.arange(1, 12), np.geomspace(1e-2, 1e2, 11), 12).laplacian()
+    F = np.random.default_rng(0).standard_normal((12, 5))
+    found = project(L, np.ones(12), F, None, INTEGRATOR, 1e-7, lambda stage: None)
+    assert found.eigenvalues == pytest.approx(np.linalg.eigvalsh(L.toarray())[1:], rel=1e-9)
