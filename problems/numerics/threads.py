@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -62,6 +62,16 @@ def in_background(factorise: Callable[[], Solver]) -> Solver:
     _KEEPERS[thread] = ready, dropped
     thread.start()
     return solve
+
+
+def interruptibly(work: Callable[[], Any]) -> Any:
+    """The result of a long call of a library, during which Ctrl-C is heard."""
+
+    def finished() -> Solver:
+        result = work()
+        return lambda _: result
+
+    return in_background(finished)(np.empty(0))
 
 
 def is_factorising() -> bool:
