@@ -249,12 +249,9 @@ class _Space:
 
         def smoothed(W: np.ndarray) -> np.ndarray:
             """M^½L⁺RW."""
-            coefficients = rotation @ np.hstack([W, values[:, None] * W])
-            states, scaled = np.vsplit(self.basis.combined(coefficients.T), 2)
-            R = np.array([self.gradient.T @ (self.gradient @ (state / self.root)) for state in states])
-            R /= self.root
-            R -= scaled
-            del states, scaled
+            R = self.basis.combined((rotation @ (values[:, None] * W)).T)
+            for row, state in zip(R, self._states(rotation @ W).T, strict=True):
+                row[:] = self.gradient.T @ (self.gradient @ state) / self.root - row
             return self.basis.deflate(self._solved(0.0, self.basis.deflate(R))).T
 
         probes = rng.standard_normal((self.width + 1, len(self.root)))

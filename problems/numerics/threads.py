@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -40,7 +40,13 @@ def on_two_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> 
 
 def in_background(factorise: Callable[[], Solver]) -> Solver:
     """A solver whose first solve waits for the factorisation. Meanwhile other work goes on, and Ctrl-C is heard."""
-    work, held, ready, dropped = [factorise], list[Solver](), Future[None](), threading.Event()
+    solver = started(factorise)
+    return lambda block: solver()(block)
+
+
+def started(job: Callable[[], _Result]) -> Callable[[], _Result]:
+    """Begin a long call of a library on a thread of its own. Ctrl-C is heard while the result is waited for."""
+    work, held, ready, dropped = [job], list[_Result](), Future[None](), threading.Event()
 
     def keep() -> None:
         try:
@@ -53,25 +59,15 @@ def in_background(factorise: Callable[[], Solver]) -> Solver:
         held.clear()
         del _KEEPERS[thread]
 
-    def solve(block: np.ndarray) -> np.ndarray:
+    def result() -> _Result:
         ready.result()
-        return held[0](block)
+        return held[0]
 
-    weakref.finalize(solve, dropped.set).atexit = False
+    weakref.finalize(result, dropped.set).atexit = False
     thread = threading.Thread(target=keep, daemon=True)
     _KEEPERS[thread] = ready, dropped
     thread.start()
-    return solve
-
-
-def interruptibly(work: Callable[[], Any]) -> Any:
-    """The result of a long call of a library, during which Ctrl-C is heard."""
-
-    def finished() -> Solver:
-        result = work()
-        return lambda _: result
-
-    return in_background(finished)(np.empty(0))
+    return result
 
 
 def is_factorising() -> bool:

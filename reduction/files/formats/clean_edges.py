@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from problems.numerics.threads import interruptibly, on_two_threads
+from problems.numerics.threads import on_two_threads, started
 from reduction.errors import InputError
 from reduction.files.arcs import Arcs
 from reduction.files.contents import Hints, quietly
@@ -117,7 +117,7 @@ class _Rows:
         import pyarrow
 
         tails, heads, weights = self._parsed(self.columns.named)
-        coded = interruptibly(pyarrow.chunked_array([*tails, *heads]).dictionary_encode)
+        coded = started(pyarrow.chunked_array([*tails, *heads]).dictionary_encode)()
         cells = coded.chunks[-1].dictionary.to_pylist()
         codes: list[np.ndarray] = [np.from_dlpack(chunk.indices) for chunk in coded.chunks]
         ends = np.concatenate(codes).reshape(2, -1)
