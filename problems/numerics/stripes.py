@@ -4,15 +4,17 @@ SciPy puts each entry straight into its place, and in a matrix of millions nearl
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
-from problems.numerics.threads import on_two_threads
+from problems.numerics.filling import Filling
+from problems.numerics.threads import collect_from_two_threads, on_two_threads
 
-_ENTRIES = 2**18  # that are worked on at once
+_ENTRIES = 2**19  # that are worked on at once
 _MOST_STRIPES = 256  # so that a byte numbers them, which NumPy sorts in one pass
 _Result = TypeVar("_Result")
 _Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # rows, columns and values
@@ -20,69 +22,93 @@ _Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # rows, columns and values
 
 @dataclass(frozen=True)
 class Stripes:
-    """A square matrix. Its `parts` have sorted indices and no stored zero, and all but the last are equally high."""
+    """A square matrix of side `size`, with at most `entries` stored.
 
-    parts: list[sp.csr_array]
+    `part(first)` makes the `height` rows from `first` on, with sorted indices and no stored zero. Parts are made
+    when they are needed and are not kept, as fresh memory costs about as much as the work on it.
+    """
+
+    part: Callable[[int], sp.csr_array]
+    size: int
+    height: int
+    entries: int
 
     @classmethod
     def summed(cls, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, size: int) -> "Stripes":
         """Repeated entries add up. The stripes' height depends on `size` and the number of entries alone."""
         count = min(len(rows) // _ENTRIES + 1, _MOST_STRIPES)
-        runs = [slice(k, k + _ENTRIES) for k in range(0, len(rows) or 1, _ENTRIES)]
-        return cls._gathered(
-            lambda run: (rows[run], columns[run], values[run]), runs, size, -(-size // count)
+        height = -(-size // count)
+        hands = on_two_threads(
+            lambda run: _dealt((rows[run], columns[run], values[run]), size, height),
+            [slice(k, k + _ENTRIES) for k in range(0, len(rows) or 1, _ENTRIES)],
         )
+        return cls._gathered(hands, size, height, len(rows))
 
-    def transposed(self) -> "Stripes":
-        height, size = self.parts[0].shape
+    def with_transpose(self) -> tuple["Stripes", "Stripes"]:
+        """The same matrix with its parts kept, and its transpose."""
+        size, height = self.size, self.height
 
-        def entries(index: int) -> _Entries:
-            part = self.parts[index]
-            rows = np.arange(index * height, index * height + part.shape[0], dtype=part.indices.dtype)
-            return part.indices, rows.repeat(np.diff(part.indptr)), part.data
+        def turned(part: sp.csr_array, first: int) -> tuple[sp.csr_array, list[_Entries]]:
+            rows = np.arange(first, first + part.shape[0], dtype=part.indices.dtype)
+            return part, _dealt((part.indices, rows.repeat(np.diff(part.indptr)), part.data), size, height)
 
-        return self._gathered(entries, range(len(self.parts)), size, height)
+        parts, hands = zip(*self.each(turned), strict=True)
+        kept = replace(self, part=lambda first: parts[first // height])
+        return kept, self._gathered(hands, size, height, self.entries)
+
+    def mapped(self, work: Callable[..., sp.csr_array], *others: "Stripes") -> "Stripes":
+        """The matrix whose parts are the results of `each`. It may have the entries of all, and a diagonal."""
+        entries = sum(matrix.entries for matrix in (self, *others)) + self.size
+        return replace(self, part=self._on_parts(work, others), entries=entries)
 
     def each(self, work: Callable[..., _Result], *others: "Stripes") -> list[_Result]:
         """The work on each part and those of the `others`, which is also given the number of their first row."""
-        height = self.parts[0].shape[0]
-        return on_two_threads(
-            lambda k: work(*(matrix.parts[k] for matrix in (self, *others)), k * height),
-            range(len(self.parts)),
-        )
+        return on_two_threads(self._on_parts(work, others), range(0, self.size, self.height))
 
     def whole(self) -> sp.csr_array:
-        return sp.vstack(self.parts, format="csr")
+        if self.height >= self.size:
+            return self.part(0)
+        index = sp.get_index_dtype(maxval=max(self.entries, self.size))
+        data, indices, starts = Filling(self.entries), Filling(self.entries), Filling(self.size + 1)
+        starts.append(np.zeros(1, index))
+
+        def collect(part: sp.csr_array) -> None:
+            starts.append(np.add(part.indptr[1:], len(data), dtype=index))
+            indices.append(part.indices.astype(index, copy=False))
+            data.append(part.data)
+
+        collect_from_two_threads(self.part, range(0, self.size, self.height), collect)
+        W = sp.csr_array((data.entries, indices.entries, starts.entries), shape=(self.size, self.size))
+        W.has_canonical_format = True
+        return W
+
+    def _on_parts(
+        self, work: Callable[..., _Result], others: tuple["Stripes", ...]
+    ) -> Callable[[int], _Result]:
+        return lambda first: work(*(matrix.part(first) for matrix in (self, *others)), first)
 
     @classmethod
-    def _gathered(
-        cls, entries: Callable[[Any], _Entries], runs: Sequence[Any], size: int, height: int
-    ) -> "Stripes":
-        count = -(-size // height)
-        if count == len(runs) == 1:
-            return cls([_matrix(*entries(runs[0]), (size, size))])
+    def _gathered(cls, hands: Sequence[list[_Entries]], size: int, height: int, entries: int) -> "Stripes":
+        def part(first: int) -> sp.csr_array:
+            pieces = zip(*(hand[first // height] for hand in hands), strict=True)
+            rows, columns, values = map(np.concatenate, pieces)
+            shape = min(height, size - first), size
+            matrix = sp.csr_array((values, (rows.astype(columns.dtype), columns)), shape=shape)
+            if not matrix.data.all():
+                matrix.eliminate_zeros()
+            return matrix
 
-        def dealt(run: Any) -> list[_Entries]:
-            """A run's entries for each stripe, in their order."""
-            rows, columns, values = entries(run)
-            stripes = (rows // height).astype(np.uint8)
-            order = stripes.argsort(kind="stable")
-            cuts = stripes.take(order).searchsorted(np.arange(1, count, dtype=np.uint8))
-            return list(zip(*(np.split(x.take(order), cuts) for x in (rows, columns, values)), strict=True))
-
-        def part(index: int) -> sp.csr_array:
-            rows, columns, values = map(np.concatenate, zip(*(hand[index] for hand in hands), strict=True))
-            rows -= index * height
-            return _matrix(rows, columns, values, (min(height, size - index * height), size))
-
-        hands = on_two_threads(dealt, runs)
-        return cls(on_two_threads(part, range(count)))
+        return cls(part, size, height, entries)
 
 
-def _matrix(
-    rows: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: tuple[int, int]
-) -> sp.csr_array:
-    matrix = sp.csr_array((values, (rows, columns)), shape=shape)
-    if not matrix.data.all():
-        matrix.eliminate_zeros()
-    return matrix
+def _dealt(entries: _Entries, size: int, height: int) -> list[_Entries]:
+    """The entries of each stripe in their order, with rows that count from the stripe's first."""
+    if height >= size:
+        return [entries]
+    rows, columns, values = entries
+    stripes = rows // height
+    rows, stripes = (rows - stripes * height).astype(np.min_scalar_type(height)), stripes.astype(np.uint8)
+    order = stripes.argsort(kind="stable")
+    cuts = stripes.searchsorted(np.arange(1, -(-size // height), dtype=np.uint8), sorter=order).tolist()
+    rows, columns, values = (x.take(order) for x in (rows, columns, values))
+    return [(rows[a:b], columns[a:b], values[a:b]) for a, b in pairwise([0, *cuts, len(order)])]

@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 Solver = Callable[[np.ndarray], np.ndarray]
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_LARGE_BLOCK = 2**24  # bytes
 _KEEPERS: dict[threading.Thread, tuple[Future[None], threading.Event]] = {}
 
 
@@ -32,10 +33,20 @@ def one_blas_thread() -> AbstractContextManager[object]:
 
 def on_two_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
     """The work on each item, in order. After a failure or Ctrl-C, no further item is begun."""
-    if len(items) < 2:
-        return list(map(work, items))
+    results = list[_Result]()
+    collect_from_two_threads(work, items, results.append)
+    return results
+
+
+def collect_from_two_threads(
+    work: Callable[[_Item], _Result], items: Sequence[_Item], collect: Callable[[_Result], None]
+) -> None:
+    """As `on_two_threads`, but each result goes to `collect` in its turn, and can then be dropped."""
+    # Once glibc has freed a large block, it keeps smaller ones for the next item and spares their page faults.
+    np.empty(_LARGE_BLOCK, np.uint8)
     with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(work, items))
+        for result in (pool.map if len(items) > 1 else map)(work, items):
+            collect(result)
 
 
 def in_background(factorise: Callable[[], Solver]) -> Solver:

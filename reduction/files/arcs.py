@@ -34,6 +34,10 @@ _SAME_WEIGHT = 1e-12  # opposite arcs that differ by a smaller share differ by t
 _Finish = Callable[[sp.csr_array, int], sp.csr_array]  # of a run of rows, and the number of the first
 
 
+class _OppositeArcs(Exception):
+    """Two nodes are joined in both directions, in a list that does not say what that means."""
+
+
 @dataclass(frozen=True)
 class Arcs:
     """Entry k runs from `tails[k]` to `heads[k]`, and `where(k)` names its place in the file.
@@ -69,57 +73,66 @@ class Arcs:
 
     def adjacency(self, directed: bool | None) -> sp.csc_array:
         """W[a, b] is the summed weight of the arcs a → b. Loops are kept."""
-        return self._incoming(directed, lambda W, first: W.astype(float))[0].whole().T
+        return self._incoming(directed, lambda W, first: W.astype(float))[0].T
 
     def laplacian(self, directed: bool | None) -> Laplacian:
-        rows, symmetric = self._incoming(directed, laplacian)
-        return Laplacian.built(rows.whole(), symmetric)
+        return Laplacian.built(*self._incoming(directed, laplacian))
 
-    def _incoming(self, directed: bool | None, finish: _Finish) -> tuple[Stripes, bool]:
+    def _incoming(self, directed: bool | None, finish: _Finish) -> tuple[sp.csr_array, bool]:
         """What `finish` makes of each node's row of incoming weights, and whether those are surely symmetric."""
         if not self.labels:
             raise InputError("the file has no nodes")
-        if (wrong := np.flatnonzero(~(self.weights >= 0) | np.isinf(self.weights))).size:
-            raise InputError(
-                f"{self.where(wrong[0])}: the weight is {self.weights[wrong[0]]:g}; "
-                "weights must be finite and not negative"
-            )
         one_way = self.one_way if directed is None else directed
         if isinstance(one_way, np.ndarray):
             if one_way.any():
-                arcs, edges = self._summed(self.weights * one_way), self._summed(self.weights * ~one_way)
-                parts = arcs.each(
-                    lambda A, E, R, first: finish(A + both_ways(E, R, first), first),
-                    edges,
-                    edges.transposed(),
-                )
-                return Stripes(parts), False
+                arcs, edges = self._summed(one_way), self._summed(~one_way)
+                return arcs.mapped(
+                    lambda A, E, R, first: finish(A + both_ways(E, R, first), first), *edges.with_transpose()
+                ).whole(), False
             one_way = False
-        W = self._summed(self.weights)
         if one_way:
-            return Stripes(W.each(finish)), False
-        reverse = W.transposed()
+            return self._summed().mapped(finish).whole(), False
+        W, reverse = self._summed().with_transpose()
         has_arcs = self.one_way is not None and np.any(self.one_way)
-        if self.may_mirror or has_arcs:
-            if all(map(_are_alike, W.parts, reverse.parts)):
-                log.info("Every edge is listed in both directions, and counts once.")
-                return Stripes(W.each(lambda A, R, first: finish((A + R) / 2, first), reverse)), True
-            if one_way is None:
-                if any(W.each(_have_opposite_arcs, reverse)):
-                    self._refuse_opposite_arcs(W.whole().T, reverse.whole().T)
-                log.info("The edges were taken as undirected; --directed reads each as an arc.")
-            elif directed is False:
-                log.info("Directions were dropped, and the weights of opposite arcs added.")
-        return Stripes(W.each(lambda A, R, first: finish(both_ways(A, R, first), first), reverse)), True
+        in_doubt = bool(self.may_mirror or has_arcs)
+        if in_doubt and _are_alike(W.part(0), reverse.part(0), 0) and all(W.each(_are_alike, reverse)):
+            log.info("Every edge is listed in both directions, and counts once.")
+            return W.mapped(lambda A, R, first: finish((A + R) / 2, first), reverse).whole(), True
 
-    def _summed(self, weights: np.ndarray) -> Stripes:
+        def undirected(A: sp.csr_array, R: sp.csr_array, first: int) -> sp.csr_array:
+            edges = both_ways(A, R, first)
+            # An entry that both hold is a loop, or an arc with its opposite.
+            shared = A.nnz + R.nnz - edges.nnz
+            if in_doubt and one_way is None and shared and shared > np.count_nonzero(A.diagonal(first)):
+                raise _OppositeArcs
+            return finish(edges, first)
+
+        try:
+            rows = W.mapped(undirected, reverse).whole()
+        except _OppositeArcs:
+            raise self._refusal_of_opposite_arcs(W.whole().T, reverse.whole().T) from None
+        if in_doubt and one_way is None:
+            log.info("The edges were taken as undirected; --directed reads each as an arc.")
+        elif in_doubt and directed is False:
+            log.info("Directions were dropped, and the weights of opposite arcs added.")
+        return rows, True
+
+    def _summed(self, chosen: np.ndarray | None = None) -> Stripes:
+        least, most = self.weights.min(initial=np.inf), self.weights.max(initial=0)
+        if not (least >= 0 and most < np.inf):
+            wrong = int(np.argmax(~(self.weights >= 0) | np.isinf(self.weights)))
+            raise InputError(
+                f"{self.where(wrong)}: the weight is {self.weights[wrong]:g}; "
+                "weights must be finite and not negative"
+            )
         # Counts take half the memory of weights.
-        values = (
-            np.broadcast_to(np.int32(1), len(weights)) if np.all(weights == 1) else np.asarray(weights, float)
+        counts = np.broadcast_to(np.int32(1), len(self.weights))
+        values = counts if least == most == 1 else np.asarray(self.weights, float)
+        return Stripes.summed(
+            self.heads, self.tails, values if chosen is None else values * chosen, len(self.labels)
         )
-        return Stripes.summed(self.heads, self.tails, values, len(self.labels))
 
-    def _refuse_opposite_arcs(self, W: sp.csc_array, reverse: sp.csc_array) -> None:
+    def _refusal_of_opposite_arcs(self, W: sp.csc_array, reverse: sp.csc_array) -> InputError:
         both = sp.triu(W.minimum(reverse).tocsr(), 1, format="coo")
         unequal = np.flatnonzero(~np.isclose(W[both.row, both.col], W[both.col, both.row], _SAME_WEIGHT, 0))
         pair = unequal[0] if unequal.size else 0
@@ -128,7 +141,7 @@ class Arcs:
         fault = (
             f"at weights {W[a, b]:g} and {W[b, a]:g}" if unequal.size else "while other edges are listed once"
         )
-        raise InputError(
+        return InputError(
             f"{self.where(min(there, back))} and {self.where(max(there, back))} join {self.labels[a]!r} and "
             f"{self.labels[b]!r} in both directions, {fault}. "
             "Give --directed, or --undirected to add the two weights"
@@ -139,15 +152,10 @@ def is_symmetric(W: sp.csr_array) -> bool:
     return not (abs(W - W.T) > _SAME_WEIGHT * abs(W)).nnz
 
 
-def _are_alike(W: sp.csr_array, reverse: sp.csr_array) -> bool:
+def _are_alike(W: sp.csr_array, reverse: sp.csr_array, first: int) -> bool:
     """`is_symmetric`, given the transpose, for a matrix with sorted indices and no stored zero."""
     same_arcs = np.array_equal(W.indptr, reverse.indptr) and np.array_equal(W.indices, reverse.indices)
     return same_arcs and not np.any(np.abs(W.data - reverse.data) > _SAME_WEIGHT * W.data)
-
-
-def _have_opposite_arcs(W: sp.csr_array, reverse: sp.csr_array, first: int) -> bool:
-    both = W.minimum(reverse)
-    return both.nnz > np.count_nonzero(both.diagonal(first))
 
 
 def both_ways(W: sp.csr_array, reverse: sp.csr_array | None = None, first: int = 0) -> sp.csr_array:

@@ -9,7 +9,8 @@ import pytest
 
 from reduction import InputError, load
 from reduction.files.contents import Hints, decode
-from reduction.files.formats import clean_edges, registry
+from reduction.files.formats import clean_edges, numbered_graphs, registry
+from reduction.files.plain_file import PlainFile
 
 ROWS = 130
 LABELS = {
@@ -19,6 +20,7 @@ LABELS = {
     "huge numbers": lambda k: str(2**53 + k),
     "padded numbers": "{:03}".format,
     "names": "né{}".format,
+    "ASCII names": "Bus_{}".format,
     "quoted names": '"bus {}"'.format,
 }
 WEIGHTS = {
@@ -42,6 +44,7 @@ ODD_CELLS = [
     *("", " 7", "7 ", "a b", '"7"', '" 7"', '"7', "'7'", "'=7", "#7", "%7", "7 # c", "{}", "```", "source", "from"),
     *("NÉ7", "weight", "Title", "0X7", "0xFFFFF", " 07", "\t7", "+0", "0e0", "1e+05", "0x1p3", "1d1", str(2**31), str(2**64)),
     *(' "7"', '"7" ', '""', " #7", "7\x1c", "7\x0b", "infinity", "NA", "null", "true"),
+    *("7\r", "7\r\r", "\r7", "7\0", "7\x1a", "\ufeff7", "e\u0301", str(2**32), str(2**64 - 1)),
 ]  # fmt: skip
 ODD_ROWS = [
     "",
@@ -65,13 +68,14 @@ ODD_ROWS = [
 @pytest.fixture
 def short_top(monkeypatch):
     """Lets a short file take the quick way, in several blocks."""
-    for name, value in {"_TOP_LINES": 50, "_LEAST_ROWS": 40, "_BLOCK": 500}.items():
+    for name, value in {"_TOP_LINES": 50, "_LEAST_ROWS": 40, "_BLOCK": 500, "_LONGEST_ROW": 600}.items():
         monkeypatch.setattr(clean_edges, name, value)
+    monkeypatch.setattr(numbered_graphs, "_BLOCK", 100)
 
 
 @pytest.fixture
 def both_readers(tmp_path, monkeypatch, caplog):
-    """Loads a text with and without the quick reader, compares all that a user sees, and says if it was used."""
+    """Loads a text with and without the quick reader, compares all that a user sees, and says what kind of text it took."""
     caplog.set_level(logging.INFO, "netred.files")
     path = tmp_path / "edges.txt"
 
@@ -92,14 +96,15 @@ def both_readers(tmp_path, monkeypatch, caplog):
         used = []
 
         def spied(text, hints):
-            used.append(clean_edges.read_clean_edges(text, hints))
-            return used[0]
+            if arcs := clean_edges.read_clean_edges(text, hints):
+                used.append(type(text))
+            return arcs
 
         monkeypatch.setattr(registry, "read_clean_edges", spied)
         quick = outcome(options)
         monkeypatch.setattr(registry, "read_clean_edges", lambda text, hints: None)
         assert quick == outcome(options)
-        return any(used)
+        return used[0] if used else None
 
     return compare
 
@@ -134,7 +139,8 @@ def test_clean_files_take_the_quick_way(short_top, both_readers, gap):
             text = text.replace("bus ", "bus") if gap.isspace() else text
             text = pick(rng, ["", "\ufeff"]) + text.rstrip() + pick(rng, ["", "\n", "\n\n"])
             text = text.replace("\n", pick(rng, ["\n", "\r\n"]))
-            assert both_readers(text, directed=pick(rng, [True, False, None]))
+            kind = both_readers(text, directed=pick(rng, [True, False, None]))
+            assert kind is (PlainFile if text.isascii() else str)
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("NETRED_TRIALS", 1))))
@@ -151,10 +157,8 @@ def test_one_odd_cell_or_row_changes_nothing_between_the_readers(short_top, both
             rows[place] = [odd]
         else:
             rows[place][column] = odd
-        both_readers(
-            written(rows, pick(rng, TOPS), pick(rng, [*",\t ;|", ", ", "  "])),
-            directed=pick(rng, [True, False]),
-        )
+        text = written(rows, pick(rng, TOPS), pick(rng, [*",\t ;|", ", ", "  "]))
+        both_readers(text.replace("\n", pick(rng, ["\n", "\r\n"])), directed=pick(rng, [True, False]))
 
 
 @pytest.mark.parametrize("label", [str, LABELS["names"]])
@@ -170,6 +174,20 @@ def test_columns_and_options_are_settled_alike(short_top, both_readers, label):
 
 def test_a_row_of_counts_is_not_taken_for_an_edge(short_top, both_readers):
     assert not both_readers(f"{ROWS + 1},{ROWS}\n" + "".join(f"{k},{k + 1}\n" for k in range(ROWS)))
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_a_metis_file_with_rows_of_equal_length_is_no_edge_list(short_top, both_readers, newline):
+    ladder = [[(k - 1) % ROWS + 1, (k + 1) % ROWS + 1, (k + ROWS // 2) % ROWS + 1] for k in range(ROWS)]
+    rows = [f"{ROWS} {3 * ROWS // 2} 0", *("{} {} {}".format(*row) for row in ladder)]
+    assert not both_readers(newline.join(["% a ladder", "%", *rows, "", ""]), directed=True)
+    assert both_readers(newline.join(rows + rows[1:]), directed=True) is PlainFile
+
+
+def test_a_large_number_late_in_one_column_widens_both(short_top, both_readers):
+    rows = random_rows(np.random.default_rng(0), str, None)
+    rows[-5][1] = str(2**63 + 1)
+    assert both_readers(written(rows, "", "\t"), directed=True)
 
 
 def test_a_long_file_is_read_alike_and_rounded_as_float_rounds(both_readers):

@@ -7,15 +7,18 @@ to decide, so both readers give the same arcs. Any other file is left to the car
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from problems.numerics.threads import on_two_threads, started
+from problems.numerics.filling import Filling
+from problems.numerics.threads import collect_from_two_threads
 from reduction.errors import InputError
 from reduction.files.arcs import Arcs
 from reduction.files.contents import Hints, quietly
-from reduction.files.formats.clean_rows import Columns, NotClean
+from reduction.files.formats.clean_labels import first_seen, ranked
+from reduction.files.formats.clean_rows import Columns, NotClean, Parsed
 from reduction.files.formats.edge_list import (
     Layout,
     as_comments_say,
@@ -24,19 +27,21 @@ from reduction.files.formats.edge_list import (
     find_layout,
     in_node_order,
 )
+from reduction.files.plain_file import Text
 from reduction.files.table import Table, delimited_table, unguarded
 from reduction.networks.labels import Numerals
 
 _TOP_LINES = 6000
 _LEAST_ROWS = 5100  # more than the careful reader samples when it chooses the columns
 _MOST_COLUMNS = 100  # far fewer than those rows, so that the table is no matrix
-_BLOCK = 2**20  # characters that are parsed at once: they fit the cache, and Ctrl-C acts between blocks
+_LONGEST_ROW = 2**12  # characters
+_BLOCK = 2**21  # characters that are parsed at once: they fit the cache, and Ctrl-C acts between blocks
 
 # The labels, each edge's tail and head as a place among them, and the weights.
 _Edges = tuple[Sequence[str], np.ndarray, np.ndarray, np.ndarray]
 
 
-def read_clean_edges(text: str, hints: Hints) -> Arcs | None:
+def read_clean_edges(text: Text, hints: Hints) -> Arcs | None:
     """None leaves the text to `read_edges`."""
     if hints.decimal == "," or hints.format == "matrix":
         return None
@@ -64,29 +69,27 @@ def read_clean_edges(text: str, hints: Hints) -> Arcs | None:
 
 @dataclass(frozen=True)
 class _Rows:
-    """The rows of data are `text[start:end]`. `top` has the first lines of the text, and its last."""
+    """The rows of data are `text[start:]`. `top` has the first lines of the text, and its last."""
 
-    text: str
+    text: Text
     start: int
-    end: int
     top: Table
     layout: Layout
 
     @classmethod
-    def of(cls, text: str, hints: Hints) -> "_Rows":
-        end = len(text)
-        while end and text[end - 1] == "\n":
-            end -= 1
-        first_lines = re.match(rf"(?:.*+\n){{{_TOP_LINES}}}", text)
-        if first_lines is None or first_lines.end() >= end:
+    def of(cls, text: Text, hints: Hints) -> "_Rows":
+        _, newline, last_line = text[-_LONGEST_ROW:].rstrip("\n").rpartition("\n")
+        if not newline:
             raise NotClean
-        top = delimited_table(first_lines[0] + text[text.rfind("\n", 0, end) + 1 : end], hints)
+        top = delimited_table(_first_lines(text) + last_line, hints)
         if len(top.cells) < _LEAST_ROWS or top.delimiter not in (None, *",;|\t"):
             raise NotClean
         layout = find_layout(top, hints)
         check_rows(top.rows(slice(layout.start, None)), layout)
-        above = first_lines[0].split("\n", int(top.lines[layout.start]) - 1)[:-1]
-        rows = cls(text, sum(map(len, above)) + len(above), end, top, layout)
+        start = 0
+        for _ in range(int(top.lines[layout.start]) - 1):
+            start = text.find("\n", start) + 1
+        rows = cls(text, start, top, layout)
         if (
             not max(layout.tail, layout.head, layout.weight or 0) < rows.columns.width <= _MOST_COLUMNS
             or layout.kind is not None
@@ -106,33 +109,39 @@ class _Rows:
     def first_line(self) -> int:
         return int(self.top.lines[self.layout.start])
 
+    @property
+    def _most_rows(self) -> int:
+        return len(self.text) // self.columns.width + 1
+
     def numbered(self) -> _Edges:
         """Where every label is a whole number."""
-        tails, heads, weights = self._parsed(self.columns.numbered)
-        numbers, places = _ranked([*tails, *heads])
-        return Numerals(numbers), places[: len(weights)], places[len(weights) :], weights
+        tails, heads = Filling(self._most_rows), Filling(self._most_rows)
+
+        def keep(ends: np.ndarray) -> None:
+            tails.append(ends[0])
+            heads.append(ends[1])
+
+        weights = self._parsed(self.columns.numbered, keep)
+        numbers, *places = ranked(tails.entries, heads.entries)
+        return Numerals(numbers), places[0], places[1], weights
 
     def named(self) -> _Edges:
         """Where the labels are text, perhaps in double quotes, and every other cell is a number."""
-        import pyarrow
-
-        tails, heads, weights = self._parsed(self.columns.named)
-        coded = started(pyarrow.chunked_array([*tails, *heads]).dictionary_encode)()
-        cells = coded.chunks[-1].dictionary.to_pylist()
-        codes: list[np.ndarray] = [np.from_dlpack(chunk.indices) for chunk in coded.chunks]
-        ends = np.concatenate(codes).reshape(2, -1)
+        runs = list[Any]()
+        weights = self._parsed(self.columns.named, runs.append)
+        distinct, codes = first_seen(runs)
+        cells = distinct.to_pylist()
         if not all(map(self._plain_label().fullmatch, cells)):
             raise NotClean
         labels = [cell.strip(' "') for cell in cells]
-        first_seen = np.full(len(labels), ends.size)
-        np.minimum.at(first_seen, ends.ravel("F"), np.arange(ends.size))
-        names = dict.fromkeys(map(labels.__getitem__, first_seen.argsort().tolist()))
+        names = cells if labels == cells else list(dict.fromkeys(labels))
         # A title or a header that comes back as a label was perhaps none.
-        if any(cell in names for cell in self.top.cells[: self.layout.start].flat):
+        if not set(self.top.cells[: self.layout.start].flat).isdisjoint(names):
             raise NotClean
-        place = {name: index for index, name in enumerate(in_node_order(names))}
-        ends = np.fromiter(map(place.__getitem__, labels), np.int32, len(labels)).take(ends)
-        return list(map(unguarded, place)), ends[0], ends[1], weights
+        if (names := in_node_order(names)) != labels:
+            place = {name: index for index, name in enumerate(names)}
+            codes = np.fromiter(map(place.__getitem__, labels), np.int32, len(labels))[codes]
+        return list(map(unguarded, names)), codes[::2], codes[1::2], weights
 
     def _plain_label(self) -> re.Pattern[str]:
         word = r"""[^\s"'{]++"""
@@ -141,39 +150,33 @@ class _Rows:
         quoted = "" if "'" in self.text[: self.start] else f'|"{label}"'
         return re.compile(f" *+(?:{label}{quoted}) *+")
 
-    def _parsed(self, parse: Callable[[bytes], tuple[Any, Any, Any]]) -> tuple[Any, Any, np.ndarray]:
-        """Tails and heads in runs of rows, and all the weights."""
-        cuts = [self.start]
-        while cuts[-1] < self.end:
-            cuts.append(self.text.find("\n", cuts[-1] + _BLOCK, self.end) + 1 or self.end + 1)
+    def _parsed(self, parse: Callable[[bytes], Parsed], keep: Callable[[Any], None]) -> np.ndarray:
+        """The weights. The ends of each run of rows go to `keep`."""
+        size, cuts = len(self.text), [self.start]
+        # The last run takes the last row, and any blank lines below it.
+        while 0 < (cut := self.text.find("\n", cuts[-1] + _BLOCK) + 1) < size - _LONGEST_ROW:
+            cuts.append(cut)
+        counts, weights = list[int](), Filling(self._most_rows)
 
-        def run(index: int) -> tuple[Any, Any, Any]:
-            rows = self.text[cuts[index] : cuts[index + 1]]
-            return parse((rows if rows.endswith("\n") else rows + "\n").encode())
+        def run(span: tuple[int, int]) -> Parsed:
+            rows = self.text[slice(*span)]
+            return parse((rows if span[1] < size else rows.rstrip("\n") + "\n").encode())
 
-        tails, heads, weights = zip(*on_two_threads(run, range(len(cuts) - 1)), strict=True)
-        count = sum(map(len, tails))
-        if not self.layout.names and counts_the_rest(self.top.cells[self.layout.start], count):
+        def collect(parsed: Parsed) -> None:
+            counts.append(parsed.rows)
+            keep(parsed.ends)
+            if parsed.weights is not None:
+                weights.append(parsed.weights)
+
+        collect_from_two_threads(run, list(pairwise([*cuts, size])), collect)
+        if not self.layout.names and counts_the_rest(self.top.cells[self.layout.start], sum(counts)):
             raise NotClean
-        if self.layout.weight is None:
-            return tails, heads, np.broadcast_to(1.0, count)
-        return tails, heads, np.concatenate(weights)
+        return np.broadcast_to(1.0, sum(counts)) if self.layout.weight is None else weights.entries
 
 
-def _ranked(blocks: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct numbers in order, and each entry's place among them."""
-    least, largest = min(int(block.min()) for block in blocks), max(int(block.max()) for block in blocks)
-    if largest > 4 * sum(map(len, blocks)):
-        numbers, places = np.unique(
-            np.concatenate(blocks, dtype=np.uint64, casting="unsafe"), return_inverse=True
-        )
-        return numbers, places.astype(np.int32)
-    # A table of all numbers up to the largest saves the sorting.
-    present = np.zeros(largest + 1, bool)
-    on_two_threads(lambda block: present.__setitem__(block, True), blocks)
-    if present[least:].all():
-        places = np.concatenate(blocks)
-        places -= least
-    else:
-        places = np.concatenate(on_two_threads((np.cumsum(present, dtype=np.int32) - 1).take, blocks))
-    return np.flatnonzero(present), places
+def _first_lines(text: Text) -> str:
+    """Only if more lines follow."""
+    for length in (_BLOCK // 8, _TOP_LINES * _LONGEST_ROW):
+        if found := re.match(rf"(?:.*+\n){{{_TOP_LINES}}}(?=\n*+.)", text[:length]):
+            return found[0]
+    raise NotClean

@@ -4,11 +4,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_NEWLINE, _TAB, _BLANK, _PLUS, _ZERO = b"\n\t +0"
+_NEWLINE, _TAB, _BLANK, _PLUS, _POINT, _ZERO, _NINE = b"\n\t +.09"
+_LOOK = 1000  # bytes in which a fraction is sought, before any work on all of them
 
 
 class NotClean(Exception):
     """The rows may mean more than they seem to, which is for the careful reader to judge."""
+
+
+class Parsed(NamedTuple):
+    rows: int
+    ends: Any
+    weights: np.ndarray | None
 
 
 class Columns(NamedTuple):
@@ -19,22 +26,47 @@ class Columns(NamedTuple):
     weight: int | None
     delimiter: str | None
 
-    def numbered(self, rows: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """Tails, heads and weights, where each end is a whole number as Python prints it."""
+    def numbered(self, rows: bytes) -> Parsed:
+        """The ends are two rows of an array. Each must be a whole number as Python prints it."""
         codes, gap = self._with_single_gaps(rows)
         if _has_padded_cell(codes, gap):
             raise NotClean
-        ends, weights = self._parsed(codes, gap, "uint64")
-        tails, heads = (
-            numbers.astype(np.int32) if numbers.max() < 2**31 else numbers
-            for numbers in map(np.from_dlpack, ends)
-        )
-        return tails, heads, weights
+        if (table := self._whole_numbers(codes, gap)) is not None:
+            ends = [table[:, k] for k in self.ends]
+            weights = None if self.weight is None else table[:, self.weight].astype(float)
+        else:
+            columns, weights = self._parsed(codes, gap, "uint64")
+            ends = list(map(np.from_dlpack, columns))
+        narrow = max(numbers.max() for numbers in ends) < 2**32
+        return Parsed(len(ends[0]), np.array(ends, np.uint32 if narrow else np.uint64), weights)
 
-    def named(self, rows: bytes) -> tuple[Any, Any, np.ndarray | None]:
-        """Tails and heads as Arrow's arrays of text, with any quotes and blanks that they have, and weights."""
-        (tails, heads), weights = self._parsed(*self._with_single_gaps(rows), "string")
-        return tails, heads, weights
+    def named(self, rows: bytes) -> Parsed:
+        """The ends are Arrow's array of text: a tail, its head, the next tail. They keep any quotes and blanks."""
+        import pyarrow
+
+        ends, weights = self._parsed(*self._with_single_gaps(rows), "string")
+        order = arrow_array(np.arange(2 * len(ends[0])).reshape(2, -1).ravel("F"))
+        return Parsed(len(ends[0]), pyarrow.concat_arrays(ends).take(order), weights)
+
+    def _whole_numbers(self, codes: np.ndarray, gap: int) -> np.ndarray | None:
+        """The table, if every cell is digits alone. NumPy finds such cells faster than Arrow's parser."""
+        import pyarrow
+
+        if gap >= _ZERO or _POINT in codes[:_LOOK] or codes.max() > _NINE:
+            return None
+        between, in_a_row = codes < _ZERO, bytes([gap] * (self.width - 1) + [_NEWLINE])
+        if between[0] or np.any(between[1:] & between[:-1]):
+            return None
+        stops = np.flatnonzero(between)
+        if codes.take(stops).tobytes() != in_a_row * (len(stops) // self.width):
+            return None
+        # Arrow's cells touch each other, so each takes the gap before it as a zero.
+        buffers = [None, *map(pyarrow.py_buffer, (np.append(0, stops), codes * ~between | _ZERO))]
+        try:
+            numbers = pyarrow.Array.from_buffers(pyarrow.large_string(), len(stops), buffers).cast("uint64")
+        except pyarrow.ArrowInvalid:
+            return None
+        return np.from_dlpack(numbers).reshape(-1, self.width)
 
     def _with_single_gaps(self, rows: bytes) -> tuple[np.ndarray, int]:
         codes = np.frombuffer(rows, np.uint8)
@@ -69,6 +101,14 @@ class Columns(NamedTuple):
         if not all(np.isfinite(column).all() for column in numbers.values()):
             raise NotClean
         return [columns[k] for k in self.ends], None if self.weight is None else numbers[self.weight]
+
+
+def arrow_array(numbers: np.ndarray) -> Any:
+    """With no copy, and without importing pandas as `pyarrow.array` would."""
+    import pyarrow
+
+    kind = pyarrow.from_numpy_dtype(numbers.dtype)
+    return pyarrow.Array.from_buffers(kind, len(numbers), [None, pyarrow.py_buffer(numbers)])
 
 
 def _has_padded_cell(codes: np.ndarray, gap: int) -> bool:

@@ -241,9 +241,11 @@ def check_rows(body: Table, layout: Layout) -> None:
 
 
 def _warn_of_twins(names: list[str]) -> None:
+    forms = [unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").rstrip(".") for name in names]
+    if forms == names:
+        return
     seen: dict[str, str] = {}
-    for name in names:
-        plain = unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").rstrip(".")
+    for plain, name in zip(forms, names, strict=True):
         if seen.setdefault(plain, name) != name:
             warn(f"the labels {seen[plain]!r} and {name!r} look alike, and are kept as two nodes")
             return

@@ -9,10 +9,12 @@ import scipy.sparse as sp
 
 from reduction.errors import InputError
 from reduction.files.arcs import Arcs
-from reduction.files.contents import Hints, check_size, log, warn
+from reduction.files.contents import MOST_NODES, Hints, check_size, log, warn
+from reduction.files.plain_file import Text
 from reduction.files.table import numbers
 
 DIMACS = r"\A(\s*^c\b.*$)*+\s*^[ \t]*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*$"
+_BLOCK = 2**18  # characters
 _METIS = re.compile(
     r"(?:\s*%.*\n)*+\s*(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+([01]{1,3})(?:[ \t]+(\d{1,3}))?)?[ \t]*(?:\n|\Z)"
 )
@@ -20,15 +22,27 @@ _METIS = re.compile(
 _LETTERS = {"sp": "a", "max": "a", "edge": "e", "edges": "e", "col": "e", "tw": "", "ds": "", "td": ""}
 
 
+def may_be_metis(text: Text, suffix: str) -> bool:
+    """A quick look, which rules out a text with more rows than its first number has nodes."""
+    if suffix in (".graph", ".metis"):
+        return True
+    header = _METIS.match(text[:_BLOCK])
+    if not header or not int(header[2]) or int(header[1]) > MOST_NODES:
+        return False
+    rows_left = int(header[1]) + header[0].count("\n")
+    for start in range(0, len(text), _BLOCK):
+        block = text[start : start + _BLOCK]
+        if rows_left <= 0 and re.search(r"\n[^\S\n]*+[^\s%]", block):
+            return False
+        rows_left -= block.count("\n") - block.count("%")
+    return True
+
+
 def is_metis(text: str, suffix: str) -> bool:
     """A list of edges has no mark to tell it by, and may have this suffix too."""
-    if not (header := _METIS.match(text)):
+    if not (may_be_metis(text, suffix) and (header := _METIS.match(text))):
         return suffix == ".metis"
     nodes = int(header[1])
-    if suffix not in (".graph", ".metis"):
-        one_row_more = re.compile(rf"(?:(?:%.*+\n)*+.*+\n){{{min(nodes, len(text))}}}+(?:\s|%.*+)*+\S")
-        if one_row_more.match(text, header.end()) or not int(header[2]):
-            return False
     try:
         read_metis(text, Hints(), quiet=True)
     except InputError:

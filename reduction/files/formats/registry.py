@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ import scipy.sparse as sp
 
 from reduction.errors import InputError
 from reduction.files.arcs import Arcs
-from reduction.files.contents import Hints, decode, log, read_bytes, warn
+from reduction.files.contents import MOST_BYTES, Hints, decode, log, read_bytes, warn
 from reduction.files.formats.archives import is_archive, only_network, unpacked
 from reduction.files.formats.binary_tables import is_parquet, parquet_table, sheet_table
 from reduction.files.formats.clean_edges import read_clean_edges
@@ -19,13 +20,14 @@ from reduction.files.formats.edge_list import is_edge_list, read_edges
 from reduction.files.formats.graph_formats import read_gml, read_pajek
 from reduction.files.formats.matrix_table import read_matrix
 from reduction.files.formats.node_link import read_node_link
-from reduction.files.formats.numbered_graphs import DIMACS, is_metis, read_dimacs, read_metis
+from reduction.files.formats.numbered_graphs import DIMACS, is_metis, may_be_metis, read_dimacs, read_metis
 from reduction.files.formats.systems import read_matrices, system, system_in
 from reduction.files.formats.unread import refuse_unread
 from reduction.files.formats.variables import read_variables, variables_format
 from reduction.files.formats.xml_graphs import read_gexf, read_graphml
 from reduction.files.grids import matpower, pandapower_net, psse_raw
 from reduction.files.grids.pypsa_network import is_netcdf, is_pypsa_folder, read_pypsa
+from reduction.files.plain_file import NotPlain, PlainFile
 from reduction.files.square import Square
 from reduction.files.table import Table, delimited_table, texts
 from reduction.networks.foreign import Descriptor
@@ -69,7 +71,12 @@ def read_content(path: Path, hints: Hints, packed: bool = False) -> Content:
         raise InputError(f"unknown format {hints.format!r}; choose from {', '.join(FORMATS)}")
     if path.is_dir():
         return read_pypsa(path) if is_pypsa_folder(path) else read_content(only_network(path), hints, packed)
-    data, suffix = read_bytes(path), Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix
+    suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix
+    if path.name == "lines.csv" and is_pypsa_folder(path.parent):
+        warn("this table is part of a grid; name its folder to read the transformers and line types too")
+    if arcs := _streamed_edges(path, suffix, hints):
+        return arcs
+    data = read_bytes(path)
     refuse_unread(data[:300], "" if hints.format else suffix)
     if is_netcdf(data):
         return read_pypsa(data)
@@ -84,11 +91,13 @@ def read_content(path: Path, hints: Hints, packed: bool = False) -> Content:
         return _from_table(parquet_table(data), replace(hints, header=True))
     if data.startswith(b"PK\3\4"):
         return _from_table(sheet_table(data, hints), hints)
-    if path.name == "lines.csv" and is_pypsa_folder(path.parent):
-        warn("this table is part of a grid; name its folder to read the transformers and line types too")
     text = decode(data, hints.encoding)
     del data
-    name = hints.format or _format_of(text, suffix)
+    name = (
+        hints.format
+        or _marked_format(text[:_START], suffix)
+        or ("metis" if is_metis(text, suffix) else "table")
+    )
     if name == "mtx":
         return read_matrices(text, path, hints)
     if name in _READERS:
@@ -98,15 +107,28 @@ def read_content(path: Path, hints: Hints, packed: bool = False) -> Content:
     return read_clean_edges(text, hints) or _from_table(delimited_table(text, hints), hints)
 
 
-def _format_of(text: str, suffix: str) -> str:
-    start = text[:_START]
+def _streamed_edges(path: Path, suffix: str, hints: Hints) -> Arcs | None:
+    """A clean list of edges in plain ASCII, whose text then never stands in memory. None for any other file."""
+    if suffix == ".mat" or hints.encoding or hints.format not in (None, "edges"):
+        return None
+    with suppress(OSError, NotPlain):
+        text = PlainFile(path)
+        start = text[:_START]
+        refuse_unread(start[:300].encode(), "" if hints.format else suffix)
+        is_table = hints.format or not (_marked_format(start, suffix) or may_be_metis(text, suffix))
+        if is_table and len(text) <= MOST_BYTES:
+            return read_clean_edges(text, hints)
+    return None
+
+
+def _marked_format(start: str, suffix: str) -> str | None:
     if re.match(r"(?i)\s*%+\s*MatrixMarket", start):
         return "mtx"
     refuse_unread(start, suffix)
     signed = [marked.name for marked in _MARKED if re.search(marked.signature, start, re.I | re.M)]
     if names := signed or [marked.name for marked in _MARKED if suffix in marked.suffixes]:
         return names[0]
-    return "mtx" if suffix == ".mtx" else "metis" if is_metis(text, suffix) else "table"
+    return "mtx" if suffix == ".mtx" else None
 
 
 def _from_table(table: Table, hints: Hints) -> Arcs | Square:
