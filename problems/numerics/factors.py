@@ -1,7 +1,7 @@
 """Sparse factorisations of positive definite matrices that share one pattern."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,23 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, splu
 
 from problems.numerics import cholmod
-from problems.numerics.threads import Solver, in_background
+from problems.numerics.threads import Solver, in_background, shared
 
 Factoriser = Callable[[sp.csc_matrix], Solver]
 _WORTH_A_THREAD = 100_000  # entries of a matrix
 
 
-def by_columns(one: Solver) -> Solver:
+def by_columns(one: Solver, helper: Executor | None = None) -> Solver:
     def solve(block: np.ndarray) -> np.ndarray:
         if block.ndim == 1:
             return one(block)
-        return np.array([one(np.ascontiguousarray(column)) for column in block.T]).reshape(block.T.shape).T
+        solved = np.empty(block.shape, order="F")
+
+        def fill(k: int) -> None:
+            solved[:, k] = one(np.ascontiguousarray(block[:, k]))
+
+        shared(fill, block.shape[1], helper)
+        return solved
 
     return solve
 
@@ -41,8 +47,8 @@ class Qdldl:
 
     def _factorised(self, matrix: sp.csc_matrix) -> Solver:
         if self._factor is None:
-            self._kept = matrix.indices <= np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-            starts = np.r_[0, np.cumsum(self._kept)][matrix.indptr]
+            upper = matrix.indices <= np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+            self._kept, starts = np.flatnonzero(upper), np.r_[0, np.cumsum(upper)][matrix.indptr]
             self._upper = sp.csc_matrix(
                 (matrix.data[self._kept], matrix.indices[self._kept], starts), matrix.shape
             )
@@ -50,7 +56,8 @@ class Qdldl:
         else:
             self._upper.data = matrix.data[self._kept]
             self._factor.update(self._upper, upper=True)
-        return by_columns(self._factor.solve)
+        # A solve only reads the factor.
+        return by_columns(self._factor.solve, self._worker if matrix.nnz >= _WORTH_A_THREAD else None)
 
 
 def without_pivoting(matrix: sp.sparray, order: str = "MMD_AT_PLUS_A") -> SuperLU:

@@ -1,8 +1,18 @@
-"""A long array that arrives in pieces."""
+"""Long arrays that are filled piece by piece."""
 
 import mmap
+import sys
+from contextlib import suppress
 
 import numpy as np
+
+
+def in_small_pages(count: int, dtype: np.dtype) -> np.ndarray:
+    """As `np.empty`, which asks for huge pages. On a virtual machine fresh ones can take four times as long."""
+    if sys.platform == "linux" and count:
+        with suppress(OSError):  # NumPy then says how much memory is missing
+            return np.frombuffer(mmap.mmap(-1, count * dtype.itemsize, flags=mmap.MAP_PRIVATE), dtype)
+    return np.empty(count, dtype)
 
 
 class Filling:
@@ -16,10 +26,7 @@ class Filling:
 
     def append(self, piece: np.ndarray) -> None:
         if not self._length or not np.can_cast(piece.dtype, self._room.dtype):
-            dtype = np.promote_types(piece.dtype, self._room.dtype)
-            # NumPy would ask for huge pages, and on a virtual machine fresh ones can take four times as long.
-            pages = mmap.mmap(-1, self._most * dtype.itemsize, access=mmap.ACCESS_COPY)
-            wider = np.frombuffer(pages, dtype)
+            wider = in_small_pages(self._most, np.promote_types(piece.dtype, self._room.dtype))
             wider[: self._length] = self.entries
             self._room = wider
         self._room[self._length : self._length + len(piece)] = piece

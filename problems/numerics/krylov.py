@@ -21,7 +21,6 @@ from problems.numerics.dense import EPS, Matrix, dense, fewer_rows, norm_bound
 from problems.numerics.graph import Edges, components, consensus_basis, gram_of_product, resolve_slow_modes
 from problems.numerics.lanczos import LanczosBasis
 from problems.numerics.shifted import ShiftedSolvers
-from problems.numerics.thin import ByColumns
 from problems.numerics.threads import one_blas_thread
 
 _MOST_COLUMNS = 2400
@@ -74,7 +73,8 @@ def project(
         basis, root = space.basis, space.root
         del space  # and with it the factors
         V = basis.as_columns(found.rotation)
-    V /= root[:, None]
+    if np.any(root != 1):
+        V /= root[:, None]
     return RitzModel(found.eigenvalues, V, found.residual, found.state_error, found.shortfall)
 
 
@@ -102,8 +102,7 @@ class _Space:
         if self.solvers.kind == "ldl":
             self.solvers.expect([0.0])  # for `_slowest`
         self.L, self.root = L, np.sqrt(masses)
-        # As a method it would close a circle of references, which keeps the factors in memory after their use.
-        self._times_laplacian = partial(_scaled_product, ByColumns(L), 1 / self.root)
+        self._symmetric = symmetric = _scaled(L, 1 / self.root)
         inputs = F.T / self.root
         self.outputs = outputs = sp.csr_array((0, n) if H is None else H / self.root)
         null = sp.csr_array(consensus_basis(groups, masses) * self.root[:, None])
@@ -117,8 +116,8 @@ class _Space:
             raise MemoryError(f"the Krylov space needs over {needed / 1e9:.0f} GB; use fewer inputs")
         # The last block of a space that fills up needs room, though only a part of it is new.
         self.basis = LanczosBasis(null, min(fits, _MOST_COLUMNS, n + len(start), 400 * len(start)))
-        self._strain = _Projection(self.basis, self._times_laplacian)
-        self._seen = _Projection(self.basis, lambda rows: rows @ outputs.T @ outputs)
+        self._strain = _Projection(self.basis, lambda columns: symmetric @ columns)
+        self._seen = _Projection(self.basis, lambda columns: outputs.T @ (outputs @ columns))
         self.basis.extend(start.copy())
         if not self.basis.size:  # nothing but the consensus is driven; any space gives the scale of the modes
             self.basis.extend(np.random.default_rng(0).standard_normal((1, n)))
@@ -130,12 +129,15 @@ class _Space:
     def gradient(self) -> sp.csr_array:
         return Edges.of(self.L).gradient()
 
+    def _times_laplacian(self, rows: np.ndarray) -> np.ndarray:
+        return np.array([self._symmetric @ row for row in rows])
+
     def schedule(self, accuracy: float) -> dict[float, float]:
         """Shifts that are log-spaced over the rates that the inputs excite, and the steps to take at each."""
         if not self.fastest or not self.basis.can_grow:
             return {}
         # The stiffest edges of a grid are seldom near an input, and then only follow their neighbours.
-        driven, slowest = self._driven(), self._slowest()
+        driven, slowest = self._driven(), self._slowest
         # Products with L serve the top of the spectrum. They reach less far down than solves, as if from higher up.
         polynomial = max(4 * driven[0], 2 * slowest) >= self.fastest
         top = self.fastest if polynomial else min(self.fastest, max(_ABOVE_DRIVEN * driven[-1], 2 * slowest))
@@ -163,6 +165,7 @@ class _Space:
             rates.append(self.fastest * float(np.vecdot(rows, rows).max()) ** (0.5 / power))
         return rates
 
+    @cached_property
     def _slowest(self) -> float:
         """A Rayleigh quotient that estimates λ₂: of a distance function, or by inverse iteration where that is cheap."""
         if self.solvers.kind == "supernodal":
@@ -203,10 +206,10 @@ class _Space:
         while steps > 0 and self.basis.can_grow:
             new = self.basis.extend(step(self.basis.last))
             steps -= 1
-            # Where eigenvalues lie close together, a step's new part has length 1/(4·shift). Where it is much
-            # shorter they are few, and the step has done the work of several.
-            if at_most and 0 < 4 * shift * new < _SPARSE_SPECTRUM:
-                steps -= np.log(_SPARSE_SPECTRUM / (4 * shift * new))
+            # Where eigenvalues lie close together, a step's new part has length 1/(4·shift), or 1/(4λ₂) at shift 0.
+            # Where it is much shorter they are few, and the step has done the work of several.
+            if at_most and 0 < (share := 4 * (shift or self._slowest) * new) < _SPARSE_SPECTRUM:
+                steps -= np.log(_SPARSE_SPECTRUM / share)
 
     def _states(self, coefficients: np.ndarray) -> np.ndarray:
         """A column of the nodes' states for each column of coefficients."""
@@ -292,27 +295,26 @@ class _Space:
         return sorted(set(shifts or [0.0]), reverse=True)
 
 
-def _scaled_product(L: ByColumns, scale: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """With M^−½LM^−½, which is not stored, as memory is shortest while the space grows."""
-    product = np.empty(rows.shape)
-    for result, row in zip(product, rows, strict=True):
-        np.multiply(L @ (row * scale), scale, out=result)
-    return product
+def _scaled(L: sp.csr_array, scale: np.ndarray) -> sp.csr_array:
+    """With rows and columns times `scale`. It shares what it can, as memory is shortest while the space grows."""
+    if np.all(scale == 1):
+        return L
+    data = L.data * scale[L.indices] * scale.repeat(np.diff(L.indptr))
+    return sp.csr_array((data, L.indices, L.indptr), shape=L.shape)
 
 
 class _Projection:
-    """A symmetric operator in a basis. Each call adds the entries of the vectors that are new."""
+    """A symmetric operator in a basis. It takes columns, and each call adds the entries of the vectors that are new."""
 
     def __init__(self, basis: Basis, times: Callable[[np.ndarray], np.ndarray]) -> None:
-        self._basis, self._times, self._lower = basis, times, np.zeros((0, 0))
+        self._basis, self._times, self._matrix = basis, times, np.zeros((0, 0))
 
     def __call__(self) -> np.ndarray:
-        basis, known = self._basis, len(self._lower)
-        self._lower, height = (
-            np.pad(self._lower, (0, basis.size - known)),
-            max(_ENTRIES_AT_ONCE // basis.length, 4),
-        )
+        basis, known = self._basis, len(self._matrix)
+        lower, height = np.zeros((basis.size, basis.size)), max(_ENTRIES_AT_ONCE // basis.length, 4)
+        lower[:known, :known] = self._matrix
         for first in range(known, basis.size, height):
             last = min(first + height, basis.size)
-            self._lower[first:last, :last] = basis.products(self._times(basis.rows(first, last)), 0, last)
-        return np.tril(self._lower) + np.tril(self._lower, -1).T
+            lower[first:last, :last] = basis.products(self._times(basis.columns(first, last)).T, 0, last)
+        self._matrix = np.where(np.tri(basis.size, dtype=bool), lower, lower.T)
+        return self._matrix

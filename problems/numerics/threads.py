@@ -3,8 +3,9 @@
 import atexit
 import threading
 import weakref
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import TypeVar
@@ -31,6 +32,25 @@ def one_blas_thread() -> AbstractContextManager[object]:
     return _pools().limit(limits=1, user_api="blas")
 
 
+def shared(work: Callable[[int], None], count: int, helper: Executor | None) -> None:
+    """Do `count` brief jobs, of which a standing `helper` takes what it can. The caller never waits for it to wake."""
+    jobs = iter(range(count))
+
+    def take_jobs() -> None:
+        for job in jobs:
+            work(job)
+
+    if helper is None or count < 2:
+        return take_jobs()
+    helping = helper.submit(take_jobs)
+    try:
+        take_jobs()
+    finally:
+        deque(jobs, maxlen=0)  # after a failure or Ctrl-C, no further job is begun
+        if not helping.cancel():
+            helping.result()
+
+
 def on_two_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
     """The work on each item, in order. After a failure or Ctrl-C, no further item is begun."""
     results = list[_Result]()
@@ -42,11 +62,16 @@ def collect_from_two_threads(
     work: Callable[[_Item], _Result], items: Sequence[_Item], collect: Callable[[_Result], None]
 ) -> None:
     """As `on_two_threads`, but each result goes to `collect` in its turn, and can then be dropped."""
-    # Once glibc has freed a large block, it keeps smaller ones for the next item and spares their page faults.
-    np.empty(_LARGE_BLOCK, np.uint8)
+    _keep_freed_memory()
     with ThreadPoolExecutor(2) as pool:
         for result in (pool.map if len(items) > 1 else map)(work, items):
             collect(result)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a large block, it keeps smaller ones for the next item, and spares their page faults."""
+    np.empty(_LARGE_BLOCK, np.uint8)
 
 
 def in_background(factorise: Callable[[], Solver]) -> Solver:

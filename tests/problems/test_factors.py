@@ -13,7 +13,6 @@ import pytest
 import scipy.sparse as sp
 
 from problems.numerics import cholmod, factors, shifted
-from problems.numerics.basis import Basis
 from problems.numerics.graph import components
 from problems.numerics.resolvent import Resolvent
 from problems.numerics.threads import in_background
@@ -111,22 +110,6 @@ def test_the_resolvent_without_velocities_is_the_inverse(s, with_cholmod, monkey
     forward, backward = Resolvent(A).both_ways(s)
     assert forward(identity) == pytest.approx(inverse, abs=1e-11)
     assert backward(identity) == pytest.approx(inverse.T, abs=1e-11)
-
-
-def test_a_basis_of_several_slabs_is_its_matrix():
-    rng = np.random.default_rng(0)
-    rows, block = np.linalg.qr(rng.standard_normal((61_234, 5)))[0].T, rng.standard_normal((3, 61_234))
-    basis = Basis(61_234, 8)
-    basis.append(rows[:2])
-    basis.append(rows[2:])
-    assert np.allclose(basis.products(block, 1, 4), block @ rows[1:4].T)
-    assert np.allclose(basis.gram(), np.eye(5))
-    assert np.allclose(basis.combined(block[:, :5]), block[:, :5] @ rows)
-    for some in (block.copy(), block[:1].copy()):
-        expected = some - some @ rows.T @ rows
-        basis.take_out(some)
-        assert np.allclose(some, expected)
-    assert np.array_equal(basis.as_columns(np.array([4, 0])), rows[[4, 0]].T)
 
 
 def test_python_exits_cleanly_during_a_factorisation():

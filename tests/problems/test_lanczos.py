@@ -47,7 +47,7 @@ def test_older_vectors_are_read_only_when_they_overlap(whole):
     rates[-1] = 100
     basis = grown(rates, 20)[0]
     assert any(whole) and basis.gram() == pytest.approx(np.eye(42), abs=1e-4)
-    assert not basis.rows(0, 42)[:, :2].any()
+    assert not basis.columns(0, 42)[:2].any()
 
 
 def test_growth_ends_when_the_space_is_full():
