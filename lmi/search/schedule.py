@@ -25,6 +25,7 @@ _MOST_IDLE = 24  # attempts in a row that gain nothing
 _DELAY = 2.0  # each attempt that gains nothing puts its way back by this factor
 _CLEARLY_VIOLATED = 1e-4  # a constraint that was left out and has this violation is needed after all
 _CHEAP = 0.15  # seconds: a last step this short is worth a sharper certificate, or limits, even after the time limit
+_TINY = 100  # entries: if such a solve took long, the machine was busy, which must not change the answer
 
 
 def search(compiled: Compiled, request: Request) -> Record:
@@ -165,7 +166,7 @@ class _Schedule:
         elif record.status == "infeasible" and record.refutation:
             # An interior-point method spreads its certificate over every constraint that can take a share.
             spread = len(constraints_in(self.compiled.rows, record.refutation.vector)) > 2
-            if spread and record.attempts[-1].seconds < _CHEAP:
+            if spread and (self.compiled.conic.A.nnz <= _TINY or record.attempts[-1].seconds < _CHEAP):
                 trials.least_violation()
 
     def _frames(self, way: Way) -> Iterator[Frame]:

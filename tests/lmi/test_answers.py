@@ -9,6 +9,7 @@ import scipy.linalg
 
 import lmi
 from lmi.bank import ENTRIES, analysis, plants
+from lmi.search import schedule
 
 t = cp.Variable(name="t")
 RANDOM = np.random.default_rng(0)
@@ -74,7 +75,8 @@ def test_lists_of_constraints_and_values_by_variable():
 
 
 @pytest.mark.parametrize("solver", [None, "scs"])
-def test_a_certificate_names_the_conflict_and_no_bystander(solver):
+def test_a_certificate_names_the_conflict_and_no_bystander(solver, monkeypatch):
+    monkeypatch.setattr(schedule, "_CHEAP", 0)  # as on a busy machine
     u = cp.Variable(name="u")
     program = lmi.minimize(t, low=1e3 * t >= 3e3, high=t <= 1, loose=t <= 100, box=[u >= 0, u <= 5])
     solution = lmi.solve(program, solver=solver)
