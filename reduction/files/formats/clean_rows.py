@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_NEWLINE, _TAB, _BLANK, _PLUS, _POINT, _ZERO, _NINE = b"\n\t +.09"
-_LOOK = 1000  # bytes in which a fraction is sought, before any work on all of them
+from reduction.files.formats.clean_digits import whole_numbers
+
+_NEWLINE, _TAB, _BLANK, _PLUS, _ZERO = b"\n\t +0"
 
 
 class NotClean(Exception):
@@ -27,18 +28,19 @@ class Columns(NamedTuple):
     delimiter: str | None
 
     def numbered(self, rows: bytes) -> Parsed:
-        """The ends are two rows of an array. Each must be a whole number as Python prints it."""
+        """The ends are the tails and the heads. Each must be a whole number as Python prints it."""
         codes, gap = self._with_single_gaps(rows)
+        if (table := whole_numbers(codes, gap, self.width)) is not None:
+            weights = None if self.weight is None else table[:, self.weight].astype(float)
+            return Parsed(len(table), [table[:, k] for k in self.ends], weights)
         if _has_padded_cell(codes, gap):
             raise NotClean
-        if (table := self._whole_numbers(codes, gap)) is not None:
-            ends = [table[:, k] for k in self.ends]
-            weights = None if self.weight is None else table[:, self.weight].astype(float)
-        else:
-            columns, weights = self._parsed(codes, gap, "uint64")
-            ends = list(map(np.from_dlpack, columns))
-        narrow = max(numbers.max() for numbers in ends) < 2**32
-        return Parsed(len(ends[0]), np.array(ends, np.uint32 if narrow else np.uint64), weights)
+        columns, weights = self._parsed(codes, gap, "uint64")
+        ends = [
+            numbers.astype(np.uint32) if numbers.max() < 2**32 else numbers
+            for numbers in map(np.from_dlpack, columns)
+        ]
+        return Parsed(len(ends[0]), ends, weights)
 
     def named(self, rows: bytes) -> Parsed:
         """The ends are Arrow's array of text: a tail, its head, the next tail. They keep any quotes and blanks."""
@@ -47,26 +49,6 @@ class Columns(NamedTuple):
         ends, weights = self._parsed(*self._with_single_gaps(rows), "string")
         order = arrow_array(np.arange(2 * len(ends[0])).reshape(2, -1).ravel("F"))
         return Parsed(len(ends[0]), pyarrow.concat_arrays(ends).take(order), weights)
-
-    def _whole_numbers(self, codes: np.ndarray, gap: int) -> np.ndarray | None:
-        """The table, if every cell is digits alone. NumPy finds such cells faster than Arrow's parser."""
-        import pyarrow
-
-        if gap >= _ZERO or _POINT in codes[:_LOOK] or codes.max() > _NINE:
-            return None
-        between, in_a_row = codes < _ZERO, bytes([gap] * (self.width - 1) + [_NEWLINE])
-        if between[0] or np.any(between[1:] & between[:-1]):
-            return None
-        stops = np.flatnonzero(between)
-        if codes.take(stops).tobytes() != in_a_row * (len(stops) // self.width):
-            return None
-        # Arrow's cells touch each other, so each takes the gap before it as a zero.
-        buffers = [None, *map(pyarrow.py_buffer, (np.append(0, stops), codes * ~between | _ZERO))]
-        try:
-            numbers = pyarrow.Array.from_buffers(pyarrow.large_string(), len(stops), buffers).cast("uint64")
-        except pyarrow.ArrowInvalid:
-            return None
-        return np.from_dlpack(numbers).reshape(-1, self.width)
 
     def _with_single_gaps(self, rows: bytes) -> tuple[np.ndarray, int]:
         codes = np.frombuffer(rows, np.uint8)
