@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from problems.numerics.filling import Filling
 from problems.numerics.threads import collect_from_two_threads, on_two_threads
 
-_ENTRIES = 2**19  # that are worked on at once
+_ENTRIES = 2**18  # that are worked on at once
 _MOST_STRIPES = 256  # so that a byte numbers them, which NumPy sorts in one pass
 _Result = TypeVar("_Result")
 _Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # rows, columns and values
@@ -35,7 +35,7 @@ class Stripes:
 
     @classmethod
     def summed(cls, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, size: int) -> "Stripes":
-        """Repeated entries add up. The stripes' height depends on `size` and the number of entries alone."""
+        """Repeated entries add up, and unsigned `values` are counts. The stripes' height depends on `size` and the number of entries alone."""
         count = min(len(rows) // _ENTRIES + 1, _MOST_STRIPES)
         height = -(-size // count)
         hands = on_two_threads(
@@ -92,6 +92,7 @@ class Stripes:
         def part(first: int) -> sp.csr_array:
             pieces = zip(*(hand[first // height] for hand in hands), strict=True)
             rows, columns, values = map(np.concatenate, pieces)
+            values = values.astype(np.promote_types(values.dtype, np.uint32), copy=False)
             shape = min(height, size - first), size
             matrix = sp.csr_array((values, (rows.astype(columns.dtype), columns)), shape=shape)
             if not matrix.data.all():
@@ -108,6 +109,8 @@ def _dealt(entries: _Entries, size: int, height: int) -> list[_Entries]:
     rows, columns, values = entries
     stripes = rows // height
     rows, stripes = (rows - stripes * height).astype(np.min_scalar_type(height)), stripes.astype(np.uint8)
+    if values.dtype.kind == "u":  # counts mostly fit a byte
+        values = values.astype(np.min_scalar_type(values.max(initial=0)))
     order = stripes.argsort(kind="stable")
     cuts = stripes.searchsorted(np.arange(1, -(-size // height), dtype=np.uint8), sorter=order).tolist()
     rows, columns, values = (x.take(order) for x in (rows, columns, values))

@@ -125,8 +125,8 @@ class Arcs:
                 f"{self.where(wrong)}: the weight is {self.weights[wrong]:g}; "
                 "weights must be finite and not negative"
             )
-        # Counts take half the memory of weights.
-        counts = np.broadcast_to(np.int32(1), len(self.weights))
+        # Counts take less memory than weights.
+        counts = np.broadcast_to(np.uint32(1), len(self.weights))
         values = counts if least == most == 1 else np.asarray(self.weights, float)
         return Stripes.summed(
             self.heads, self.tails, values if chosen is None else values * chosen, len(self.labels)

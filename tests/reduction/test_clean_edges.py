@@ -10,6 +10,7 @@ import pytest
 from reduction import InputError, load
 from reduction.files.contents import Hints, decode
 from reduction.files.formats import clean_edges, numbered_graphs, registry
+from reduction.files.formats.clean_digits import whole_numbers
 from reduction.files.plain_file import PlainFile
 
 ROWS = 130
@@ -17,6 +18,7 @@ LABELS = {
     "numbers": str,
     "sparse numbers": lambda k: str(k * 10**12),
     "numbers with gaps": lambda k: str(5 + 3 * k),
+    "numbers of up to nine digits": lambda k: str(k * 9_876_543),
     "huge numbers": lambda k: str(2**53 + k),
     "padded numbers": "{:03}".format,
     "names": "né{}".format,
@@ -188,6 +190,18 @@ def test_a_large_number_late_in_one_column_widens_both(short_top, both_readers):
     rows = random_rows(np.random.default_rng(0), str, None)
     rows[-5][1] = str(2**63 + 1)
     assert both_readers(written(rows, "", "\t"), directed=True)
+
+
+def test_short_whole_numbers_are_read_exactly_and_others_left():
+    def table(text):
+        return whole_numbers(np.frombuffer(text.encode(), np.uint8), ord(","), 2)
+
+    numbers = [0, *(10**k - 1 for k in range(1, 9)), *(10**k for k in range(8))]
+    numbers += (10 ** np.random.default_rng(0).uniform(0, 8, 999)).astype(int).tolist()
+    rows = np.reshape(numbers, (-1, 2))
+    assert np.array_equal(table("".join(f"{a},{b}\n" for a, b in rows)), rows)
+    for row in ("1,100000000", "1,07", "00,1", "1,", ",1", "1", "1,2,3", "1 2", "1,-2", "1,2e1", "1,:", ""):
+        assert table(f"1,2\n{row}\n3,4\n") is None
 
 
 def test_a_long_file_is_read_alike_and_rounded_as_float_rounds(both_readers):

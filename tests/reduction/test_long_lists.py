@@ -65,6 +65,11 @@ def test_edges_that_are_listed_both_ways_count_once(directed):
     assert_has_weights(listed(*twice, may_mirror=True), directed, summed(*twice))
 
 
+def test_a_count_of_repeats_outgrows_a_byte():
+    given = [0] * 300 + [40] * 200, [40] * 300 + [0] * 200, np.ones(500)
+    assert_has_weights(listed(*given), False, summed(*given) + summed(*given).T)
+
+
 def test_one_pair_of_opposite_arcs_is_found_and_a_loop_is_none():
     tails, heads = [*range(40), 35], [*range(1, 41), 35]
     assert not listed(tails, heads, np.ones(41), may_mirror=True).laplacian(None).directed
