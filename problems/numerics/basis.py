@@ -11,9 +11,7 @@ import numpy as np
 from problems.numerics.filling import in_small_pages
 from problems.numerics.threads import shared
 
-_SLAB = (
-    30_000  # entries of each vector that share a piece of memory, which goes back to the system as a whole
-)
+_SLAB = 30_000  # entries of each vector; a slab goes back to the system when it is freed
 _TILE = 2_000  # of a slab: thin products are fastest on a piece that stays in the cache
 _FEW = 4  # vectors, of which a whole slab stays in the cache
 _ROUND, _JOBS = 40, 4  # so many tiles are summed in so many parts: few enough for Ctrl-C, and for the memory

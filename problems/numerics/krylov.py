@@ -204,13 +204,13 @@ class _Space:
     def _grow(self, shift: float, steps: float, at_most: bool) -> None:
         step = self._times_laplacian if shift == np.inf else partial(self._solved, shift)
         # At shift 0, λ₂ takes the shift's place. That is bolder, and pays only where a further round is cheap.
-        rate = 0.0 if not at_most else shift or self._slowest * (self.solvers.kind == "ldl")
+        rate = self._slowest if not shift and self.solvers.kind == "ldl" else shift
         while steps > 0 and self.basis.can_grow:
             new = self.basis.extend(step(self.basis.last))
             steps -= 1
             # Where eigenvalues lie close together, a step's new part has length 1/(4·shift). Where it is much
             # shorter they are few, and the step has done the work of several.
-            if 0 < 4 * rate * new < _SPARSE_SPECTRUM:
+            if at_most and 0 < 4 * rate * new < _SPARSE_SPECTRUM:
                 steps -= np.log(_SPARSE_SPECTRUM / (4 * rate * new))
 
     def _states(self, coefficients: np.ndarray) -> np.ndarray:

@@ -35,7 +35,7 @@ class Stripes:
 
     @classmethod
     def summed(cls, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, size: int) -> "Stripes":
-        """Repeated entries add up, and unsigned `values` are counts. The stripes' height depends on `size` and the number of entries alone."""
+        """Repeated entries add up, and unsigned `values` are counts."""
         count = min(len(rows) // _ENTRIES + 1, _MOST_STRIPES)
         height = -(-size // count)
         hands = on_two_threads(

@@ -118,16 +118,16 @@ class Arcs:
         return rows, True
 
     def _summed(self, chosen: np.ndarray | None = None) -> Stripes:
-        least, most = self.weights.min(initial=np.inf), self.weights.max(initial=0)
+        weights = np.asarray(self.weights, float)
+        least, most = weights.min(initial=np.inf), weights.max(initial=0)
         if not (least >= 0 and most < np.inf):
-            wrong = int(np.argmax(~(self.weights >= 0) | np.isinf(self.weights)))
+            wrong = int(np.argmax(~(weights >= 0) | np.isinf(weights)))
             raise InputError(
-                f"{self.where(wrong)}: the weight is {self.weights[wrong]:g}; "
+                f"{self.where(wrong)}: the weight is {weights[wrong]:g}; "
                 "weights must be finite and not negative"
             )
         # Counts take less memory than weights.
-        counts = np.broadcast_to(np.uint32(1), len(self.weights))
-        values = counts if least == most == 1 else np.asarray(self.weights, float)
+        values = np.broadcast_to(np.uint32(1), len(weights)) if least == most == 1 else weights
         return Stripes.summed(
             self.heads, self.tails, values if chosen is None else values * chosen, len(self.labels)
         )

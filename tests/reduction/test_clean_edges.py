@@ -154,6 +154,7 @@ def test_one_odd_cell_or_row_changes_nothing_between_the_readers(short_top, both
     ]:
         label = pick(rng, [str, pick(rng, LABELS.values())])
         rows = random_rows(rng, label, pick(rng, WEIGHTS.values()))
+        rows[0][0] = label(3)  # to tell the row 0, 1, 2 from a header takes more rows than the short top has
         place = pick(rng, [0, ROWS - 1, *rng.integers(60, ROWS, 4)])
         if column is None:
             rows[place] = [odd]

@@ -93,11 +93,9 @@ def read_content(path: Path, hints: Hints, packed: bool = False) -> Content:
         return _from_table(sheet_table(data, hints), hints)
     text = decode(data, hints.encoding)
     del data
-    name = (
-        hints.format
-        or _marked_format(text[:_START], suffix)
-        or ("metis" if is_metis(text, suffix) else "table")
-    )
+    name = hints.format or _marked_format(text[:_START], suffix)
+    if not name and is_metis(text, suffix):
+        name = "metis"
     if name == "mtx":
         return read_matrices(text, path, hints)
     if name in _READERS:
