@@ -12,6 +12,8 @@ CANCELLING = 1e-7  # a sum this much smaller than its terms has lost half its di
 # Two lasting motions that agree at these multiples of their rate are equal, but by coincidence.
 PROBING_POINTS = np.array([0.37 + 0.11j, 0.83 + 1.9j])
 TINY = 1e-300  # stands in for a zero that is divided by, or whose logarithm is taken
+_QUICK_EIGH = 1500  # rows
+_FACTOR_ROUNDING = 100 * EPS
 
 Matrix: TypeAlias = np.ndarray | sp.sparray | sp.spmatrix
 
@@ -37,6 +39,18 @@ def square_root(gram: np.ndarray, cut: float = 0.0) -> np.ndarray:
     values, vectors = np.linalg.eigh(gram)
     keep = np.flatnonzero(values > cut * values.max(initial=0.0))[::-1]
     return vectors[:, keep] * np.sqrt(values[keep])
+
+
+def gramian_factor(gramian: np.ndarray) -> np.ndarray:
+    """X with XXᵀ = gramian to rounding. A large one has a low rank, which pivoted Cholesky finds far sooner than `eigh`."""
+    if len(gramian) > _QUICK_EIGH:
+        largest = gramian.diagonal().max()
+        lower, order, rank, _ = scipy.linalg.lapack.dpstrf(gramian, tol=EPS * largest, lower=1)
+        X = np.tril(lower[:, :rank])[np.argsort(order)]
+        # A pivot that is only rounding can spoil the factor.
+        if np.abs(X @ X.T - gramian).max() <= _FACTOR_ROUNDING * largest:
+            return X
+    return square_root(gramian, cut=EPS)
 
 
 def fewer_rows(matrix: np.ndarray) -> np.ndarray:

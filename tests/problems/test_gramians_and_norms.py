@@ -3,6 +3,7 @@ import pytest
 
 import lmi
 import problems
+from problems.numerics import dense
 from problems.numerics.graph import Edges
 from reduction.analysis.modal.modes import Modes
 from tests import oracle
@@ -57,3 +58,16 @@ def test_weight_gradient_matches_finite_differences(seed):
     assert value == pytest.approx(oracle.h2(*oracle.error_system(network, reduced)) ** 2)
     differences = [(error.value(w + step) - error.value(w - step)) / 2e-5 for step in 1e-5 * np.eye(len(w))]
     assert gradient == pytest.approx(differences, rel=1e-4, abs=1e-7 * value)
+
+
+def test_a_large_gramian_is_factorised_to_rounding(monkeypatch):
+    monkeypatch.setattr(dense, "_QUICK_EIGH", 0)
+    rates = np.geomspace(1e-2, 1e3, 300)
+    gramian = 1 / (rates[:, None] + rates)
+    X = dense.gramian_factor(gramian)
+    assert X.shape[1] < 80 and np.abs(X @ X.T - gramian).max() < 1e-13 * gramian.max()
+    assert dense.gramian_factor(np.zeros((3, 3))).shape == (3, 0)
+    # A pivot of rounding's size would turn the noise beside it into a column of size 1e-3.
+    noisy = np.array([[1, 0, 0], [0, 1e-15, 1e-10], [0, 1e-10, 1e-15]])
+    X = dense.gramian_factor(noisy)
+    assert np.abs(X @ X.T - noisy).max() < 1e-10

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from problems.numerics.blocks import Blocks
-from problems.numerics.dense import CANCELLING, EPS, fewer_rows, norm2, norm_bound, square_root
+from problems.numerics.dense import CANCELLING, EPS, fewer_rows, gramian_factor, norm2, norm_bound
 from problems.numerics.peak_gain import level_set_doubt, raise_to_norm, search_peak
 
 MOST_BALANCED_STATES = 2500
@@ -168,7 +168,7 @@ class ModalSystem:
     @cached_property
     def _balancing(self) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
         X, Y = (
-            square_root(np.block([[a.cross_gramian(b) for b in terms] for a in terms]), cut=EPS)
+            gramian_factor(np.block([[a.cross_gramian(b) for b in terms] for a in terms]))
             for terms in (self.terms, self.dual().terms)
         )
         return X, Y, np.linalg.svd(Y.T @ X, full_matrices=False)
