@@ -212,3 +212,12 @@ def test_a_long_file_is_read_alike_and_rounded_as_float_rounds(both_readers):
     arcs = clean_edges.read_clean_edges(decode(text.encode()), Hints())
     assert arcs.weights.tolist() == [float(row[2]) for row in rows]
     assert [arcs.labels[k] for k in arcs.tails] == [row[0] for row in rows]
+
+
+@pytest.mark.parametrize(
+    ("whole", "respelt"), [("624", "6.24E+02"), ("600", "6e+02"), ("624", "624.00"), ("0", "0.000e+00")]
+)
+def test_one_number_in_two_notations_is_warned_of(tmp_path, whole, respelt):
+    (path := tmp_path / "edges.txt").write_text(f"1,{whole}\n{respelt},2\n2,624.5\n2,1\n")
+    with pytest.warns(UserWarning, match="look alike"):
+        assert load(path).nodes == 5

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from reduction.files.formats.edge_columns import Pair, end_columns, named_ends, 
 from reduction.files.table import Table, is_number, key, unguarded
 
 _MOST_TITLE_ROWS = 20
+_AS_FLOAT = re.compile(r"[1-9][0-9]{0,30}\.[0-9]{1,30}(e[-+]?[0-9]{1,2})?|[0-9]e[-+][0-9]{1,2}|0\.0+(e\+0+)?")
 
 
 class Layout(NamedTuple):
@@ -240,8 +242,16 @@ def check_rows(body: Table, layout: Layout) -> None:
             )
 
 
+def _plain_form(label: str) -> str:
+    """Without what a keyboard or a spreadsheet may change: case, width, and the notation of a whole number."""
+    plain = unicodedata.normalize("NFKC", label).casefold()
+    if _AS_FLOAT.fullmatch(plain) and (number := Fraction(plain)).denominator == 1:
+        return str(number)
+    return plain.removesuffix(".0").rstrip(".")
+
+
 def _warn_of_twins(names: list[str]) -> None:
-    forms = [unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").rstrip(".") for name in names]
+    forms = list(map(_plain_form, names))
     if forms == names:
         return
     seen: dict[str, str] = {}
