@@ -41,12 +41,17 @@ def square_root(gram: np.ndarray, cut: float = 0.0) -> np.ndarray:
     return vectors[:, keep] * np.sqrt(values[keep])
 
 
+def pivoted_cholesky(gram: np.ndarray, least_pivot: float = -1.0) -> np.ndarray:
+    """X with XXᵀ = gram, and as many columns as its rank. A negative `least_pivot` leaves that to LAPACK."""
+    lower, order, rank, _ = scipy.linalg.lapack.dpstrf(gram, tol=least_pivot, lower=1)
+    return np.tril(lower[:, :rank])[np.argsort(order)]
+
+
 def gramian_factor(gramian: np.ndarray) -> np.ndarray:
     """X with XXᵀ = gramian to rounding. A large one has a low rank, which pivoted Cholesky finds far sooner than `eigh`."""
     if len(gramian) > _QUICK_EIGH:
         largest = gramian.diagonal().max()
-        lower, order, rank, _ = scipy.linalg.lapack.dpstrf(gramian, tol=EPS * largest, lower=1)
-        X = np.tril(lower[:, :rank])[np.argsort(order)]
+        X = pivoted_cholesky(gramian, EPS * largest)
         # A pivot that is only rounding can spoil the factor.
         if np.abs(X @ X.T - gramian).max() <= _FACTOR_ROUNDING * largest:
             return X

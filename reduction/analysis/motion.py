@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.lapack import dpstrf
 
-from problems.numerics.dense import norm_bound
+from problems.numerics.dense import norm_bound, pivoted_cholesky
 from problems.numerics.sylvester import schur_sylvester
 from reduction.analysis.certificate import FLOOR_ALLOWANCE
 from reduction.analysis.linear import LinearAnalysis
@@ -80,10 +79,7 @@ class Motion:
     @cached_property
     def factor(self) -> np.ndarray:
         """X with XXᵀ = gram. Pivoted Cholesky stops at the rank, and so costs far less than eigenvectors."""
-        if not len(self.gram):
-            return self.gram
-        lower, order, rank, _ = dpstrf(self.gram, lower=1)
-        return np.tril(lower[:, :rank])[np.argsort(order)]
+        return pivoted_cholesky(self.gram) if len(self.gram) else self.gram
 
     def rows(self, H: sp.csr_array) -> np.ndarray:
         """The outputs H in terms of z, as ports × outputs × signals. Only the states that they see are read."""

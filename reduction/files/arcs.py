@@ -95,6 +95,7 @@ class Arcs:
         W, reverse = self._summed().with_transpose()
         has_arcs = self.one_way is not None and np.any(self.one_way)
         in_doubt = bool(self.may_mirror or has_arcs)
+        assumed = in_doubt and one_way is None  # nobody has said that the edges are undirected
         if in_doubt and _are_alike(W.part(0), reverse.part(0), 0) and all(W.each(_are_alike, reverse)):
             log.info("Every edge is listed in both directions, and counts once.")
             return W.mapped(lambda A, R, first: finish((A + R) / 2, first), reverse).whole(), True
@@ -103,7 +104,7 @@ class Arcs:
             edges = both_ways(A, R, first)
             # An entry that both hold is a loop, or an arc with its opposite.
             shared = A.nnz + R.nnz - edges.nnz
-            if in_doubt and one_way is None and shared and shared > np.count_nonzero(A.diagonal(first)):
+            if assumed and shared and shared > np.count_nonzero(A.diagonal(first)):
                 raise _OppositeArcs
             return finish(edges, first)
 
@@ -111,7 +112,7 @@ class Arcs:
             rows = W.mapped(undirected, reverse).whole()
         except _OppositeArcs:
             raise self._refusal_of_opposite_arcs(W.whole().T, reverse.whole().T) from None
-        if in_doubt and one_way is None:
+        if assumed:
             log.info("The edges were taken as undirected; --directed reads each as an arc.")
         elif in_doubt and directed is False:
             log.info("Directions were dropped, and the weights of opposite arcs added.")
