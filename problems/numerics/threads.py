@@ -63,9 +63,24 @@ def collect_from_two_threads(
 ) -> None:
     """As `on_two_threads`, but each result goes to `collect` in its turn, and can then be dropped."""
     _keep_freed_memory()
-    with ThreadPoolExecutor(2) as pool:
-        for result in (pool.map if len(items) > 1 else map)(work, items):
-            collect(result)
+    if len(items) == 1:
+        return collect(work(items[0]))
+
+    # Each thread collects its own result. A third one would wait for a core, and hold up the other two.
+    def in_turn(item: _Item, earlier: list[Future[None]]) -> None:
+        result = work(item)
+        for turn in earlier:
+            turn.result()
+        collect(result)
+
+    pool, turns = ThreadPoolExecutor(2), list[Future[None]]()
+    try:
+        for item in items:
+            turns.append(pool.submit(in_turn, item, turns[-1:]))
+        for turn in turns:
+            turn.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 @cache

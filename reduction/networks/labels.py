@@ -1,6 +1,7 @@
 """The names of a network's nodes."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,9 +25,29 @@ class Numerals(Sequence[str]):
         return map(str, self._numbers.tolist())
 
 
+class Lines(Sequence[str]):
+    """Distinct labels as the lines of a text, each with its newline. They too are split off only when needed."""
+
+    def __init__(self, text: str, count: int) -> None:
+        self.text, self._count = text, count
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._labels[index]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._labels)
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        return self.text.split("\n")[:-1]
+
+
 def checked_labels(labels: Iterable[object], nodes: int) -> Sequence[str]:
-    names = labels if isinstance(labels, Numerals) else tuple(map(str, labels))
-    distinct = len(names if isinstance(names, Numerals) else set(names))
+    names = labels if isinstance(labels, Numerals | Lines) else tuple(map(str, labels))
+    distinct = len(set(names) if isinstance(names, tuple) else names)
     if not len(names) == distinct == nodes:
         raise InputError(f"there are {distinct} distinct labels for {nodes} nodes; give each node one")
     return names

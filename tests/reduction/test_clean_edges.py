@@ -10,7 +10,8 @@ import pytest
 from reduction import InputError, load
 from reduction.files.contents import Hints, decode
 from reduction.files.formats import clean_edges, numbered_graphs, registry
-from reduction.files.formats.clean_digits import whole_numbers
+from reduction.files.formats.clean_cells import NotClean
+from reduction.files.formats.clean_rows import Columns
 from reduction.files.plain_file import PlainFile
 
 ROWS = 130
@@ -142,7 +143,7 @@ def test_clean_files_take_the_quick_way(short_top, both_readers, gap):
             text = pick(rng, ["", "\ufeff"]) + text.rstrip() + pick(rng, ["", "\n", "\n\n"])
             text = text.replace("\n", pick(rng, ["\n", "\r\n"]))
             kind = both_readers(text, directed=pick(rng, [True, False, None]))
-            assert kind is (PlainFile if text.isascii() else str)
+            assert kind is PlainFile
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("NETRED_TRIALS", 1))))
@@ -194,15 +195,32 @@ def test_a_large_number_late_in_one_column_widens_both(short_top, both_readers):
 
 
 def test_short_whole_numbers_are_read_exactly_and_others_left():
-    def table(text):
-        return whole_numbers(np.frombuffer(text.encode(), np.uint8), ord(","), 2)
+    def ends(text):
+        return Columns(2, (0, 1), None, ",", True).split(text.encode())[0].whole_numbers()
 
     numbers = [0, *(10**k - 1 for k in range(1, 9)), *(10**k for k in range(8))]
     numbers += (10 ** np.random.default_rng(0).uniform(0, 8, 999)).astype(int).tolist()
-    rows = np.reshape(numbers, (-1, 2))
-    assert np.array_equal(table("".join(f"{a},{b}\n" for a, b in rows)), rows)
-    for row in ("1,100000000", "1,07", "00,1", "1,", ",1", "1", "1,2,3", "1 2", "1,-2", "1,2e1", "1,:", ""):
-        assert table(f"1,2\n{row}\n3,4\n") is None
+    assert ends("".join(f"{a},{b}\n" for a, b in np.reshape(numbers, (-1, 2)))).tolist() == numbers
+    for row in ("1,100000000", "1,07", "00,1", "1,-2", "1,2e1", "1,:", "1,2.", "1,é"):
+        assert ends(f"1,2\n{row}\n3,4\n") is None
+    for row in ("1,", ",1", "1", "1,2,3", "1 2", "", "1, ", '1,""', '1,"'):
+        with pytest.raises(NotClean):
+            ends(f"1,2\n{row}\n3,4\n")
+
+
+def test_short_decimals_are_rounded_as_float_rounds():
+    def weights(cells):
+        return Columns(3, (0, 1), 2, ",", True).split("".join(f"a,b,{x}\n" for x in cells).encode())[1]
+
+    rng, cells = np.random.default_rng(0), ["99999999", "00000007", "0"]
+    for length in range(1, 8):
+        for point in range(length + 1):
+            digits = [f"{number:0{length}}" for number in rng.integers(10**length, size=300)]
+            cells += [f"{cell[:point]}.{cell[point:]}" for cell in digits]
+    assert weights(cells).tolist() == list(map(float, cells))
+    for cell in (".", "..", "1..", "1.2.3", "1/2", "1:", "\x1e", "1e999"):
+        with pytest.raises(NotClean):
+            weights(["1.5", cell])
 
 
 def test_a_long_file_is_read_alike_and_rounded_as_float_rounds(both_readers):

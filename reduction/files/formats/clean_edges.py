@@ -4,11 +4,12 @@ The careful reader of `edge_list` judges the top of the file. The rows are then 
 to decide, so both readers give the same arcs. Any other file is left to the careful one.
 """
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,28 +18,36 @@ from problems.numerics.threads import collect_from_two_threads
 from reduction.errors import InputError
 from reduction.files.arcs import Arcs
 from reduction.files.contents import Hints, quietly
-from reduction.files.formats.clean_labels import first_seen, ranked
-from reduction.files.formats.clean_rows import Columns, NotClean, Parsed
+from reduction.files.formats.clean_cells import WORD, Cells, NotClean
+from reduction.files.formats.clean_hashing import CellNumbers
+from reduction.files.formats.clean_labels import check_plain, ordered, ranked
+from reduction.files.formats.clean_rows import Columns
 from reduction.files.formats.edge_list import (
     Layout,
     as_comments_say,
     check_rows,
     counts_the_rest,
     find_layout,
-    in_node_order,
 )
-from reduction.files.plain_file import Text
-from reduction.files.table import Table, delimited_table, unguarded
-from reduction.networks.labels import Numerals
+from reduction.files.plain_file import NotPlain, Text, plain_text
+from reduction.files.table import Table, delimited_table
+from reduction.networks.labels import Lines
 
 _TOP_LINES = 6000
 _LEAST_ROWS = 5100  # more than the careful reader samples when it chooses the columns
 _MOST_COLUMNS = 100  # far fewer than those rows, so that the table is no matrix
 _LONGEST_ROW = 2**12  # characters
 _BLOCK = 2**21  # characters that are parsed at once: they fit the cache, and Ctrl-C acts between blocks
+_FITTING = 0.95  # the share of the first labels that need only one look into a hash table
 
 # The labels, each edge's tail and head as a place among them, and the weights.
 _Edges = tuple[Sequence[str], np.ndarray, np.ndarray, np.ndarray]
+
+
+class _Run(NamedTuple):
+    ends: Cells
+    numbers: np.ndarray
+    weights: np.ndarray | None
 
 
 def read_clean_edges(text: Text, hints: Hints) -> Arcs | None:
@@ -52,7 +61,7 @@ def read_clean_edges(text: Text, hints: Hints) -> Arcs | None:
             labels, tails, heads, weights = rows.numbered()
         except NotClean:
             labels, tails, heads, weights = rows.named()
-    except (NotClean, InputError):
+    except (NotClean, NotPlain, InputError):
         return None
     layout, first = find_layout(rows.top, hints), rows.first_line
     arcs = Arcs(
@@ -100,78 +109,69 @@ class _Rows:
 
     @property
     def columns(self) -> Columns:
-        layout = self.layout
-        return Columns(
-            int(self.top.widths[-1]), (layout.tail, layout.head), layout.weight, self.top.delimiter
-        )
+        layout, width = self.layout, int(self.top.widths[-1])
+        # Double quotes would undo the single ones of a header.
+        may_quote = "'" not in self.text[: self.start]
+        return Columns(width, (layout.tail, layout.head), layout.weight, self.top.delimiter, may_quote)
 
     @property
     def first_line(self) -> int:
         return int(self.top.lines[self.layout.start])
 
     @property
-    def _most_rows(self) -> int:
-        return len(self.text) // self.columns.width + 1
+    def _first_ends(self) -> np.ndarray:
+        return self.top.cells[self.layout.start :, self.columns.ends].ravel()
 
     def numbered(self) -> _Edges:
-        """Where every label is a whole number."""
-        tails, heads = Filling(self._most_rows), Filling(self._most_rows)
+        """Where every label is a short whole number."""
 
-        def keep(ends: np.ndarray) -> None:
-            tails.append(ends[0])
-            heads.append(ends[1])
+        if not all(map(str.isdecimal, self._first_ends)):
+            raise NotClean
 
-        weights = self._parsed(self.columns.numbered, keep)
-        numbers, *places = ranked(tails.entries, heads.entries)
-        return Numerals(numbers), places[0], places[1], weights
+        def numbers(ends: Cells) -> np.ndarray:
+            if (found := ends.whole_numbers()) is None:
+                raise NotClean
+            return found
+
+        tails, heads, weights = self._parsed(numbers, lambda ends, found: found)
+        return ranked(tails, heads), tails, heads, weights
 
     def named(self) -> _Edges:
-        """Where the labels are text, perhaps in double quotes, and every other cell is a number."""
-        runs = list[Any]()
-        weights = self._parsed(self.columns.named, runs.append)
-        distinct, codes = first_seen(runs)
-        cells = distinct.to_pylist()
-        if not all(map(self._plain_label().fullmatch, cells)):
-            raise NotClean
-        labels = [cell.strip(' "') for cell in cells]
-        names = cells if labels == cells else list(dict.fromkeys(labels))
+        """Where the labels are any plain text, perhaps in double quotes."""
+        lengths = [len(cell.encode()) for cell in self._first_ends]
+        numbers = CellNumbers(math.ceil(np.quantile(lengths, _FITTING) / WORD))
+        tails, heads, weights = self._parsed(numbers.known, numbers.completed)
+        labels = Lines(plain_text(numbers.lines()), len(numbers))
         # A title or a header that comes back as a label was perhaps none.
-        if not set(self.top.cells[: self.layout.start].flat).isdisjoint(names):
-            raise NotClean
-        if (names := in_node_order(names)) != labels:
-            place = {name: index for index, name in enumerate(names)}
-            codes = np.fromiter(map(place.__getitem__, labels), np.int32, len(labels))[codes]
-        return list(map(unguarded, names)), codes[::2], codes[1::2], weights
+        check_plain(labels, taken=set(self.top.cells[: self.layout.start].flat))
+        return ordered(labels, tails, heads), tails, heads, weights
 
-    def _plain_label(self) -> re.Pattern[str]:
-        word = r"""[^\s"'{]++"""
-        label = rf"(?![#%`]){word}(?: ++{word})*+"
-        # Double quotes would undo the single ones of a header.
-        quoted = "" if "'" in self.text[: self.start] else f'|"{label}"'
-        return re.compile(f" *+(?:{label}{quoted}) *+")
-
-    def _parsed(self, parse: Callable[[bytes], Parsed], keep: Callable[[Any], None]) -> np.ndarray:
-        """The weights. The ends of each run of rows go to `keep`."""
-        size, cuts = len(self.text), [self.start]
+    def _parsed(
+        self, numbers: Callable[[Cells], np.ndarray], places: Callable[[Cells, np.ndarray], np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Tails, heads and weights. The ends of each run of rows get `numbers` in any order, and then `places` in turn."""
+        text, size, cuts, columns = self.text, len(self.text), [self.start], self.columns
         # The last run takes the last row, and any blank lines below it.
-        while 0 < (cut := self.text.find("\n", cuts[-1] + _BLOCK) + 1) < size - _LONGEST_ROW:
+        while 0 < (cut := text.find("\n", cuts[-1] + _BLOCK) + 1) < size - _LONGEST_ROW:
             cuts.append(cut)
-        counts, weights = list[int](), Filling(self._most_rows)
+        tails, heads, weights = (Filling(size // columns.width + 1) for _ in range(3))
 
-        def run(span: tuple[int, int]) -> Parsed:
-            rows = self.text[slice(*span)]
-            return parse((rows if span[1] < size else rows.rstrip("\n") + "\n").encode())
+        def parse(span: tuple[int, int]) -> _Run:
+            rows = text[slice(*span)].encode() if isinstance(text, str) else text.encoded(*span)
+            ends, values = columns.split(rows if span[1] < size else rows.rstrip(b"\n") + b"\n")
+            return _Run(ends, numbers(ends), values)
 
-        def collect(parsed: Parsed) -> None:
-            counts.append(parsed.rows)
-            keep(parsed.ends)
-            if parsed.weights is not None:
-                weights.append(parsed.weights)
+        def collect(run: _Run) -> None:
+            ends = places(run.ends, run.numbers)
+            tails.append(ends[::2])
+            heads.append(ends[1::2])
+            if run.weights is not None:
+                weights.append(run.weights)
 
-        collect_from_two_threads(run, list(pairwise([*cuts, size])), collect)
-        if not self.layout.names and counts_the_rest(self.top.cells[self.layout.start], sum(counts)):
+        collect_from_two_threads(parse, list(pairwise([*cuts, size])), collect)
+        if not self.layout.names and counts_the_rest(self.top.cells[self.layout.start], len(tails)):
             raise NotClean
-        return np.broadcast_to(1.0, sum(counts)) if self.layout.weight is None else weights.entries
+        return tails.entries, heads.entries, weights.entries if weights else np.broadcast_to(1.0, len(tails))
 
 
 def _first_lines(text: Text) -> str:

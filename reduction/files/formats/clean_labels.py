@@ -1,48 +1,56 @@
 """The distinct labels among millions of ends, and each end's place among them."""
 
-from typing import Any
+import re
+from collections.abc import Sequence
 
 import numpy as np
 
-from problems.numerics.filling import Filling
-from problems.numerics.threads import on_two_threads, started
-from reduction.files.formats.clean_rows import arrow_array
+from problems.numerics.threads import on_two_threads
+from reduction.files.formats.clean_cells import NotClean
+from reduction.files.formats.edge_list import in_node_order, may_have_twins
+from reduction.networks.labels import Lines, Numerals
 
 _RUN = 2**17  # numbers that are ranked at once
+_LAST_SPACE = 0x3000  # of Unicode's
+# The careful reader has rules for these: anywhere in a label, and at its start.
+_SPECIAL = {*"\"'{", *filter(str.isspace, map(chr, range(_LAST_SPACE + 1)))} - {*" \n"}
+_SPECIAL_FIRST = "#%` "
+_NUMERALS = re.compile(r"(?:[1-9][0-9]{0,18}+\n|0\n)*+")
 
 
-def first_seen(runs: list[Any]) -> tuple[Any, np.ndarray]:
-    """The distinct entries of Arrow's arrays in the order in which they come, and all the entries' places."""
-    import pyarrow
-
-    middle = (len(runs) + 1) // 2
-    jobs = [
-        started(pyarrow.chunked_array(half).dictionary_encode)
-        for half in (runs[:middle], runs[middle:])
-        if half
-    ]
-    halves = [job().chunks for job in jobs]
-    merged = started(pyarrow.chunked_array([chunks[-1].dictionary for chunks in halves]).dictionary_encode)()
-    places = Filling(sum(map(len, runs)))
-    for chunks, renumbered in zip(halves, merged.chunks, strict=True):
-        for chunk in chunks:
-            places.append(np.from_dlpack(renumbered.indices.take(chunk.indices)))
-    return merged.chunks[-1].dictionary, places.entries
+def check_plain(labels: Lines, taken: set[str]) -> None:
+    """None may be among the `taken` names, or have a character with a meaning of its own."""
+    text = "\n" + labels.text
+    edges = [f"\n{first}" for first in _SPECIAL_FIRST if first in text] + [" \n"] * (" " in text)
+    if any(part in text for part in (*_SPECIAL, *edges, *(f"\n{name}\n" for name in taken))):
+        raise NotClean
 
 
-def ranked(tails: np.ndarray, heads: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The distinct unsigned numbers by size, and the places of both arrays, which may be overwritten."""
+def ordered(labels: Lines, tails: np.ndarray, heads: np.ndarray) -> Sequence[str]:
+    """`in_node_order`, which seldom needs each label as a string. The ends are moved to their new places."""
+    names: Sequence[str]
+    if _NUMERALS.fullmatch(labels.text):
+        numbers = np.fromstring(labels.text, np.uint64, sep="\n")
+        order = numbers.argsort()
+        names, places = Numerals(numbers[order]), np.empty(len(order), np.int32)
+        places[order] = np.arange(len(order))
+    elif re.search(r"[^\d\n]", labels.text):
+        return in_node_order(labels) if may_have_twins(labels.text) else labels
+    else:
+        names = in_node_order(labels)
+        place = {name: index for index, name in enumerate(names)}
+        places = np.fromiter(map(place.__getitem__, labels), np.int32, len(labels))
+    on_two_threads(lambda run: places.take(run, out=run), _runs(tails, heads))
+    return names
+
+
+def ranked(tails: np.ndarray, heads: np.ndarray) -> Numerals:
+    """The distinct whole numbers by size. The ends are overwritten with their places among them."""
     largest = int(max(on_two_threads(np.max, (tails, heads))))
+    # A table of all numbers up to the largest saves the hashing, unless few of them occur.
     if largest > 8 * len(tails):
-        both = np.promote_types(tails.dtype, heads.dtype)
-        distinct, places = first_seen([arrow_array(ends.astype(both, copy=False)) for ends in (tails, heads)])
-        numbers, ranks = np.unique(np.from_dlpack(distinct), return_inverse=True)
-        tails, heads = ranks.astype(np.int32)[places].reshape(2, -1)
-        return numbers, tails, heads
-    # A table of all numbers up to the largest saves the hashing.
-    tails, heads = (ends.astype(np.uint32, copy=False).view(np.int32) for ends in (tails, heads))
-    runs = [ends[k : k + _RUN] for ends in (tails, heads) for k in range(0, len(ends), _RUN)]
-    present = np.zeros(largest + 1, bool)
+        raise NotClean
+    runs, present = _runs(tails, heads), np.zeros(largest + 1, bool)
     on_two_threads(lambda run: present.__setitem__(run.astype(np.intp), True), runs)
     numbers = np.flatnonzero(present)
     if len(numbers) + numbers[0] <= largest:
@@ -50,4 +58,8 @@ def ranked(tails: np.ndarray, heads: np.ndarray) -> tuple[np.ndarray, np.ndarray
         on_two_threads(lambda run: rank.take(run, out=run), runs)
     elif numbers[0]:
         on_two_threads(lambda run: np.subtract(run, int(numbers[0]), out=run), runs)
-    return numbers, tails, heads
+    return Numerals(numbers)
+
+
+def _runs(tails: np.ndarray, heads: np.ndarray) -> list[np.ndarray]:
+    return [ends[k : k + _RUN] for ends in (tails, heads) for k in range(0, len(ends), _RUN)]

@@ -17,6 +17,7 @@ from reduction.files.table import Table, is_number, key, unguarded
 
 _MOST_TITLE_ROWS = 20
 _AS_FLOAT = re.compile(r"[1-9][0-9]{0,30}\.[0-9]{1,30}(e[-+]?[0-9]{1,2})?|[0-9]e[-+][0-9]{1,2}|0\.0+(e\+0+)?")
+_MAY_BE_RESPELT = re.compile(r"\.0*\n|e(?<=[0-9]e)[-+]?[0-9]+\n")
 
 
 class Layout(NamedTuple):
@@ -248,6 +249,14 @@ def _plain_form(label: str) -> str:
     if _AS_FLOAT.fullmatch(plain) and (number := Fraction(plain)).denominator == 1:
         return str(number)
     return plain.removesuffix(".0").rstrip(".")
+
+
+def may_have_twins(lines: str) -> bool:
+    """False if the labels on these lines surely differ in their plain forms. It is far quicker than finding those."""
+    plain = unicodedata.normalize("NFKC", lines).casefold()
+    if any(mark in plain for mark in ".-+") and _MAY_BE_RESPELT.search(plain):
+        return True
+    return plain != lines and len(set(forms := plain.split("\n"))) < len(forms)
 
 
 def _warn_of_twins(names: list[str]) -> None:

@@ -106,12 +106,12 @@ def read_content(path: Path, hints: Hints, packed: bool = False) -> Content:
 
 
 def _streamed_edges(path: Path, suffix: str, hints: Hints) -> Arcs | None:
-    """A clean list of edges in plain ASCII, whose text then never stands in memory. None for any other file."""
+    """A clean list of edges in UTF-8, whose text then never stands in memory. None for any other file."""
     if suffix == ".mat" or hints.encoding or hints.format not in (None, "edges"):
         return None
     with suppress(OSError, NotPlain):
         text = PlainFile(path)
-        start = text[:_START]
+        start = text[: 4 * _START][:_START]
         refuse_unread(start[:300].encode(), "" if hints.format else suffix)
         is_table = hints.format or not (_marked_format(start, suffix) or may_be_metis(text, suffix))
         if is_table and len(text) <= MOST_BYTES:
