@@ -24,6 +24,11 @@ LABELS = {
     "padded numbers": "{:03}".format,
     "names": "né{}".format,
     "ASCII names": "Bus_{}".format,
+    "names of every length": lambda k: "né" * k**2 + "x" * (k % 3 + 1),
+    "names with twins": lambda k: ["a", "A", "a.", "7", "7.0", "7e+00", "10.0.0.0", "10.0.0", "ﬁ", "fi"][
+        k % 10
+    ],
+    "quoted numbers": '"{}"'.format,
     "quoted names": '"bus {}"'.format,
 }
 WEIGHTS = {
@@ -71,7 +76,7 @@ ODD_ROWS = [
 @pytest.fixture
 def short_top(monkeypatch):
     """Lets a short file take the quick way, in several blocks."""
-    for name, value in {"_TOP_LINES": 50, "_LEAST_ROWS": 40, "_BLOCK": 500, "_LONGEST_ROW": 600}.items():
+    for name, value in {"_TOP_LINES": 50, "_LEAST_ROWS": 40, "_BLOCK": 500, "_LONGEST_ROW": 1000}.items():
         monkeypatch.setattr(clean_edges, name, value)
     monkeypatch.setattr(numbered_graphs, "_BLOCK", 100)
 
@@ -95,7 +100,7 @@ def both_readers(tmp_path, monkeypatch, caplog):
         return found, sorted(caplog.messages), sorted(str(warning.message) for warning in caught)
 
     def compare(text, **options):
-        path.write_bytes(text.encode())
+        path.write_bytes(text.encode(errors="surrogateescape"))
         used = []
 
         def spied(text, hints):
@@ -192,6 +197,16 @@ def test_a_large_number_late_in_one_column_widens_both(short_top, both_readers):
     rows = random_rows(np.random.default_rng(0), str, None)
     rows[-5][1] = str(2**63 + 1)
     assert both_readers(written(rows, "", "\t"), directed=True)
+
+
+@pytest.mark.parametrize("stray", [b"\xff", b"\xe9", b"\x80", b"\xed\xb0\x80"])
+@pytest.mark.parametrize("column", [0, 2])
+def test_a_late_byte_that_is_not_utf8_changes_nothing_between_the_readers(
+    short_top, both_readers, stray, column
+):
+    rows = random_rows(np.random.default_rng(0), "node number {}".format, repr, count=3000)
+    rows[2800][column] += stray.decode(errors="surrogateescape")
+    assert both_readers(written(rows, "", ","), directed=True) is (None if column else str)
 
 
 def test_short_whole_numbers_are_read_exactly_and_others_left():

@@ -6,7 +6,6 @@ import numpy as np
 
 WORD = 8  # bytes
 _BLANK, _QUOTE, _POINT, _ZERO = b' ".0'
-_ALL_BITS = np.uint64(2**64 - 1)
 _TENS = 10.0 ** np.arange(WORD)
 _LEAST = np.array([1, 0, *_TENS[1:]], np.int32)  # whole number, by its count of digits
 _MOST_BLANKS = 100  # on one side of a cell
@@ -43,10 +42,8 @@ class Cells(NamedTuple):
     def words(self, count: int) -> np.ndarray:
         """A row of `count` words for each cell: its first bytes, and zeros after its end."""
         words = self._words_from_starts(count)
-        for k in range(int(self.lengths.min()) // WORD, count):
-            beyond = np.maximum(WORD * (k + 1) - self.lengths, 0)
-            beyond *= 8
-            words[:, k] &= _ALL_BITS >> beyond.view(np.uint64)
+        masks = 255 * np.tri(count * WORD + 1, count * WORD, -1, np.uint8)
+        words &= masks.view("<u8").take(self.lengths, 0, mode="clip")
         return words
 
     def whole_numbers(self) -> np.ndarray | None:

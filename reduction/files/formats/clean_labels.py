@@ -7,7 +7,8 @@ import numpy as np
 
 from problems.numerics.threads import on_two_threads
 from reduction.files.formats.clean_cells import NotClean
-from reduction.files.formats.edge_list import in_node_order, may_have_twins
+from reduction.files.formats.edge_list import in_node_order
+from reduction.files.formats.twin_labels import may_have_twins
 from reduction.networks.labels import Lines, Numerals
 
 _RUN = 2**17  # numbers that are ranked at once

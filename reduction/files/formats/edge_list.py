@@ -1,10 +1,8 @@
 """Edge lists, with the habits of SNAP, KONECT, Gephi and networkx."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +11,10 @@ from reduction.errors import InputError
 from reduction.files.arcs import WEIGHT_NAMES, Arcs
 from reduction.files.contents import Hints, check_size, log, warn
 from reduction.files.formats.edge_columns import Pair, end_columns, named_ends, position, weight_column
+from reduction.files.formats.twin_labels import warn_of_twins
 from reduction.files.table import Table, is_number, key, unguarded
 
 _MOST_TITLE_ROWS = 20
-_AS_FLOAT = re.compile(r"[1-9][0-9]{0,30}\.[0-9]{1,30}(e[-+]?[0-9]{1,2})?|[0-9]e[-+][0-9]{1,2}|0\.0+(e\+0+)?")
-_MAY_BE_RESPELT = re.compile(r"\.0*\n|e(?<=[0-9]e)[-+]?[0-9]+\n")
 
 
 class Layout(NamedTuple):
@@ -77,7 +74,7 @@ def in_node_order(labels: Iterable[str]) -> list[str]:
     names = list(labels)
     if all(name.isdecimal() and len(name) < 100 for name in names):
         names.sort(key=int)
-    _warn_of_twins(names)
+    warn_of_twins(names)
     return names
 
 
@@ -241,33 +238,6 @@ def check_rows(body: Table, layout: Layout) -> None:
                 f"row {line} could be a comment or an edge of {cells[0]!r}; "
                 f"put a space after {text[0]} in a comment, or quotes around a label"
             )
-
-
-def _plain_form(label: str) -> str:
-    """Without what a keyboard or a spreadsheet may change: case, width, and the notation of a whole number."""
-    plain = unicodedata.normalize("NFKC", label).casefold()
-    if _AS_FLOAT.fullmatch(plain) and (number := Fraction(plain)).denominator == 1:
-        return str(number)
-    return plain.removesuffix(".0").rstrip(".")
-
-
-def may_have_twins(lines: str) -> bool:
-    """False if the labels on these lines surely differ in their plain forms. It is far quicker than finding those."""
-    plain = unicodedata.normalize("NFKC", lines).casefold()
-    if any(mark in plain for mark in ".-+") and _MAY_BE_RESPELT.search(plain):
-        return True
-    return plain != lines and len(set(forms := plain.split("\n"))) < len(forms)
-
-
-def _warn_of_twins(names: list[str]) -> None:
-    forms = list(map(_plain_form, names))
-    if forms == names:
-        return
-    seen: dict[str, str] = {}
-    for plain, name in zip(forms, names, strict=True):
-        if seen.setdefault(plain, name) != name:
-            warn(f"the labels {seen[plain]!r} and {name!r} look alike, and are kept as two nodes")
-            return
 
 
 def _konect(table: Table) -> str | None:
