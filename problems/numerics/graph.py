@@ -59,7 +59,8 @@ def laplacian(adjacency: Matrix, first: int = 0) -> sp.csr_array:
         weights.sum_duplicates()
         weights[looped, looped + first] = 0
         weights.eliminate_zeros()
-    degrees = sp.diags_array(weights.sum(axis=1), offsets=first, shape=weights.shape, format="csr")
+    starts = np.arange(weights.shape[0] + 1, dtype=weights.indices.dtype)
+    degrees = sp.csr_array((weights.sum(axis=1), starts[:-1] + first, starts), shape=weights.shape)
     return sp.csr_array(degrees - weights)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 WORD = 8  # bytes
 _BLANK, _QUOTE, _POINT, _ZERO = b' ".0'
 _TENS = 10.0 ** np.arange(WORD)
+_SCALES = np.resize(_TENS.repeat(8), 65)  # by the count of bits after the point, which is 64 without one
 _LEAST = np.array([1, 0, *_TENS[1:]], np.int32)  # whole number, by its count of digits
 _MOST_BLANKS = 100  # on one side of a cell
 
@@ -65,7 +66,7 @@ class Cells(NamedTuple):
         has_point = points > 0
         before, after = points - has_point, ~((points << 8) - has_point)
         digits = _value((words & before) << 8 | words & after)
-        return None if digits is None else digits / _TENS.take(np.bitwise_count(after) // 8 % WORD)
+        return None if digits is None else digits / _SCALES.take(np.bitwise_count(after))
 
     def _any_numbers(self) -> np.ndarray:
         import pyarrow

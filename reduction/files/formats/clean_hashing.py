@@ -1,6 +1,6 @@
 """A hash table that looks up a whole run of cells at once.
 
-The tables of Arrow and Polars take one string at a time and wait for the memory at each, which takes five times as long.
+The tables of Arrow and Polars take one string at a time and wait for the memory at each, which is several times slower.
 """
 
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import numpy as np
 
 from reduction.files.formats.clean_cells import WORD, Cells
 
-_SLOTS_PER_KEY = 4  # at least
+_SLOTS_PER_KEY = 4  # at least, and a power of two
 _EMPTY = np.iinfo(np.int32).max
 _LINK = 5  # bytes at the end of a long cell's key: the mark, and the number of the rest of the cell
 _MARK = 255  # a byte that UTF-8 never has
@@ -28,7 +28,7 @@ class _Table(NamedTuple):
         places = self._hashed(wanted)
         numbers, left = self._look(wanted, places, first, np.arange(len(wanted)))
         while left.size:
-            places[left] = tried = (places.take(left) + 1) % len(self.slots)
+            places[left] = tried = (places.take(left) + 1) & (len(self.slots) - 1)
             numbers[left], further = self._look(wanted.take(left, 0), tried, first, left)
             left = left.take(further)
         return numbers, places
@@ -40,7 +40,7 @@ class _Table(NamedTuple):
         if first is not None:
             free = np.flatnonzero(self.slots.take(places) == _EMPTY)
             np.minimum.at(self.slots, places.take(free), (first + rows.take(free)).astype(np.int32))
-        numbers = self.slots.take(places)
+        numbers = self.slots.take(places, mode="wrap")  # nothing wraps, but it is the fastest mode
         other = numbers < len(self.keys)
         other &= np.not_equal(self.keys.take(numbers, 0, mode="clip").T, wanted.T, order="C").any(axis=0)
         return numbers, np.flatnonzero(other)
