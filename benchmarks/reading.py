@@ -57,7 +57,8 @@ def main(edges: int) -> None:
         Case("weighted arcs between numbers", edges, "{},{},{}.5\n"),
         Case("weighted undirected edges between numbers", edges, "{},{},{}.5\n", directed=False),
         Case("undirected edges between numbers", edges, "{}\t{}\n", gap="\t", directed=False),
-        Case("weighted arcs between names", edges, "n{},n{},{}.5\n"),
+        Case("weighted arcs between short names", edges, "n{},n{},{}.5\n"),
+        Case("weighted arcs between longer names", edges, "Bus_{:06},Bus_{:06},{}.5\n"),
         Case("weighted arcs between numbers", edges // 10, "{},{},{}.5\n"),
     ]
     with tempfile.TemporaryDirectory() as folder:
