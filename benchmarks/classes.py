@@ -1,11 +1,12 @@
 """The other classes of network at size, beside pyMOR: python benchmarks/classes.py [peer] [swing] [linear] [others]"""
 
 import sys
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 from graphs import GRID_INPUTS, build
-from scale import best_of, in_its_own_process, peak_memory, pymor_factor, timed
+from scale import best_in_turns, in_its_own_process, peak_memory, pymor_factor, timed
 
 from problems.numerics.graph import laplacian
 from reduction import (
@@ -67,8 +68,9 @@ def peer():
     ):
         full = model_of(name)
         small = reduce(full, 30).network
-        ours, our_time = best_of(2, verify, full, small)
-        theirs, their_time = best_of(2, pymor_error, full, small)
+        (ours, our_time), (theirs, their_time) = best_in_turns(
+            partial(verify, full, small), partial(pymor_error, full, small)
+        )
         times = f"{our_time:.2f} s | {their_time:.1f} s | {their_time / our_time:.1f}"
         print(f"| {name} | {times} | {ours.h2.error:.6g} | {theirs:.6g} |")
 

@@ -9,6 +9,7 @@ import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -32,6 +33,12 @@ def timed(work, *arguments):
 
 def best_of(runs, work, *arguments):
     return min((timed(work, *arguments) for _ in range(runs)), key=lambda run: run[1])
+
+
+def best_in_turns(ours, theirs):
+    """The best of five runs of each. They take turns, so that a slow spell of the machine meets both."""
+    turns = [(timed(ours), timed(theirs)) for _ in range(5)]
+    return [min(runs, key=lambda run: run[1]) for runs in zip(*turns, strict=True)]
 
 
 def in_its_own_process(work, *arguments):
@@ -73,10 +80,8 @@ def gramians():
     for name in ("case9241pegase", "case_ACTIVSg70k", "lattice-316"):
         network = build(name)
         A, B = without_consensus(network)
-        # They take turns, so that a slow spell of the machine meets both.
-        turns = [(timed(our_factor, network), timed(pymor_factor, A, B)) for _ in range(5)]
-        (ours, our_time), (theirs, their_time) = (
-            min(runs, key=lambda run: run[1]) for runs in zip(*turns, strict=True)
+        (ours, our_time), (theirs, their_time) = best_in_turns(
+            partial(our_factor, network), partial(pymor_factor, A, B)
         )
         exact = NetworkGramian(network.L, network.masses, network.F, accuracy=1e-7)
         trace = lmi.solve(exact, route="krylov").objective
