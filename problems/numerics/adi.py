@@ -9,6 +9,7 @@ Gramian factor, and what they miss is exactly the free response from the last re
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from problems.numerics.shift_choice import ShiftChoice
 from problems.numerics.thin import ByColumns, inner
 
 MOST_STEPS = 4000
+_WORTH_A_THREAD = 20_000  # entries of a remainder
 _SPENT = 1e-36  # of the first energy: the square of the precision, with room for the norms' spread
 
 
@@ -86,6 +88,27 @@ def _residual(shift: complex, X: np.ndarray, terms: list[np.ndarray], rates: lis
     return np.hstack([first, -abs(shift) * terms[0] - rates[1]])
 
 
+class _Solves(ThreadPoolExecutor):
+    """Solves at one shift. A large one may begin on a second thread, while the step before it is judged."""
+
+    def __init__(self, resolvent: Resolvent) -> None:
+        super().__init__(1)
+        self._resolvent, self._begun = resolvent, list[Future[np.ndarray]]()
+
+    def move_to(self, shift: complex) -> None:
+        # The second thread must let go of the old factor, as SciPy frees one only on the thread that made it.
+        wait(self._begun)
+        self._begun, self._solve = [], self._resolvent.at(shift if shift.imag else shift.real)
+
+    def begin(self, X: np.ndarray) -> None:
+        # The work is in vain if the shift moves or the steps end, and an iterative solve takes too long for that.
+        if X.size >= _WORTH_A_THREAD and not self._resolvent.iterative:
+            self._begun = [self.submit(self._solve, X)]
+
+    def finish(self, X: np.ndarray) -> np.ndarray:
+        return self._begun.pop().result() if self._begun else self._solve(X)
+
+
 def expand(
     resolvent: Resolvent, X: np.ndarray, decay: Decay, after: Step | None = None, to_prove: bool = True
 ) -> Iterator[Step]:
@@ -99,26 +122,28 @@ def expand(
     X, shift = np.asfortranarray(X), 0j
     choice.add(moved := decay.part(A @ X), A @ moved)
     first, tail = inner(X, energy @ X) / (left or np.inf), np.inf
-    for count in range(MOST_STEPS - len(squares)):
-        if not (first > 0 and left > _SPENT):
-            return
-        if count % choice.interval == 0 and (better := choice.better(X, A @ X, shift)):
-            shift, solve = better, resolvent.at(better if better.imag else better.real)
-        terms = [decay.part(term) for term in terms_of(shift, solve(X))]
-        rates = [A @ term for term in terms]
-        if decay.bound:
-            # A solve's residual enters as its terms do, through the φ, whose gains are below √(2/Re p).
-            residual = decay.part(_residual(shift, X, terms, rates))
-            defect += np.sqrt(2 * len(terms) / shift.real) * decay.bound(residual)
-        for term, rate in zip(terms, rates, strict=True):
-            choice.add(term, rate)
-        X = decay.part(X - input_gain(shift) * terms[0])
-        left = inner(X, energy @ X) / first
-        squares += (sum(float(np.linalg.norm(outputs @ term)) ** 2 for term in terms),)
-        # A tail stays a bound for the steps that follow, so a long expansion renews it only now and then.
-        if count % min(count // 12 + 1, 6) == 0 or left <= _SPENT:
-            tail = decay.tail(X)
-        yield Step(shift, terms, X, squares, left, tail, defect)
+    with _Solves(resolvent) as solves:
+        for count in range(MOST_STEPS - len(squares)):
+            if not (first > 0 and left > _SPENT):
+                return
+            if count % choice.interval == 0 and (better := choice.better(X, A @ X, shift)):
+                solves.move_to(shift := better)
+            terms = [decay.part(term) for term in terms_of(shift, solves.finish(X))]
+            start, X = X, decay.part(X - input_gain(shift) * terms[0])
+            solves.begin(X)
+            rates = [A @ term for term in terms]
+            if decay.bound:
+                # A solve's residual enters as its terms do, through the φ, whose gains are below √(2/Re p).
+                residual = decay.part(_residual(shift, start, terms, rates))
+                defect += np.sqrt(2 * len(terms) / shift.real) * decay.bound(residual)
+            for term, rate in zip(terms, rates, strict=True):
+                choice.add(term, rate)
+            left = inner(X, energy @ X) / first
+            squares += (sum(float(np.linalg.norm(outputs @ term)) ** 2 for term in terms),)
+            # A tail stays a bound for the steps that follow, so a long expansion renews it only now and then.
+            if count % min(count // 12 + 1, 6) == 0 or left <= _SPENT:
+                tail = decay.tail(X)
+            yield Step(shift, terms, X, squares, left, tail, defect)
 
 
 def realization(shifts: Sequence[complex]) -> tuple[np.ndarray, np.ndarray]:

@@ -2,14 +2,16 @@
 
 import gc
 import pickle
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from threadpoolctl import threadpool_limits
 
 from problems import low_rank_gramian, network_gramian
-from problems.numerics import shifted
+from problems.numerics import adi, shifted
 from problems.numerics.basis import Basis
+from problems.numerics.resolvent import Resolvent
 from reduction import SecondOrderNetwork, compare, h2_norm, reduce
 from reduction.analysis.shared import SharedWork
 from reduction.networks.examples import lattice
@@ -62,6 +64,23 @@ def test_the_number_of_threads_changes_no_digit(kind, monkeypatch):
         with threadpool_limits(threads):
             results.append(reduce(MODELS[kind](), 4, "kmeans"))
     assert results[0].h2 == results[1].h2 and results[0].hinf == results[1].hinf
+
+
+def test_solving_ahead_changes_no_digit_and_leaves_no_thread(monkeypatch):
+    at, solvers = Resolvent.at, set()
+
+    def watched(resolvent, shift):
+        solve = at(resolvent, shift)
+        return lambda block: solvers.add(threading.current_thread()) or solve(block)
+
+    monkeypatch.setattr(Resolvent, "at", watched)
+    alone = reduce(MODELS["second-order"](), 4, "kmeans")
+    assert solvers == {threading.current_thread()}
+    monkeypatch.setattr(adi, "_WORTH_A_THREAD", 0)
+    ahead = reduce(MODELS["second-order"](), 4, "kmeans")
+    assert ahead.h2 == alone.h2 and ahead.hinf == alone.hinf
+    helpers = solvers - {threading.current_thread()}
+    assert helpers and not any(helper.is_alive() for helper in helpers)
 
 
 def test_the_factors_go_before_the_ritz_vectors_are_formed(monkeypatch):
