@@ -5,6 +5,7 @@ Each takes the least step that meets its equations, measured against its own dis
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.linalg
@@ -18,6 +19,8 @@ _SECONDS = 5e-10  # for each operation of a least-squares solve
 _LEAST_ROOM = 1e-12  # of the largest entry: a point on the boundary is taken to be this far inside
 _EQUALITY_ROOM = 1e-4  # of the least room in a cone: equalities outweigh every other row
 _ROUNDS = 4
+
+_Weighing = Callable[[np.ndarray], np.ndarray]
 
 
 def mending_seconds(conic: Conic) -> float:
@@ -51,21 +54,37 @@ def mended_multiplier(conic: Conic, y: np.ndarray) -> np.ndarray:
     return y
 
 
-def _weighing(cones: Cones, point: np.ndarray, power: float) -> Callable[[np.ndarray], np.ndarray]:
-    """The map from columns M to PᵖMPᵖ, for the point P. Other cones than matrices are weighed by their depth."""
+def _weighing(cones: Cones, point: np.ndarray, power: float) -> _Weighing:
+    """The map from columns M to PᵖMPᵖ, for the point P. Cones without eigenvalues are weighed by their depth."""
     size = np.abs(point).max() or 1.0
     room = np.maximum(cones.depths(point, dual=power > 0), _LEAST_ROOM * size)
     room[: cones.zero] = size if power > 0 else _EQUALITY_ROOM * room[cones.zero :].min(initial=1.0)
-    roots = []
+    least, blocks = _LEAST_ROOM * size, []
     for kind, rows, side in cones.blocks():
         if kind == "psd":
-            values, vectors = np.linalg.eigh(unpacked(point[rows], side))
-            roots.append((rows, vectors * np.maximum(values, _LEAST_ROOM * size) ** power @ vectors.T))
+            blocks.append((rows, _matrix_weighing(unpacked(point[rows], side), power, least)))
+        else:
+            blocks.append((rows, _second_order_weighing(point[rows], power, least)))
 
     def weigh(columns: np.ndarray) -> np.ndarray:
         weighed = columns * room[:, None] ** (2 * power)
-        for rows, root in roots:
-            weighed[rows] = congruent(columns[rows], root)
+        for rows, weigh_block in blocks:
+            weighed[rows] = weigh_block(columns[rows])
         return weighed
 
     return weigh
+
+
+def _matrix_weighing(point: np.ndarray, power: float, least: float) -> _Weighing:
+    values, vectors = np.linalg.eigh(point)
+    return partial(congruent, root=vectors * np.maximum(values, least) ** power @ vectors.T)
+
+
+def _second_order_weighing(point: np.ndarray, power: float, least: float) -> _Weighing:
+    """The point (t, u) has the eigenvalues t ± ‖u‖. Near the boundary, it can still move far along it."""
+    length = np.linalg.norm(point[1:])
+    direction = point[1:] / (length or 1.0)
+    axes = np.vstack([np.ones(2), np.outer(direction, [1, -1])]) / np.sqrt(2)
+    weights = np.maximum([point[0] + length, point[0] - length], least) ** power
+    across = weights.prod()
+    return lambda columns: across * columns + axes * (weights**2 - across) @ (axes.T @ columns)

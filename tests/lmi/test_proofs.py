@@ -97,6 +97,18 @@ def test_a_function_held_at_a_point_has_its_value_there(name, data):
     assert_encloses(proof, float(np.real(cost.value)), 1e-12)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_second_order_cones_cost_a_proof_no_digits(seed):
+    """Their multipliers lie on the boundary, and must be mended along it."""
+    data = np.random.default_rng(seed).normal(size=(3, 3, 2)) @ [1, 1j]
+    X = cp.Variable((3, 3), complex=True)
+    cost = cp.sum(cp.abs(X - 1)) + cp.pnorm(X[1], 3) + cp.norm(X, "fro")
+    proof = lmi.prove(cp.Problem(cp.Minimize(cost), [data == X]))
+    truth = np.abs(data - 1).sum() + np.linalg.norm(data[1], 3) + np.linalg.norm(data)
+    assert_encloses(proof, truth, 1e-12)
+    assert proof.upper - proof.lower <= 1e-7 * truth
+
+
 def test_linear_atoms_against_cvxpys_values():
     X, p = cp.Variable((3, 3), complex=True), cp.Parameter(value=-1.5)
     parts = [
