@@ -57,9 +57,10 @@ def mended_multiplier(conic: Conic, y: np.ndarray) -> np.ndarray:
 def _weighing(cones: Cones, point: np.ndarray, power: float) -> _Weighing:
     """The map from columns M to PᵖMPᵖ, for the point P. Cones without eigenvalues are weighed by their depth."""
     size = np.abs(point).max() or 1.0
-    room = np.maximum(cones.depths(point, dual=power > 0), _LEAST_ROOM * size)
+    least = _LEAST_ROOM * size
+    room = np.maximum(cones.depths(point, dual=power > 0), least)
     room[: cones.zero] = size if power > 0 else _EQUALITY_ROOM * room[cones.zero :].min(initial=1.0)
-    least, blocks = _LEAST_ROOM * size, []
+    blocks = []
     for kind, rows, side in cones.blocks():
         if kind == "psd":
             blocks.append((rows, _matrix_weighing(unpacked(point[rows], side), power, least)))
