@@ -1,4 +1,4 @@
-"""What a release offers and computes. Run on a release's checkout, this writes the files beside it."""
+"""What a release offers and computes. Run on a release's checkout, this writes the folder of its version."""
 
 import importlib
 import inspect
@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+import lmi
 import reduction
+from lmi.bank import ENTRIES
 from tests import oracle
 from tests.class_oracle import KINDS, laplacian, linear_model, weights
 
@@ -24,6 +26,14 @@ DOCUMENTED = {
     "reduction.benchmark.report": ["performance_profile", "report"],
     "reduction.cli": ["main"],
     "problems.passivity": ["Passivity"],
+    "reduction.analysis.oscillations": ["slow_modes"],
+    "reduction.analysis.statespace.system": ["System"],
+    "reduction.analysis.statespace.systems": ["system_of"],
+    "reduction.design": None,
+    "reduction.networks.model": ["LinearModel"],
+    "reduction.networks.on_graph": ["OnGraph"],
+    "reduction.views.closed_loop": ["closed_loop"],
+    "problems": None,
     "reduction": None,
     "lmi": None,
 }
@@ -96,7 +106,18 @@ def results():
     return found
 
 
+def verdicts():
+    return {name: lmi.solve(entry.build()).status for name, entry in ENTRIES.items()}
+
+
+def headline():
+    """The README's first command."""
+    result = reduction.reduce(reduction.load("case118", inputs=["17", "80"]), 10)
+    return {"h2": result.h2.error, "hinf": result.hinf.error, "cells": result.partition.assignment.tolist()}
+
+
 if __name__ == "__main__":
-    for part in (interface, results):
+    (folder := FOLDER / reduction.__version__).mkdir(exist_ok=True)
+    for part in (interface, results, verdicts, headline):
         lines = (f"{json.dumps(k)}: {json.dumps(v, ensure_ascii=False)}" for k, v in part().items())
-        (FOLDER / f"{part.__name__}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        (folder / f"{part.__name__}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

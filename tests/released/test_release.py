@@ -1,4 +1,4 @@
-"""Programs written against release 0.1.0 keep working, and none of its errors has risen."""
+"""Programs written against a release keep working, and none of its errors has risen."""
 
 import json
 import pkgutil
@@ -10,9 +10,13 @@ import problems
 from reduction import reduce
 from tests.released import record
 
-INTERFACE, RESULTS = (
-    json.loads((record.FOLDER / f"{name}.json").read_text("utf-8")) for name in ("interface", "results")
-)
+
+def recorded(part):
+    """What each release that has this part recorded, the earliest first."""
+    return [json.loads(path.read_text("utf-8")) for path in sorted(record.FOLDER.glob(f"*/{part}.json"))]
+
+
+RESULTS = recorded("results")
 MODELS = record.models()
 PROBLEMS = """AgentGain BoundedReal ClusteringRelaxation CouplingWeights EdgeGramian EdgeWeighting Gramian H2Norm
 IntegratorGain LeastStorage LowRankGramian ModalDiagonalGramian NetworkGramian PartitionGain Passivity
@@ -44,17 +48,25 @@ def offered(name, then):
 
 
 def test_every_name_and_argument_is_still_there():
-    assert [name for name, then in INTERFACE.items() if not offered(name, then)] == []
+    for interface in recorded("interface"):
+        assert [name for name, then in interface.items() if not offered(name, then)] == []
     assert [getattr(problems, name).__name__ for name in PROBLEMS.split()] == PROBLEMS.split()
     assert all(hasattr(model, name) for model in MODELS.values() for name in OF_EVERY_MODEL.split())
 
 
-@pytest.mark.parametrize("case", RESULTS)
+@pytest.mark.parametrize("case", sorted({case for results in RESULTS for case in results}))
 def test_no_error_has_risen(case):
     kind, method = case.split()
-    result, then = reduce(MODELS[kind], method=method, **record.request(method)), RESULTS[case]
-    # Descents end a little apart on other processors.
-    assert record.figure(result) <= then["error"] * 1.002 + 1e-9
-    if method != "auto":
-        assert (result.partition and result.partition.assignment.tolist()) == then["cells"]
-        assert len(set(result.notes)) >= len(then["notes"])
+    result = reduce(MODELS[kind], method=method, **record.request(method))
+    for then in (results[case] for results in RESULTS if case in results):
+        # Descents end a little apart on other processors.
+        assert record.figure(result) <= then["error"] * 1.002 + 1e-9
+        if method != "auto":
+            assert (result.partition and result.partition.assignment.tolist()) == then["cells"]
+            assert len(set(result.notes)) >= len(then["notes"])
+
+
+def test_the_first_command_gives_what_it_gave():
+    now, then = record.headline(), recorded("headline")[-1]
+    assert now["cells"] == then["cells"]
+    assert (now["h2"], now["hinf"]) == pytest.approx((then["h2"], then["hinf"]), rel=1e-4)
