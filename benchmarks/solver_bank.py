@@ -15,7 +15,7 @@ import numpy as np
 
 import lmi
 from lmi.bank import ENTRIES, Entry
-from lmi.problem import declaration_of
+from lmi.model.problem import declaration_of
 
 PLAIN_LIMIT = 3.0  # seconds; a plain solver that takes longer is stopped
 OUR_LIMIT = 60.0

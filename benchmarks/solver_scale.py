@@ -10,7 +10,7 @@ from solver_bank import as_cvxpy
 
 import lmi
 from lmi.bank import analysis, plants
-from lmi.isolation import shared_child
+from lmi.solvers.isolation import shared_child
 from reduction.benchmark.runs import peak_megabytes
 
 MOST_FOR_CLARABEL = 100  # it needs 13n⁴ bytes

@@ -3,20 +3,20 @@
 Importing this package does not import CVXPY, so that structured routes start fast.
 """
 
-from lmi.export import write_sdpa
 from lmi.families import Bisection, bisect, extremal
-from lmi.helpers import blocks, restrict, symmetric
+from lmi.files.export import write_sdpa
+from lmi.files.sdpa import read_sdpa
 from lmi.iteration import Iteration
-from lmi.problem import Answer, Nonconvex, Problem, Route, RouteNotApplicable, latex
-from lmi.program import Program, feasible, maximize, minimize, nsd, psd
+from lmi.model.helpers import blocks, restrict, symmetric
+from lmi.model.problem import Answer, Nonconvex, Problem, Route, RouteNotApplicable, latex
+from lmi.model.program import Program, feasible, maximize, minimize, nsd, psd
 from lmi.proofs.proof import Proof
 from lmi.proofs.proving import prove
-from lmi.recheck import check, semidefinite_margin
-from lmi.sdpa import read_sdpa
 from lmi.solution import Attempt, Solution, SolveError, TooLarge
 from lmi.solvers.catalogue import known_solvers, require_solver
 from lmi.solvers.registering import register_solver
 from lmi.solving import iterate, solve
+from lmi.verify.recheck import check, semidefinite_margin
 
 __all__ = [
     "Answer",

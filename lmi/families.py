@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lmi.problem import Solvable, declaration_of, program_of
-from lmi.program import Program
+from lmi.model.problem import Solvable, declaration_of, program_of
+from lmi.model.program import Program
 from lmi.solution import Solution, SolveError
 from lmi.solving import solve
 

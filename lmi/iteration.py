@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from lmi.deadlines import seconds_left
-from lmi.problem import Answer, Point, Solvable
+from lmi.model.problem import Answer, Point, Solvable
 from lmi.solution import Solution
 
 SETTLED = ("converged", "no descent")

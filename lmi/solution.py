@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from lmi.expressions import Expression
 from lmi.tables import html_table, text_table
 
 
@@ -93,7 +92,7 @@ class Solution:
         self._require_solved()
         return self.candidate_objective
 
-    def __getitem__(self, name: "str | Expression") -> Any:
+    def __getitem__(self, name: object) -> Any:
         """The rechecked value of a variable, given itself or its name."""
         self._require_solved()
         try:

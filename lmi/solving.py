@@ -8,18 +8,18 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
+from lmi.compile.preparing import compile_problem, source_of
 from lmi.conic.compiled import Compiled
-from lmi.conic.evidence import OPTIMALITY
 from lmi.deadlines import OutOfTime, deadline_after, finished_by
 from lmi.iteration import Iteration, descend
-from lmi.preparing import compile_problem, source_of
-from lmi.problem import Nonconvex, Point, Problem, RouteNotApplicable, Solvable
-from lmi.routes import rechecked, violations
-from lmi.search.findings import findings
-from lmi.search.schedule import search
-from lmi.search.ways import Request
+from lmi.model.problem import Nonconvex, Point, Problem, RouteNotApplicable, Solvable
 from lmi.solution import Attempt, Solution, Source
 from lmi.solvers.catalogue import require_solver
+from lmi.strategy.configurations import Request
+from lmi.strategy.findings import findings
+from lmi.strategy.schedule import search
+from lmi.verify.evidence import OPTIMALITY
+from lmi.verify.routes import rechecked, violations
 
 _FINEST = 1e-12  # floating point cannot confirm a smaller gap
 _ROUGHEST_STEP = 1e-4

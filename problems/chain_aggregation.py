@@ -11,7 +11,7 @@ from scipy.sparse.linalg import eigsh
 from scipy.special import xlogy
 
 import lmi
-from lmi.problem import Point
+from lmi.model.problem import Point
 from problems.numerics.dense import TINY
 from problems.numerics.graph import indicator, laplacian
 from problems.numerics.partitions import cells_of, partition_margins

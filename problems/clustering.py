@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.spatial.distance import cdist
 
 import lmi
-from lmi.problem import Point
+from lmi.model.problem import Point
 from problems.clustering_cuts import ClusteringCuts
 from problems.clustering_relaxation import ClusteringRelaxation
 from problems.numerics.graph import indicator

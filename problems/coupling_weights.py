@@ -10,7 +10,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 import lmi
-from lmi.problem import Point
+from lmi.model.problem import Point
 from problems.numerics.descent import descend_on_logarithms, search_along_steps
 from problems.numerics.pattern_error import PatternDynamics
 

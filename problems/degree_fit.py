@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import lmi
-from lmi.problem import Point
+from lmi.model.problem import Point
 from problems.numerics.graph import components, indicator
 from problems.numerics.partitions import cells_of, partition_margins
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import lmi
-from lmi.problem import Point
+from lmi.model.problem import Point
 from problems.numerics.blocks import INTEGRATOR
 from problems.numerics.descent import descend_on_logarithms, search_along_steps
 from problems.numerics.local_error import LocalError

@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 import lmi
-from lmi.problem import Point
+from lmi.model.problem import Point
 from problems.numerics.dense import Matrix, dense, square_root
 from problems.numerics.partitions import cells_of, partition_margins
 

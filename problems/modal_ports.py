@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import lmi
-from lmi.problem import Point
+from lmi.model.problem import Point
 
 # Close eigenvalues have almost the same response; fitting their difference would need huge ports.
 _DEPENDENT = 1e-9

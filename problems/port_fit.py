@@ -11,7 +11,7 @@ import numpy as np
 
 import lmi
 from lmi.iteration import TIME_LIMIT
-from lmi.problem import Point
+from lmi.model.problem import Point
 from problems.numerics.dense import square_root
 from problems.numerics.port_descent import SQUARE_ROUNDING, PortDescent, State
 from problems.numerics.ports import Dynamics, Ports, squared_error

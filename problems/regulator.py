@@ -8,7 +8,7 @@ import scipy.linalg
 import scipy.optimize
 
 import lmi
-from lmi.problem import Point
+from lmi.model.problem import Point
 from problems.numerics.dense import is_hurwitz
 
 _SHARES = (1.0, 0.3, 0.1, 0.01)

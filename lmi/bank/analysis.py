@@ -9,8 +9,8 @@ import scipy.linalg
 from lmi.bank import plants
 from lmi.bank.entry import Entry
 from lmi.bank.plants import Plant, peak_gain, random_plant, spring_chain, squared_h2_norm
-from lmi.helpers import blocks, symmetric
-from lmi.program import Program, feasible, maximize, minimize, nsd, psd
+from lmi.model.helpers import blocks, symmetric
+from lmi.model.program import Program, feasible, maximize, minimize, nsd, psd
 
 Array = np.ndarray
 

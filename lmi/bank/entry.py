@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, SupportsFloat
 
-from lmi.program import Program
+from lmi.model.program import Program
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ import cvxpy as cp
 import numpy as np
 
 from lmi.bank.entry import Entry
-from lmi.helpers import restrict, symmetric
-from lmi.program import Program, maximize, minimize, psd
+from lmi.model.helpers import restrict, symmetric
+from lmi.model.program import Program, maximize, minimize, psd
 
 
 def cycle(nodes: int) -> tuple[np.ndarray]:

@@ -10,8 +10,8 @@ import scipy.sparse as sp
 
 from lmi.bank.entry import Entry
 from lmi.bank.plants import random_plant
-from lmi.helpers import blocks, symmetric
-from lmi.program import Program, feasible, maximize, minimize, nsd, psd
+from lmi.model.helpers import blocks, symmetric
+from lmi.model.program import Program, feasible, maximize, minimize, nsd, psd
 
 Array = np.ndarray
 

@@ -10,8 +10,8 @@ from lmi.bank import plants
 from lmi.bank.analysis import regulator_by_riccati
 from lmi.bank.entry import Entry
 from lmi.bank.plants import random_plant
-from lmi.helpers import blocks, symmetric
-from lmi.program import Program, feasible, minimize, nsd, psd
+from lmi.model.helpers import blocks, symmetric
+from lmi.model.program import Program, feasible, minimize, nsd, psd
 
 Array = np.ndarray
 _ON_AXIS = 1e-9  # the real part below which an eigenvalue of a Hamiltonian counts as imaginary

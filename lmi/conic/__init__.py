@@ -1,1 +1,1 @@
-"""The numeric form of a declaration, its scaling, and the checks of an answer."""
+"""The numeric form of a problem: its cones, its size and its scaling."""

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 
 from lmi.conic.compiled import MatrixVariable
 from lmi.conic.form import Conic
+from lmi.conic.sizes import Size
 from lmi.forms.dual import Elimination
-from lmi.sizes import Size
 
 
 def dualization(conic: Conic, matrices: Sequence[MatrixVariable]) -> Elimination | None:

@@ -10,8 +10,8 @@ import scipy.sparse as sp
 from lmi.conic.compiled import MatrixVariable
 from lmi.conic.cones import Cones
 from lmi.conic.form import Conic
+from lmi.conic.sizes import Size
 from lmi.forms.recentred import Roots
-from lmi.sizes import Size
 
 MIRRORED = {"infeasible": "unbounded", "unbounded": "infeasible"}  # what a claim about the dual means
 

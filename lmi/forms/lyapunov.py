@@ -15,9 +15,9 @@ import scipy.sparse as sp
 from lmi.conic.compiled import MatrixVariable
 from lmi.conic.cones import packed, triangle, unpacked
 from lmi.conic.form import Conic
+from lmi.conic.sizes import Size
 from lmi.forms.dual import Elimination
 from lmi.forms.pencil import factors
-from lmi.sizes import Size
 
 _SINGULAR = 1e-12  # of the largest: a smaller singular value, or sum of two eigenvalues, is zero
 _WELL_APART = 1e-3  # of ‖A‖: with a smaller sum of two eigenvalues, a feedback is worth trying

@@ -9,12 +9,12 @@ import scipy.sparse as sp
 from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
 from flint import fmpq
 
+from lmi.compile.symmetry import marked_symmetric, require_symmetry
 from lmi.conic.compiled import IMPLIED, MatrixVariable
-from lmi.declaration import Declaration
-from lmi.expressions import dense
+from lmi.model.declaration import Declaration
+from lmi.model.expressions import dense
 from lmi.proofs.affine import LINEAR, Affine, Row, Unprovable, each, left_product
 from lmi.proofs.exact_form import Block, ExactForm
-from lmi.symmetry import marked_symmetric, require_symmetry
 
 # The functions that CVXPY restates in cones without computing with the data.
 _RESTATED = """abs max min maximum minimum cummax sum_largest dotsort norm1 norm_inf Pnorm PnormApprox PowerApprox

@@ -12,8 +12,8 @@ from flint import fmpq
 from lmi.conic.compiled import Compiled, MatrixVariable
 from lmi.conic.cones import Cones
 from lmi.conic.form import Conic
+from lmi.files.sdpa import SdpaProblem
 from lmi.proofs.affine import Row, Unprovable
-from lmi.sdpa import SdpaProblem
 
 _ORDER = {"zero": 0, "nonnegative": 1, "second-order": 2, "semidefinite": 3, "definite": 3}
 

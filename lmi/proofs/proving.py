@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lmi.conic.evidence import OPTIMALITY
+from lmi.compile.estimates import estimated_size
+from lmi.conic.sizes import Size
 from lmi.deadlines import OutOfTime, deadline_after, finished_by
-from lmi.declaration import Declaration, substituted
-from lmi.problem import Solvable, declaration_of
+from lmi.files.sdpa import SdpaProblem
+from lmi.model.declaration import Declaration, substituted
+from lmi.model.problem import Solvable, declaration_of
 from lmi.proofs import checker
 from lmi.proofs.proof import Proof
-from lmi.sdpa import SdpaProblem
-from lmi.search.ways import Request
-from lmi.sizes import Size
 from lmi.solution import Solution, Source, TooLarge
 from lmi.solvers.catalogue import require_solver
+from lmi.strategy.configurations import Request
+from lmi.verify.evidence import OPTIMALITY
 
 if TYPE_CHECKING:
     from lmi.proofs.exact_form import ExactForm
@@ -68,7 +69,7 @@ def exact_form(problem: "Solvable | Declaration") -> "ExactForm":
         from lmi.proofs.evaluation import form_of_declaration
 
         declared = declaration_of(problem)
-        _require_size(Size.of_declaration(declared))
+        _require_size(estimated_size(declared))
         form = form_of_declaration(declared)
     _require_at_most(_MOST_SIDE, max(form.cones.psd, default=0), "rows in one real matrix")
     for equations in (form.rows[: form.cones.zero], form.dual_equations[1:]):

@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from lmi.conic import mending, scaling
+from lmi.conic import scaling
 from lmi.conic.form import Conic
 from lmi.deadlines import seconds_left
 from lmi.proofs.affine import Row
 from lmi.proofs.exact_form import ExactForm
 from lmi.proofs.rounding import corrected, face
-from lmi.search.record import Frame, Point
-from lmi.search.schedule import search
-from lmi.search.ways import Request
+from lmi.strategy import restoration
+from lmi.strategy.configurations import Request
+from lmi.strategy.record import Frame, Point
+from lmi.strategy.schedule import search
 
 # In units in which the answer is of size one. Each costs the limit about as much.
 _PUSHES = (1e-13, 1e-11, 1e-9, 1e-8, 1e-7)  # without a solver
@@ -57,7 +58,7 @@ class Witnesses:
         units, slack_units = frame.units.primal(1.0), 1 / (frame.units.rows * frame.units.constant)
         equations = form.rows[: conic.cones.zero]
         for x, noise in self._guesses(
-            start, lambda x, push: mending.mended_point(tightened(push), x), solved
+            start, lambda x, push: restoration.mended_point(tightened(push), x), solved
         ):
             slack = conic.b - conic.A @ x
             for boundary in _boundaries(conic, form.rows, slack, slack_units, noise):
@@ -82,7 +83,7 @@ class Witnesses:
         )
         equations = [row | cost for row, cost in zip(form.dual_equations[1:], costs, strict=True)]
         guesses = self._guesses(
-            start, lambda y, push: mending.mended_multiplier(conic, y + push * centre), solved
+            start, lambda y, push: restoration.mended_multiplier(conic, y + push * centre), solved
         )
         yield from self._exact_multipliers(frame, guesses, equations)
 
@@ -95,7 +96,7 @@ class Witnesses:
             equations.append(constant)
         homogeneous = replace(conic, c=0 * conic.c)
         pushed = (
-            (mending.mended_multiplier(homogeneous, y + push * conic.cones.centre), push / 10)
+            (restoration.mended_multiplier(homogeneous, y + push * conic.cones.centre), push / 10)
             for push in _REFUTING_PUSHES * self._can_mend
         )
         for guesses in (iter([(y, _SOLVER_NOISE)]), pushed):

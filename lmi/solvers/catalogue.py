@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from functools import cache
 from typing import Any
 
-from lmi.sizes import Size
+from lmi.conic.sizes import Size
 from lmi.solvers import adapters, costs
 from lmi.solvers.cvxopt_adapter import run_cvxopt
 from lmi.solvers.presolve import Adapter

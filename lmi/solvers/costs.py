@@ -6,7 +6,7 @@ The terms count the operations of one iteration. The factors were set from runs 
 
 from dataclasses import replace
 
-from lmi.sizes import Size
+from lmi.conic.sizes import Size
 
 _ITERATIONS = 15  # of an interior-point method
 _FLOP = 4e-11  # seconds, in a product of dense matrices

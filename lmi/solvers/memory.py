@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from lmi.sizes import Size
+from lmi.conic.sizes import Size
 from lmi.solution import TooLarge
 from lmi.solvers.catalogue import Solver, usable_solvers
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from lmi.conic.form import Conic
+from lmi.conic.sizes import Size
 from lmi.deadlines import OutOfTime, finished_by, seconds_left
-from lmi.isolation import Crashed, shared_child
-from lmi.sizes import Size
 from lmi.solvers.catalogue import Solver
 from lmi.solvers.costs import scs_setup_seconds
+from lmi.solvers.isolation import Crashed, shared_child
 from lmi.solvers.presolve import Adapter, Reply
 
 _BRIEF = 2.0  # seconds of predicted work, below which the start of a child process would be felt

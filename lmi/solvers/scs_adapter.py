@@ -8,7 +8,7 @@ from typing import Any
 import scipy.sparse as sp
 
 from lmi.conic.form import Conic
-from lmi.sizes import Size
+from lmi.conic.sizes import Size
 from lmi.solvers.costs import scs_setup_seconds
 from lmi.solvers.presolve import Reply
 

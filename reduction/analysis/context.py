@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import lmi
 from lmi.iteration import SETTLED, STEP_LIMIT
-from lmi.problem import Point
+from lmi.model.problem import Point
 from reduction.errors import CheckFailed, NotApplicable
 
 Solve: TypeAlias = Callable[..., lmi.Solution]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import lmi
-from lmi.problem import Solvable
+from lmi.model.problem import Solvable
 from problems.gramians import Gramian
 from problems.norms import BoundedReal, H2Norm
 from reduction.errors import InputError

@@ -13,8 +13,8 @@ from os import PathLike
 from pathlib import Path
 
 import lmi
-from lmi.isolation import Child, Crashed, shared_child
-from lmi.search.ways import UnsupportedCones
+from lmi.solvers.isolation import Child, Crashed, shared_child
+from lmi.strategy.configurations import UnsupportedCones
 from reduction.benchmark.cases import Case
 from reduction.benchmark.contestants import Contestant, contestant, names
 from reduction.benchmark.rows import FORMAT, KEY, MEASURES, Row, key_of, read_rows

@@ -80,7 +80,7 @@ def open_executor(scheduler: str | None, workers: int) -> Iterator[Executor | No
     if workers == 1:
         yield None
         return
-    from lmi.isolation import end_with_parent
+    from lmi.solvers.isolation import end_with_parent
 
     before = set(multiprocessing.active_children())
     spawn = multiprocessing.get_context("spawn")

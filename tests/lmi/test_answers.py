@@ -9,7 +9,7 @@ import scipy.linalg
 
 import lmi
 from lmi.bank import ENTRIES, analysis, plants
-from lmi.search import schedule
+from lmi.strategy import schedule
 
 t = cp.Variable(name="t")
 RANDOM = np.random.default_rng(0)
@@ -126,8 +126,8 @@ def test_a_gap_passes_only_a_tolerance_that_admits_it():
 
 
 def test_dimacs_errors_of_a_known_pair():
-    from lmi.conic.evidence import dimacs_errors
-    from lmi.preparing import compile_problem
+    from lmi.compile.preparing import compile_problem
+    from lmi.verify.evidence import dimacs_errors
 
     conic = compile_problem(lmi.minimize(3 * t, fixed=t == 1, least=t >= 2)).conic
     errors = dimacs_errors(conic, np.array([1.5]), np.array([0.0, -1.0]))

@@ -108,7 +108,7 @@ def test_a_bound_that_was_left_out_is_still_enforced(retry):
 
 def test_a_map_that_is_no_pencil_is_solved_as_declared(monkeypatch):
     for patience in ("_PATIENCE", "_SHORT_PATIENCE", "_PATIENCE_SOLVES"):  # as if the problem were large
-        monkeypatch.setattr(f"lmi.search.schedule.{patience}", 0)
+        monkeypatch.setattr(f"lmi.strategy.schedule.{patience}", 0)
     (A, B, _), P = plants.random_plant(20, 2.0), lmi.symmetric("P", 20)
     N = np.random.default_rng(1).normal(size=(20, 20)) / 10
     solution = lmi.solve(lmi.minimize(cp.trace(P), noisy=lmi.nsd(A @ P + P @ A.T + N @ P @ N.T + B @ B.T)))

@@ -12,8 +12,8 @@ import psutil
 import pytest
 
 import lmi
-from lmi.isolation import shared_child
 from lmi.solvers import adapters, catalogue
+from lmi.solvers.isolation import shared_child
 
 USABLE = [name for name, solver in lmi.known_solvers().items() if solver.obstacle is None]
 

@@ -67,8 +67,8 @@ def test_an_unbalanced_square_is_proved(scale):
 
 
 def test_a_limit_allows_for_the_rounding_of_a_large_multiplier():
-    from lmi.conic.evidence import examine
-    from lmi.preparing import compile_problem
+    from lmi.compile.preparing import compile_problem
+    from lmi.verify.evidence import examine
 
     # The least t with t ≥ s², at a multiplier that rounding alone puts inside its cone.
     s, t = 1e6, cp.Variable()

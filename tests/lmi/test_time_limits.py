@@ -14,7 +14,7 @@ import pytest
 
 import lmi
 from lmi.bank import ENTRIES
-from lmi.isolation import Child, Crashed
+from lmi.solvers.isolation import Child, Crashed
 from lmi.solvers.running import run_solver
 
 t = cp.Variable(name="t")
@@ -58,7 +58,7 @@ def test_a_route_under_a_limit_answers_or_raises_as_without():
 
 @pytest.mark.parametrize("name", ["clarabel", "scs", "cvxopt", "sdpa"])
 def test_a_solver_that_runs_out_of_time_hands_in_its_point(name):
-    from lmi.preparing import compile_problem
+    from lmi.compile.preparing import compile_problem
 
     if (solver := lmi.known_solvers()[name]).obstacle:
         pytest.skip(solver.obstacle)
@@ -106,7 +106,7 @@ with open_executor(None, 2) as executor:
 """,
     "child, without Linux's help": """
 import subprocess, sys
-watch = f"import lmi.isolation as i, psutil, sys, time; sys.platform = ''; i.end_with_parent({os.getpid()}); print(); sys.stdout.flush(); time.sleep(60)"
+watch = f"import lmi.solvers.isolation as i, psutil, sys, time; sys.platform = ''; i.end_with_parent({os.getpid()}); print(); sys.stdout.flush(); time.sleep(60)"
 child = subprocess.Popen([sys.executable, "-c", watch], stdout=subprocess.PIPE)
 child.stdout.readline()
 print(child.pid, flush=True)

@@ -7,7 +7,7 @@ import scipy.linalg
 
 import lmi
 from lmi.bank import analysis, plants
-from lmi.search import schedule
+from lmi.strategy import schedule
 
 t = cp.Variable(name="t")
 

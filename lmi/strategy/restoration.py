@@ -11,8 +11,8 @@ import numpy as np
 import scipy.linalg
 
 from lmi.conic.cones import Cones, congruent, unpacked
-from lmi.conic.evidence import ROUNDING
 from lmi.conic.form import Conic
+from lmi.verify.evidence import ROUNDING
 
 _MOST_ENTRIES = 2e6  # of the dense data
 _SECONDS = 5e-10  # for each operation of a least-squares solve

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from lmi.conic.compiled import Compiled
-from lmi.conic.evidence import OPTIMALITY
+from lmi.conic.sizes import Size
 from lmi.forms.cone_variables import dualization
 from lmi.forms.dual import Elimination, Finder
 from lmi.forms.lyapunov import lyapunov_elimination
-from lmi.sizes import Size
 from lmi.solvers import costs
 from lmi.solvers.catalogue import Solver, usable_solvers
 from lmi.solvers.memory import fits, too_large
+from lmi.verify.evidence import OPTIMALITY
 
 TRIVIAL = 0.03  # seconds: a solve this short is not worth a search for a better form
 _WORTH_A_GLANCE = 0.4  # seconds: before a longer run, SCS is asked whether the problem suits it

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 from weakref import WeakKeyDictionary
 
-from lmi import statement
-from lmi.declaration import Declaration
-from lmi.program import Program
+from lmi.conic.compiled import Compiled
+from lmi.conic.sizes import Size
+from lmi.model import statement
+from lmi.model.declaration import Declaration
+from lmi.model.program import Program
 from lmi.solution import Solution
 from lmi.tables import html_table, text_table
 
@@ -126,6 +128,17 @@ class Nonconvex(Problem):
 
     def _stated(self, style: Callable[[Declaration, Mapping[str, object]], str]) -> str | None:
         return None  # one step would be mistaken for the problem
+
+
+class ConicProblem(Problem):
+    """A problem that comes as a conic form, as those in files do, and so needs no reading."""
+
+    @property
+    def size(self) -> Size:
+        raise NotImplementedError
+
+    def compiled(self) -> Compiled:
+        raise NotImplementedError
 
 
 Solvable: TypeAlias = "Problem | Program | cp.Problem"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lmi.expressions import Expression, dense
+from lmi.model.expressions import Expression, dense
 
 _SUM, _PRODUCT, _ATOM = range(3)  # how tightly a formula binds
 _SAME = 1e-14  # of the largest entry: a product of two fields that was computed in another order

@@ -14,16 +14,16 @@ import scipy.sparse as sp
 from lmi.conic.compiled import Compiled
 from lmi.conic.cones import Cones, unpacked
 from lmi.conic.form import Conic
-from lmi.problem import Problem
-from lmi.program import Program, minimize, psd
-from lmi.sizes import Size
+from lmi.conic.sizes import Size
+from lmi.model.problem import ConicProblem
+from lmi.model.program import Program, minimize, psd
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _SEPARATORS = str.maketrans(",(){}", "     ")
 
 
 @dataclass(frozen=True, eq=False)
-class SdpaProblem(Problem):
+class SdpaProblem(ConicProblem):
     """The variable is `x`. A negative side is a diagonal block.
 
     Each row of `places` is (matrix, block, row, column) of one of `entries`, counted as in the file. A proof

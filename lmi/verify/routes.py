@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from lmi.conic.evidence import FEASIBILITY, OPTIMALITY, ROUNDING
-from lmi.declaration import Declaration
-from lmi.expressions import Expression, dense, term_size
 from lmi.iteration import FAILED_STEP, SETTLED, TIME_LIMIT
 from lmi.lookup import Lookup
-from lmi.problem import Answer, Nonconvex, Problem, Solvable, declaration_of
-from lmi.recheck import margins_at
+from lmi.model.declaration import Declaration
+from lmi.model.expressions import Expression, dense, term_size
+from lmi.model.problem import Answer, Nonconvex, Problem, Solvable, declaration_of
 from lmi.solution import Solution
+from lmi.verify.evidence import FEASIBILITY, OPTIMALITY, ROUNDING
+from lmi.verify.recheck import margins_at
 
 _MOST_ENTRIES = 500**2  # substituting into a larger declaration would take about as long as a route does
 _SUMS = ("AddExpression", "NegExpression", "Sum", "Trace")

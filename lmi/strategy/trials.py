@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmi.conic import scaling, squares
-from lmi.conic.evidence import OPTIMALITY
+from lmi.conic import balancing, scaling
 from lmi.conic.form import Conic
-from lmi.conic.mending import mended_point, mending_seconds
 from lmi.deadlines import OutOfTime, finished_by, seconds_left
 from lmi.forms.dual import MIRRORED, DualForm
 from lmi.forms.recentred import Recentred, Roots, fitted_centre, fitted_roots
-from lmi.search.record import Frame, Record
-from lmi.search.ways import Request, Way
 from lmi.solvers.running import Run, run_solver
+from lmi.strategy.configurations import Request, Way
+from lmi.strategy.record import Frame, Record
+from lmi.strategy.restoration import mended_point, mending_seconds
+from lmi.verify.evidence import OPTIMALITY
 
 # Solvers end just outside the cone, so they are aimed just inside. All are in the scaled units.
 _INSET = 1e-9
@@ -181,7 +181,7 @@ class Trials:
             self._rescaled(x, y if affordable and self.request.reformulate else None)
 
     def _balanced(self, conic: Conic, x: np.ndarray, inset: float) -> Run:
-        balance = squares.from_point(conic, x)
+        balance = balancing.from_point(conic, x)
         run = self._call(self._aimed_inside(balance.apply(conic), inset))
         return replace(run, y=balance.turned(run.y))
 

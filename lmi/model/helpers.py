@@ -9,7 +9,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from lmi.expressions import Expression, Term, dense
+from lmi.model.expressions import Expression, Term, dense
 
 _STRUCTURE_ROUNDING = 1e-12  # of the largest entry: a value may miss its structure by rounding
 

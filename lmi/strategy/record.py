@@ -7,16 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from lmi.conic.certificates import CERTIFICATE, infeasibility, ray_residual
+from lmi.conic.balancing import NO_BALANCE, Balance, carried
 from lmi.conic.compiled import Compiled
-from lmi.conic.evidence import Evidence, examine
 from lmi.conic.form import Conic
 from lmi.conic.scaling import Scaling
-from lmi.conic.squares import NO_BALANCE, Balance, carried
 from lmi.deadlines import OutOfTime, finished_by
-from lmi.search.ways import Way
 from lmi.solution import Attempt
 from lmi.solvers.running import Run
+from lmi.strategy.configurations import Way
+from lmi.verify.certificates import CERTIFICATE, infeasibility, ray_residual
+from lmi.verify.evidence import Evidence, examine
 
 _GAIN = 0.3  # an attempt has gained something if its residuals are this share of the best so far
 _OUTSIDE = 10  # a point outside its cones must be this much more accurate than one inside

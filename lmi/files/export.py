@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmi.atomic import drafting
+from lmi.compile.preparing import compile_problem
 from lmi.conic.cones import triangle
-from lmi.preparing import compile_problem
-from lmi.problem import Solvable
+from lmi.model.problem import Solvable
 
 
 def write_sdpa(problem: Solvable, path: str | PathLike[str]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmi.conic.form import Conic
-from lmi.conic.sharpening import sharpened
+from lmi.verify.sharpening import sharpened
 
 CERTIFICATE = 1e-9  # the residual of a vector that is worth sharpening
 _CANCELLATION = 1e-2  # and the share of its own terms to which each of its equations must cancel by then

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lmi.conic.certificates import CERTIFICATE, constraints_in
-from lmi.conic.evidence import dimacs_errors
-from lmi.search.record import Certificate, Point, Record
-from lmi.search.ways import Way
+from lmi.strategy.configurations import Way
+from lmi.strategy.record import Certificate, Point, Record
+from lmi.verify.certificates import CERTIFICATE, constraints_in
+from lmi.verify.evidence import dimacs_errors
 
 
 def findings(record: Record) -> dict[str, Any]:

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lmi.compiling import Compilation
-from lmi.declaration import Declaration
+from lmi.compile.lowering import Compilation
+from lmi.model.declaration import Declaration
 
 _MOST_KEPT = 8
 

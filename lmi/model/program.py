@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from lmi import statement
-from lmi.declaration import Declaration, Semidefinite
-from lmi.expressions import Term
+from lmi.model import statement
+from lmi.model.declaration import Declaration, Semidefinite
+from lmi.model.expressions import Term
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,15 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from lmi.conic import mending, scaling, squares
-from lmi.conic.certificates import constraints_in
+from lmi.conic import balancing, scaling
 from lmi.conic.compiled import Compiled
 from lmi.deadlines import OutOfTime, finished_by, seconds_left
 from lmi.forms.dual import Elimination
-from lmi.search.record import Frame, Point, Record
-from lmi.search.trials import NO_FORM, Trials
-from lmi.search.ways import TRIVIAL, Request, Way, all_ways, trivial_way
 from lmi.solvers.running import Run
+from lmi.strategy import restoration
+from lmi.strategy.configurations import TRIVIAL, Request, Way, all_ways, trivial_way
+from lmi.strategy.record import Frame, Point, Record
+from lmi.strategy.trials import NO_FORM, Trials
+from lmi.verify.certificates import constraints_in
 
 _SMALL = 0.2  # seconds of one solve in the declared form; a retry on dense data can take four times as long
 # No attempt starts that would end after this many seconds or, unless the problem is small, this many such solves.
@@ -44,11 +45,11 @@ def _mend(record: Record) -> None:
     if (best := record.best) is None or not best.frame.conic.c.any():
         return
     started, conic = time.perf_counter(), best.frame.conic
-    if mending.mending_seconds(conic) <= _CHEAP:
+    if restoration.mending_seconds(conic) <= _CHEAP:
         run = Run(
             "",
-            mending.mended_point(conic, best.evidence.x),
-            mending.mended_multiplier(conic, best.evidence.y),
+            restoration.mended_point(conic, best.evidence.x),
+            restoration.mended_multiplier(conic, best.evidence.y),
         )
         record.add(best.frame, best.way, "mended", run, time.perf_counter() - started, recentred=False)
 
@@ -175,7 +176,7 @@ class _Schedule:
         if not conic.A.nnz:
             yield self._by_block
             return
-        early = way.solver.first_order or squares.may_be_unbalanced(conic)
+        early = way.solver.first_order or balancing.may_be_unbalanced(conic)
         if early and self._balanced.balance.changes:
             yield self._balanced
         mixed = scaling.looks_mixed(self._by_block.conic, self.compiled.matrices)
@@ -188,7 +189,7 @@ class _Schedule:
 
     @cached_property
     def _by_block(self) -> Frame:
-        return self._frame(squares.NO_BALANCE, "")
+        return self._frame(balancing.NO_BALANCE, "")
 
     @cached_property
     def _by_entry(self) -> Frame:
@@ -198,17 +199,17 @@ class _Schedule:
 
     @cached_property
     def _balanced(self) -> Frame:
-        balance = squares.from_data(self.compiled.conic, self.compiled.owners, self.compiled.variables)
+        balance = balancing.from_data(self.compiled.conic, self.compiled.owners, self.compiled.variables)
         return self._frame(balance, "balanced") if balance.changes else self._by_block
 
     def _balanced_at(self, point: Point) -> Frame | None:
-        further = squares.from_point(point.frame.conic, point.evidence.x)
+        further = balancing.from_point(point.frame.conic, point.evidence.x)
         if not further.changes:
             return None
         before = point.frame.balance.factors if point.frame.balance.changes else 1.0
         return self._frame(replace(further, factors=further.factors * before), "rebalanced")
 
-    def _frame(self, balance: squares.Balance, label: str) -> Frame:
+    def _frame(self, balance: balancing.Balance, label: str) -> Frame:
         compiled = self.compiled
         units = scaling.from_data(balance.apply(compiled.conic), compiled.owners, compiled.variables)
         return Frame(compiled, units, label, balance)

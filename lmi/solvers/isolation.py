@@ -19,7 +19,9 @@ from typing import Any
 
 from lmi.deadlines import ended_within
 
-_START = "import sys; sys.path[:] = sys.argv[2:]; from lmi.isolation import serve; serve(int(sys.argv[1]))"
+_START = (
+    "import sys; sys.path[:] = sys.argv[2:]; from lmi.solvers.isolation import serve; serve(int(sys.argv[1]))"
+)
 _READY = b"lmi child is ready\n"  # what the interpreter printed before this line is not a reply
 _WATCH_SECONDS = 0.2
 _local = threading.local()

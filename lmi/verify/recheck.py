@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lmi.declaration import Declaration
-from lmi.expressions import dense, term_size
-from lmi.problem import Solvable, declaration_of
-from lmi.symmetry import require_symmetry
+from lmi.compile.symmetry import require_symmetry
+from lmi.model.declaration import Declaration
+from lmi.model.expressions import dense, term_size
+from lmi.model.problem import Solvable, declaration_of
 
 
 def semidefinite_margin(matrix: np.ndarray, scale: float) -> float:

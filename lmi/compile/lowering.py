@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lmi.compile.symmetry import marked_symmetric
 from lmi.conic.compiled import IMPLIED, Compiled, MatrixVariable
 from lmi.conic.cones import Cones, unpacked
 from lmi.conic.form import Conic
-from lmi.declaration import Constraint, Declaration
-from lmi.expressions import dense
-from lmi.symmetry import marked_symmetric
+from lmi.model.declaration import Constraint, Declaration
+from lmi.model.expressions import dense
 
 _LARGE, _LARGE_BLOCK = 3e5, 2e4  # nonzeros in all, and in each constraint
 

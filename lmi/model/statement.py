@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from html import escape
 
-from lmi.declaration import Constraint, Declaration
-from lmi.expressions import Expression
-from lmi.notation import LatexNotation, Notation
+from lmi.model.declaration import Constraint, Declaration
+from lmi.model.expressions import Expression
+from lmi.model.notation import LatexNotation, Notation
 from lmi.tables import html_table, text_table
 
 Fields = Mapping[str, object] | None

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lmi.declaration import Declaration, substituted
-from lmi.expressions import Expression, dense, nodes, term_size
+from lmi.model.declaration import Declaration, substituted
+from lmi.model.expressions import Expression, dense, nodes, term_size
 
 _SYMMETRIC = 1e-9  # of the largest entry: data computed as symmetric differ from their transpose by less
 _SUM_ROUNDING = 1e-13  # of the terms: what rounding leaves when they cancel

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse as sp
 
-from lmi.expressions import Expression, Term, dense, nodes
 from lmi.lookup import Lookup
+from lmi.model.expressions import Expression, Term, dense, nodes
 
 if TYPE_CHECKING:
     import cvxpy as cp

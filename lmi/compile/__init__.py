@@ -1,0 +1,1 @@
+"""From a declaration to sparse cones, and back."""

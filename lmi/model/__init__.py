@@ -1,0 +1,1 @@
+"""What users write: declarations, helpers and problems, and how they are printed."""

@@ -1,0 +1,1 @@
+"""The recheck of points, multipliers and certificates. No solver status enters here."""
