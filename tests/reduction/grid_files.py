@@ -3,6 +3,19 @@
 import importlib.util
 from pathlib import Path
 
+from reduction import load
+
+CASES = Path(__file__).parent / "data" / "grids"
+
+
+def weight(network, a, b):
+    return -network.L[tuple(network.indices([a, b]))]
+
+
+def loaded(folder, text, **options):
+    (folder / "grid").write_text(text, "utf-8")
+    return load(folder / "grid", **options)
+
 
 def shipped(package, name):
     return Path(importlib.util.find_spec(package).origin).parent / name

@@ -1,38 +1,26 @@
 """One grid gives one network in every format, and agrees with each format's own library."""
 
-import contextlib
 import json
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from reduction import InputError, load, reduce
 from reduction.views import plots
-from tests.reduction.grid_files import shipped, small_raw
+from tests.reduction.grid_files import loaded, shipped, weight
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 FILES = Path(__file__).parent / "data" / "files"
 CASE57 = shipped("pandapower", "networks/power_system_test_case_jsons/case57.json")
 
 
-def weight(network, a, b):
-    return -network.L[tuple(network.indices([a, b]))]
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("grids") / "grid"
-
-    def reader(text, **options):
-        path.write_text(text, "utf-8")
-        return load(path, **options)
-
-    return reader
+@pytest.fixture
+def read(tmp_path):
+    return partial(loaded, tmp_path)
 
 
 def test_matpower_cases_are_taken_as_matpower_takes_them(caplog):
@@ -58,40 +46,6 @@ def test_a_table_of_nodes_may_list_buses_out_of_service(tmp_path):
     (tmp_path / "buses.csv").write_text("bus,mass\n1,1\n2,2\n3,3\n4,4\n")
     with pytest.warns(UserWarning, match="left out 1 of the rows"):
         assert load(FILES / "type4.m", node_table=tmp_path / "buses.csv").masses.tolist() == [1, 2, 3]
-
-
-@settings(max_examples=60, derandomize=True, deadline=None, database=None)
-@given(st.integers(30, 35), st.integers(1, 3), st.integers(1, 3), st.sampled_from([",", " , ", "  "]))
-def test_every_spelling_of_a_raw_file_gives_one_grid(read, version, CW, CZ, separator):
-    network = read(small_raw(version, CW, CZ, separator), branch_weight="dc")
-    assert network.labels == ("1", "2", "3", "4", "5", "6", "2-5-6:1") and network.edge_count == 6
-    pairs = [("1", "2"), ("2", "3"), ("3", "O'NEIL 4"), *((bus, "2-5-6:1") for bus in "256")]
-    assert [1 / weight(network, *pair) for pair in pairs] == pytest.approx(
-        [0.1, 0.2, 0.25 * 1.05 * 0.98, 0.1, 0.2, 0.5]
-    )
-    grid = network.grid
-    assert (grid.bus.pd.sum(), grid.gen.mbase.tolist(), grid.frequency) == (60, [80], 50)
-    assert grid.column("area", ["3", "4"]).tolist() == ["1", "2"] and grid.column("kV", ["5"]) == "110"
-
-
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
-@given(st.floats(0, 1), st.integers(0, 30), st.text("\n ,/'-.e019Q", max_size=3))
-def test_a_damaged_raw_file_gives_a_network_or_a_clear_error(read, place, length, insert):
-    text = small_raw(35, 2, 3)
-    start = int(place * len(text))
-    with contextlib.suppress(InputError):
-        assert np.isfinite(read(text[:start] + insert + text[start + length :], format="raw").L.data).all()
-
-
-def test_a_raw_file_that_is_cut_short_or_unknown_is_refused(read):
-    rows = small_raw().split("\n")
-    for count in range(4, len(rows) - 2):
-        with pytest.raises(InputError, match="cut short"):
-            read("\n".join(rows[:count]))
-    with pytest.raises(InputError, match="version 29"):
-        load(shipped("matpower", "lib/t/t_psse_case2.raw"))
-    with pytest.warns(UserWarning, match="file's DC lines were left out"):
-        load(shipped("matpower", "lib/t/t_case9_save2psse.raw"))
 
 
 def test_one_grid_is_one_network_in_every_format():

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from problems.numerics.graph import components
+from problems.numerics.graph import components, largest_in_groups
 from reduction.errors import InputError
 from reduction.files.arcs import Arcs
 from reduction.files.contents import log, warn
@@ -52,11 +52,17 @@ def in_service(
     merged = bus[first]
     for name in ("pd", "qd", "gs", "bs"):
         merged[name] = np.bincount(node[live], bus[name][live])
-    np.fmax.at(merged.type, node[live], bus.type[live])
+    # A slack bus holds the voltage of all that is joined to it.
+    leading = bus[live][largest_in_groups(bus.type[live], node[live])]
+    merged.type, merged.vm, merged.va = leading.type, leading.vm, leading.va
     branch.tail, branch.head = node[branch.tail.astype(int)], node[branch.head.astype(int)]
     inside = branch.tail == branch.head
     merged.bs += base * np.bincount(branch.tail[inside].astype(int), branch.b[inside], len(merged))
     at = _rows(bus.number, gen.bus)
+    if (stray := (gen.status > 0) & (at < 0)).any():
+        warn(
+            f"{stray.sum()} generators, the first at bus {gen.bus[stray][0]:.15g}, are at no bus and were left out"
+        )
     running = (gen.status > 0) & (at >= 0) & live[at]
     gen = gen[running]
     gen.bus = node[at[running]]
