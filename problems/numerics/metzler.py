@@ -9,13 +9,18 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from problems.numerics.graph import indicator
-from problems.numerics.perron import anchored_vector, null_vector, solve_positive
+from problems.numerics.perron import anchored_vector, solve_positive
 from problems.numerics.resolvent import Resolvent
+from problems.numerics.stationary import log_stationary, sums_by_columns
 
 _ENTRIES_AT_ONCE = 4_000_000
 _ITERATION_NOISE = 1e-10  # what an iterative solve may leave in any entry of a vector of size one
 _SUM_ROUNDING = 1e-12  # of a row's entries: a smaller sum is 0
 _SINGULAR = 1e-10  # a block whose least eigenvalue is this share of its entries neither decays nor grows
+_NEGLIGIBLE = 1e-100  # of a null vector's sum: products of smaller entries would underflow
+_NULL_ERROR = (
+    1e-5  # the bound on each entry of a null vector that is solved for; it errs far on the safe side
+)
 
 
 class NoLimit(ValueError):
@@ -90,7 +95,7 @@ def null_spaces(A: sp.sparray) -> tuple[NullSpace, NullSpace]:
         if np.any(_reached(A, first) & lasting):
             raise NoLimit("one undamped part feeds another, whose state then grows")
         own, within = parts[lasting], K[lasting][:, lasting]
-        v, w = (_null_vector(matrix, own) for matrix in (within, within.T))
+        v, w = _null_vectors(within, own)
         v *= np.bincount(own)[own]
         right[lasting], left[lasting] = v, w / np.bincount(own, v * w)[own]
     return NullSpace(A, parts, right), NullSpace(sp.csr_array(A.T), parts, left)
@@ -102,8 +107,34 @@ def _row_sums(K: sp.sparray) -> np.ndarray:
     return np.where(np.abs(sums) > _SUM_ROUNDING * abs(K).sum(axis=1), sums, 0.0)
 
 
-def _null_vector(K: sp.sparray, parts: np.ndarray) -> np.ndarray:
-    return null_vector(K, parts) if _row_sums(K).any() else 1 / np.bincount(parts)[parts]
+def _null_vectors(K: sp.csr_array, parts: np.ndarray) -> np.ndarray:
+    """The right and the left one, each with sum 1 on every part.
+
+    Where rows or columns sum to 0, one is constant and the other is a stationary distribution.
+    """
+    by_rows, by_columns = ((np.bincount(parts, _row_sums(side) != 0) == 0)[parts] for side in (K, K.T))
+    if (both := by_rows & by_columns).any():
+        by_rows[both] = not sums_by_columns(K[both][:, both], 0)
+    vectors = np.ones((2, len(parts)))
+    for side, nodes in ((1, by_rows), (0, by_columns & ~by_rows), (None, ~by_rows & ~by_columns)):
+        if nodes.any():
+            block, own = K[nodes][:, nodes], np.unique(parts[nodes], return_inverse=True)[1]
+            if side is None:
+                vectors[:, nodes] = [_solved_null_vector(matrix, own) for matrix in (block, block.T)]
+            else:
+                vectors[side, nodes] = np.exp(log_stationary(-block if side else -block.T, own))
+    # Entries that would underflow weigh nothing beside the others, but must stay positive.
+    return np.array([x / np.bincount(parts, x)[parts] for x in np.maximum(vectors, _NEGLIGIBLE)])
+
+
+def _solved_null_vector(K: sp.sparray, parts: np.ndarray) -> np.ndarray:
+    x, _, errors = anchored_vector(K, parts)
+    if not (x.min() > -_NEGLIGIBLE and np.all(errors[x > _NEGLIGIBLE] <= _NULL_ERROR)):
+        raise ArithmeticError(
+            "parts of the network are so weakly coupled that the rounding of A's diagonal decides its steady "
+            "state; scale the states so that the rows or the columns of A sum to 0"
+        )
+    return x
 
 
 def _is_singular(K: sp.csr_array, strong: np.ndarray) -> np.ndarray:
@@ -116,7 +147,7 @@ def _is_singular(K: sp.csr_array, strong: np.ndarray) -> np.ndarray:
         K, parts = K[nodes][:, nodes], np.unique(strong[nodes], return_inverse=True)[1]
         if K.diagonal().min() <= 0:
             raise NoLimit("a node on a cycle or a loop has no decay of its own")
-        x, anchors = anchored_vector(K, parts)
+        x, anchors, _ = anchored_vector(K, parts)
         # Kx has the sign of the block's least eigenvalue.
         excess = (K @ x)[anchors] / (abs(K) @ np.abs(x))[anchors]
         if not (x.min() >= 0 and excess.min() >= -_SINGULAR):

@@ -30,7 +30,7 @@ class Degrees(OwnMeasure[ScaleFreeNetwork]):
     @classmethod
     def of(cls, model: Model, context: Context, *, exponent: float | None = None) -> Self:
         if isinstance(model, Network):
-            model = ScaleFreeNetwork(model.arcs(), model.labels)
+            model = ScaleFreeNetwork(model.arcs(), model.labels)._from(model._origin)
         if not isinstance(model, ScaleFreeNetwork):
             raise WrongClass(f"a plain graph, not a {model.description}")
         if exponent is not None and not (isinstance(exponent, Real) and 1 < float(exponent) < 20):

@@ -1,6 +1,6 @@
 """The one place where a file's arcs, matrix or variables become a model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,8 +9,9 @@ import scipy.sparse as sp
 
 from problems.numerics.graph import laplacian
 from reduction.errors import InputError, NotApplicable
+from reduction.files import chains
 from reduction.files.arcs import Arcs, is_symmetric
-from reduction.files.contents import Hints, log, warn
+from reduction.files.contents import Hints, log, quietly, warn
 from reduction.files.formats.registry import Content
 from reduction.files.grids.tables import graph_of
 from reduction.files.model_file import CLASS_FORMAT, FORMAT
@@ -23,9 +24,10 @@ from reduction.networks.foreign import Descriptor
 from reduction.networks.grid import Grid
 from reduction.networks.kinds import KINDS
 from reduction.networks.machines import MachineNetwork
-from reduction.networks.markov import SUM_ROUNDING, MarkovChain
+from reduction.networks.markov import MarkovChain
 from reduction.networks.model import Model
 from reduction.networks.network import Network
+from reduction.networks.origin import Origin, Steps
 from reduction.networks.positive import PositiveNetwork
 
 # Of a diagonal entry: a smaller correction is the rounding of floating point, not of print.
@@ -45,11 +47,12 @@ def interpreted(content: Content, directed: bool | None, model: str | None, hint
         )
     if isinstance(content, Arcs):
         content = content.as_couplings(hints.reciprocal)
-        if model != "markov":
-            return Network(content.laplacian(directed), masses=content.masses, labels=content.labels)
-        W = content.adjacency(True if directed is None and _is_chain(content) else directed)
-        log.info("Read as a random walk: each node's outgoing weights were scaled to sum to 1.")
-        return MarkovChain.walk(W, content.labels)
+        if model == "markov":
+            return _chain(chains.steps_of_arcs(content, directed), content.labels)
+        graph = Network(content.laplacian(directed), masses=content.masses, labels=content.labels)
+        with quietly():
+            differs = chains.walks_otherwise(content, directed)
+            return graph._from(Origin(steps=chains.steps_of_arcs(content, directed))) if differs else graph
     if isinstance(content, Square):
         return _from_matrix(content, directed, model)
     network = (
@@ -71,12 +74,34 @@ def _from_grid(grid: Grid, directed: bool | None, hints: Hints) -> Network:
     return Network(arcs.laplacian(directed), labels=arcs.labels).on_grid(grid)
 
 
-def _is_chain(arcs: Arcs) -> bool:
-    return bool(np.allclose(np.bincount(arcs.tails, arcs.weights, len(arcs.labels)), 1, 0, SUM_ROUNDING))
+def _chain(steps: Steps, labels: Sequence[str] | None) -> MarkovChain:
+    log.info("Read as a Markov chain. %s", steps.note)
+    return MarkovChain.walk(steps.weights, labels)
 
 
 def _from_matrix(square: Square, directed: bool | None, model: str | None) -> Model:
-    matrix, labels, sign = square.matrix, square.labels, square.sign()
+    matrix, rates = square.matrix, chains.rates(square)
+    steps = rates or chains.probabilities(square)
+    plain = steps and (np.all(matrix.data == 1) or (is_symmetric(matrix) and not matrix.diagonal().any()))
+    if steps and model == "markov":
+        return _chain(steps, square.labels)
+    if steps and not (rates or plain or model) and directed is None:
+        return _chain(steps._replace(note=f"{steps.note} --model network reads weights."), square.labels)
+    if model == "markov" and square.sign() <= 0:
+        chains.refuse_mistyped(square)
+    network = _network_from_matrix(square, directed, model, bool(rates))
+    if rates and model is None and not is_symmetric(matrix):
+        warn(
+            f"this is a matrix of rates Q, and was read as the {network.description} ẋ = Qx + Fu. "
+            f"--model markov reads the chain that has these rates, and --model {network.kind} confirms this reading"
+        )
+    if not steps and matrix.min() >= 0 and matrix.diagonal().any():
+        steps = chains.looped_walk(network.arcs(), matrix.diagonal())
+    return network._from(Origin(steps=steps))
+
+
+def _network_from_matrix(square: Square, directed: bool | None, model: str | None, rates: bool) -> Model:
+    matrix, labels, sign = square.matrix, square.labels, -1 if rates else square.sign()
     if sign:
         square = replace(square, matrix=sign * matrix)
         if model == "positive" or not square.rows_sum_to(0):
@@ -92,21 +117,6 @@ def _from_matrix(square: Square, directed: bool | None, model: str | None) -> Mo
         log.info("Read as %sa Laplacian.", "" if sign > 0 else "the negative of ")
         W = -_exact_laplacian(square.matrix).T
     else:
-        sides = {"rows": square, "columns": replace(square, matrix=sp.csr_array(matrix.T))}
-        summing = [name for name, side in sides.items() if side.rows_sum_to(1) and matrix.min() >= 0]
-        if model == "markov" and not summing and np.any(matrix.data != np.round(matrix.data)):
-            raise InputError(
-                "neither the rows nor the columns sum to 1, so this is not a Markov chain; "
-                "scale them, or drop --model"
-            )
-        plain = np.all(matrix.data == 1) or (is_symmetric(matrix) and not matrix.diagonal().any())
-        likely = model is None and directed is None and summing and not plain
-        if model == "markov" or likely:
-            side = (summing or ["rows"])[0]
-            log.info(
-                "Read as a Markov chain with %s scaled to sum to 1; --model network reads weights.", side
-            )
-            return MarkovChain.walk(sides[side].matrix, labels)
         log.info(
             "Read as an adjacency matrix%s.", "" if is_symmetric(matrix) else ", with arcs from row to column"
         )

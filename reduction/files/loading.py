@@ -214,7 +214,7 @@ def load_with_columns(
             network = (
                 EXAMPLES[str(source)]() if content is None else interpreted(content, directed, model, settled)
             )
-    table = None
+    table, origin = None, network._origin
     if node_table is not None:
         with naming(node_table):
             table = NodeTable.read(
@@ -237,15 +237,16 @@ def load_with_columns(
             )
         if table is not None:
             warn_of_unused_columns(network, table)
+    places = (table and table.places()) or (content.places if isinstance(content, PlacedArcs) else None)
+    network = network._from(origin._replace(places=places))
     if largest_component:
         network = network.largest_component()
-    places = (table and table.places()) or (content.places if isinstance(content, PlacedArcs) else None)
 
     def column(title: str) -> np.ndarray:
         with naming(node_table or name):
             return _column(title, as_read, table)[as_read.indices(network.labels)]
 
-    return network.with_ports(inputs, outputs)._placed(places), column
+    return network.with_ports(inputs, outputs), column
 
 
 def load_partition(path: File, network: Model) -> Partition:

@@ -13,7 +13,8 @@ from reduction.files.contents import Hints, decode, log, naming, read_bytes, war
 from reduction.files.formats.binary_tables import is_binary_table, read_table
 from reduction.files.places import PAIRS, places_of
 from reduction.files.table import Table, key, unguarded
-from reduction.networks.model import Model, Places
+from reduction.networks.model import Model
+from reduction.networks.origin import Places
 
 _LABEL = re.compile(r"(node|bus|vertex)?(id|label|name|number|i)?")
 _HEADING = re.compile(rf"keep|kept|buses|(?=.){_LABEL.pattern}s?")

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from reduction.files.arcs import Arcs
-from reduction.networks.model import Places
+from reduction.networks.origin import Places
 
 _ON_THE_GLOBE = tuple(
     (east, north) for east in ("longitude", "lon", "long", "lng") for north in ("latitude", "lat")

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import ClassVar, Self, TypeAlias
 
@@ -16,9 +16,9 @@ from reduction.errors import InputError
 from reduction.networks.agent import Agent
 from reduction.networks.arrays import MatrixLike, read_only
 from reduction.networks.grid import Grid
+from reduction.networks.origin import Origin
 
 Ports: TypeAlias = str | Sequence[object] | np.ndarray | None
-Places: TypeAlias = Mapping[str, tuple[float, float]]
 SparseMatrices: TypeAlias = tuple[sp.csr_array, sp.csr_array, sp.csr_array]
 
 
@@ -41,7 +41,7 @@ class Model(ABC):
     agent: Agent
     directed: bool
     grid: Grid | None = None  # that the model was read from
-    _places: Places | None = None  # on a map, by label, where its file gave them
+    _origin: Origin = Origin()
     _labels: Sequence[str] | None
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -103,10 +103,8 @@ class Model(ABC):
             hint = f"did you mean {alike[0]!r}?" if alike else f"the labels begin {known}"
             raise InputError(f"no node is labelled {wanted!r}; {hint}") from None
 
-    def _placed(self, places: Places | None) -> Self:
-        if not places:
-            return self
-        vars(changed := copy.copy(self)).update(_places=places)
+    def _from(self, origin: Origin) -> Self:
+        vars(changed := copy.copy(self)).update(_origin=origin)
         return changed
 
     def arcs(self) -> sp.csr_array:

@@ -103,7 +103,11 @@ class Network(LinearModel):
             agent=self.agent,
             labels=self._labels,
         )
-        changed = Network(**(current | changes))._placed(None if "labels" in changes else self._places)
+        origin = self._origin._replace(
+            places=None if "labels" in changes else self._origin.places,
+            steps=None if "L" in changes else self._origin.steps,
+        )
+        changed = Network(**(current | changes))._from(origin)
         return changed.on_grid(None if {"L", "labels"} & set(changes) else self.grid)
 
     def on_grid(self, grid: Grid | None) -> "Network":
@@ -134,7 +138,7 @@ class Network(LinearModel):
             raise InputError("no input or no output lies in the largest component; name some that do")
         L = laplacian(-self.L[keep][:, keep])
         part = Network(L, F, H, self.masses[keep], self.agent, [self.labels[i] for i in keep])
-        return part.on_grid(self.grid)._placed(self._places)
+        return part.on_grid(self.grid)._from(self._origin.of_part(keep))
 
     def node_system(self) -> SparseMatrices:
         """Sparse (A, B, C) with an input and an output at every port of every node, in place of F and H."""

@@ -23,6 +23,7 @@ class OnGraph(Model):
     def _keep(self, graph: Network, **own: object) -> None:
         """Set the attributes of this immutable object."""
         vars(self).update({name: getattr(graph, name) for name in _FROM_THE_GRAPH}, graph=graph, **own)
+        vars(self).setdefault("_origin", graph._origin)
 
     def replace(self, **changes: MatrixLike | None) -> Self:
         """A copy with other `inputs` or `outputs`."""
@@ -47,7 +48,10 @@ class OnGraph(Model):
     def largest_component(self) -> Self:
         """The largest connected part, strongly connected if directed."""
         graph = self.graph.largest_component()
-        return self if graph.nodes == self.nodes else self._part(graph, self.indices(graph.labels))
+        if graph.nodes == self.nodes:
+            return self
+        keep = self.indices(graph.labels)
+        return self._part(graph, keep)._from(self._origin.of_part(keep))
 
     def variables(self) -> dict[str, Matrix]:
         """What a model file holds beside the graph."""

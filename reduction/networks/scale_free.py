@@ -8,13 +8,16 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from problems.numerics.dense import Matrix
+from problems.numerics.dense import EPS, TINY, Matrix
 from problems.numerics.graph import laplacian
-from problems.numerics.perron import perron_pair
+from problems.numerics.perron import IllConditioned, perron_pair
+from problems.numerics.stationary import log_stationary
 from reduction.errors import InputError, NotApplicable
 from reduction.networks.arrays import MatrixLike, read_only, real_square
 from reduction.networks.network import Network
 from reduction.networks.on_graph import OnGraph
+
+_EQUAL_SUMS = 16 * EPS  # rows that were scaled to one sum differ by less
 
 
 class ScaleFreeNetwork(OnGraph):
@@ -39,8 +42,16 @@ class ScaleFreeNetwork(OnGraph):
     @cached_property
     def _perron_pair(self) -> tuple[float, np.ndarray]:
         self.require_strongly_connected()
+        sums = self.adjacency.sum(axis=1)
+        if np.ptp(sums) <= _EQUAL_SUMS * sums.max():
+            return float(sums.mean()), np.maximum(np.exp(log_stationary(self.adjacency)), TINY)
         try:
             return perron_pair(self.adjacency.T)
+        except IllConditioned as error:
+            raise NotApplicable(
+                "two parts of the graph barely touch and have nearly the same Perron value, so rounding would "
+                "decide which is central; reduce each part alone, or use --method markov"
+            ) from error
         except ArithmeticError as error:
             raise NotApplicable(
                 "the centrality lies on a few heavy edges and underflows elsewhere; use the unweighted graph"
@@ -53,7 +64,7 @@ class ScaleFreeNetwork(OnGraph):
 
     @property
     def centrality(self) -> np.ndarray:
-        """The left Perron vector, with sum 1."""
+        """The left Perron vector, with sum 1. Its small entries keep their digits."""
         return read_only(self._perron_pair[1])
 
     def arcs(self) -> sp.csr_array:

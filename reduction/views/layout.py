@@ -17,8 +17,8 @@ _FLAT = 1e-12  # stands in for the zero extent of a path across its length
 
 def on_map(model: Model) -> np.ndarray | None:
     """The file's own coordinates, in the unit square, if most nodes have them. The others go among their neighbours."""
-    if model._places:
-        points = np.array([model._places.get(label, (np.nan, np.nan)) for label in model.labels])
+    if places := model._origin.places:
+        points = np.array([places.get(label, (np.nan, np.nan)) for label in model.labels])
     elif model.grid:
         points = model.grid.coordinates[model.grid.rows_of(model.labels)]
     else:
