@@ -92,7 +92,7 @@ class Solution:
         self._require_solved()
         return self.candidate_objective
 
-    def __getitem__(self, name: object) -> Any:
+    def __getitem__(self, name: Any) -> Any:
         """The rechecked value of a variable, given itself or its name."""
         self._require_solved()
         try:
