@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from reduction import InputError, load, reduce
+from reduction import load, reduce
 from reduction.views import plots
 from tests.reduction.grid_files import loaded, shipped, weight
 
@@ -38,8 +38,6 @@ def test_names_and_dc_lines_of_a_case(read):
     with pytest.warns(UserWarning, match="DC lines of mpc.dcline, 1 in all"):
         network = read(case + "mpc.dcline = [1 3 1 10 9];\n")
     assert network.indices(["C", "A 50%", "it's }; ..."]).tolist() == [2, 0, 1]
-    with pytest.raises(InputError, match="not run"):
-        read(case + "mpc.bus(2, BUS_TYPE) = 4;\n")
 
 
 def test_a_table_of_nodes_may_list_buses_out_of_service(tmp_path):

@@ -98,8 +98,7 @@ def _case_of(model: Model) -> Case:
         np.isfinite(x).all() for x in (grid.base, bus.type, gen.pg, branch.shift, *(bus[k] for k in _LOADS))
     ):
         raise NotApplicable(
-            "the grid's base, loads or generators are missing, or set by code that is not run; "
-            "write it out with MATPOWER's savecase and read that file, or save .mat instead"
+            "the grid's base, loads or generators are missing or are NaN; fill them in, or save .mat instead"
         )
     return Case(grid.base, bus, gen[gen.bus >= 0], branch[branch.tail >= 0])
 

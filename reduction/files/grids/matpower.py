@@ -1,9 +1,7 @@
 """MATPOWER cases, which are parsed and never run."""
 
-import ast
 import importlib.util
 import math
-import operator
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,34 +11,45 @@ import numpy as np
 
 from reduction.errors import InputError
 from reduction.files.contents import log, warn
+from reduction.files.grids.matlab_values import PartlyKnown, Unknown, Value
+from reduction.files.grids.matlab_workspace import Workspace
 from reduction.files.grids.tables import in_service, records
 from reduction.files.table import texts
-from reduction.networks.grid import BRANCH, BUS, GENERATOR, ISOLATED_BUS, Grid
+from reduction.networks.grid import BRANCH, BUS, GENERATOR, Grid, Records
 
 SIGNATURE = r"^[ \t]*(function\s.*=|mpc\.\w+\s*=)"
 
-_TYPE, _REACTANCE = BUS.index("type"), BRANCH.index("x")
-# The columns without which there is no graph. Code that changes any other makes it NaN.
-_USED = {
-    "bus": {0},
-    "branch": {0, 1, _REACTANCE, BRANCH.index("status")},
-    "gen": {0, GENERATOR.index("status")},
+_TABLES = {"bus": BUS, "gen": GENERATOR, "branch": BRANCH}
+# No figure and no written case depends on these columns, so code that is not followed may change them.
+_UNUSED = ("vm", "vmax", "vmin", "vg", "r", "rate_a", "rate_b", "rate_c")
+# The tables that MATPOWER, PowerModels and MatACDC add for equipment that carries power.
+_LEFT_OUT = {
+    "dcline": "DC lines",
+    "branchdc": "DC lines",
+    "line3p": "three-phase lines",
+    "storage": "storage units",
 }
-# A quote after a name or a bracket transposes.
-_TEXT_OR_COMMENT = re.compile(r"""'(?<![\w\])}.']')((?:[^'\n]|'')*)'|"([^"\n]*)"|\.\.\..*\n|[%#].*""")
-_COLUMN_NAMES = (
-    "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
-    "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX",
-    "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
-)
-_OPERATORS: dict[type, Any] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: math.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
+_OPTIONAL = ("switch", "bus_name", *_LEFT_OUT)
+_SWITCH = ("tail", "head", "p", "q", "state", "rating", "status")  # as PowerModels has them
+
+
+def _numbered(names: str, first: int = 1) -> dict[str, int]:
+    return {name: k for k, name in enumerate(names.split(), first)}
+
+
+# In the order in which MATPOWER's functions return them.
+_CONSTANTS = {
+    "idx_bus": _numbered("PQ PV REF NONE")
+    | _numbered(
+        "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"
+    ),
+    "idx_brch": _numbered("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
+    | _numbered("PF QF PT QT MU_SF MU_ST", 14)
+    | _numbered("ANGMIN ANGMAX", 12)
+    | _numbered("MU_ANGMIN MU_ANGMAX", 20),
+    "idx_gen": _numbered("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN")
+    | _numbered("MU_PMAX MU_PMIN MU_QMAX MU_QMIN", 22)
+    | _numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11),
 }
 
 
@@ -56,41 +65,95 @@ def find_case(name: str) -> Path | None:
 
 
 def read_case(text: str) -> Grid:
-    if "%{" in text:
-        text = re.sub(r"(?ms)^[ \t]*%\{[ \t]*$.*?(^[ \t]*%\}[ \t]*$|\Z)", "", text)
-    case, position = _Case(), 0
-    text = _TEXT_OR_COMMENT.sub(case.set_aside, text)
-    # Tables are cut out whole, so that only the few statements between them are looked at one by one.
-    while opening := re.compile(r"=\s*([\[{])").search(text, position):
-        end = text.find("]" if opening[1] == "[" else "}", opening.end())
-        if end < 0:
-            raise InputError("a table is never closed; the file is cut short")
-        *statements, target = re.split(r"[;\n]", text[position : opening.start()])
-        for statement in statements:
-            case.follow(statement.strip())
-        position = re.compile(r"[^;\n]*").match(text, end).end()  # type: ignore[union-attr]
-        case.define(target.strip(), text[opening.end() : end], text[end + 1 : position].strip())
-    for statement in re.split(r"[;\n]", text[position:]):
-        case.follow(statement.strip())
-    return case_grid({**case.tables, "baseMVA": case.scalars.get("baseMVA", math.nan)})
+    workspace = Workspace(text, _CONSTANTS)
+    paths = _paths(workspace)
+    case = {
+        name: _known(workspace.value(paths[name]), paths[name], columns)
+        for name, columns in (*_TABLES.items(), ("baseMVA", ("base",)))
+    }
+    case |= {name: workspace.value(paths[name], if_set=True) for name in _OPTIONAL if name in paths}
+    case["switch"] = _known(case.get("switch"), "the table of switches", _SWITCH)
+    if not isinstance(case.get("bus_name"), list) and case.pop("bus_name", None) is not None:
+        warn(f"{paths['bus_name']} is no plain list of texts, and was not used")
+    _note_changes(workspace.written.get(paths["branch"]), case["branch"])
+    return case_grid(case)
+
+
+def _paths(workspace: Workspace) -> dict[str, str]:
+    """The variable or field that holds each part of the case."""
+    outputs = workspace.outputs
+    if len(outputs) >= 4 and not isinstance(
+        workspace.value(outputs[0]), dict
+    ):  # version 1 returns the tables
+        return dict(zip(("baseMVA", *_TABLES), outputs, strict=False))
+    holders = [name for name in (*outputs[:1], "mpc") if name in workspace.variables][:1] or [
+        name for name, value in workspace.variables.items() if isinstance(value, dict) and "branch" in value
+    ]
+    if len(holders) > 1:
+        raise InputError(
+            f"both {holders[0]} and {holders[1]} hold a case; end the file with `mpc = {holders[0]};`"
+        )
+    prefix = "".join(f"{name}." for name in holders)
+    return {name: prefix + name for name in ("baseMVA", *_TABLES, *_OPTIONAL)}
+
+
+def _known(value: Value, path: str, columns: tuple[str, ...]) -> Value:
+    """The table, with NaN in any unused column that is unknown."""
+    if isinstance(value, PartlyKnown):
+        table, doubts = value.values.astype(float), value.doubts
+        table[:, [k for k in doubts if k < table.shape[1]]] = math.nan
+        value = next(
+            (doubts[k] for k, name in enumerate(columns) if k in doubts and name not in _UNUSED), table
+        )
+    if isinstance(value, Unknown) and value.fault:
+        raise InputError(f"{path} is no table: {value.fault}")
+    if isinstance(value, Unknown):
+        raise _not_run(f"{path} may be changed by code that is not run: `{value.statement}`")
+    return value
+
+
+def _not_run(fault: str) -> InputError:
+    return InputError(f"{fault}. Load the case in MATPOWER, write a .m file with savecase, and read that")
+
+
+def _note_changes(written: Value, branch: Value) -> None:
+    if not isinstance(written, np.ndarray) or written is branch or _numbers(branch).shape != written.shape:
+        return
+    before, after = records(written, BRANCH), records(branch, BRANCH)
+    with np.errstate(all="ignore"):
+        factors = (after.x / before.x)[before.x != after.x]
+    is_scaled = len(factors) == np.count_nonzero(before.x) and np.allclose(factors, factors[:1])
+    if np.any(before.status != after.status) or (len(factors) and not is_scaled):
+        raise _not_run("code that changes single reactances or statuses of the branches is not run")
+    if len(factors) and is_scaled:
+        log.info("The reactances were multiplied by %.6g, as the case's code says.", factors[0])
 
 
 def case_grid(case: Mapping[str, Any]) -> Grid:
     """From a structure of MATPOWER's, or a dictionary of PYPOWER's."""
-    bus, branch, gen, lines = (_numbers(case.get(name)) for name in ("bus", "branch", "gen", "dcline"))
+    bus, gen, branch, switch = (_numbers(case.get(name)) for name in (*_TABLES, "switch"))
     for name, table in (("bus", bus), ("branch", branch)):
         if not table.size:
             raise InputError(f"there is no table mpc.{name}; is this a MATPOWER case?")
     if branch.shape[1] < len(BRANCH):
         raise InputError(f"the branch table needs at least {len(BRANCH)} columns")
-    if count := np.count_nonzero(lines[:, 2:3]):
-        warn(f"the DC lines of mpc.dcline, {count} in all, were left out: the network holds the AC branches")
+    for name, what in _LEFT_OUT.items():
+        table = _numbers(case.get(name))
+        count = np.count_nonzero(table[:, 2:3]) if name == "dcline" else len(table)
+        if count or isinstance(case.get(name), Unknown | PartlyKnown):
+            warn(
+                f"the {what} of mpc.{name}{f', {count} in all,' * bool(count)} were left out: "
+                "the network holds the AC branches"
+            )
     names = texts(np.asarray(case["bus_name"])) if len(case.get("bus_name", ())) else []
     if names and len(names) != len(bus):
         warn(f"mpc.bus_name has {len(names)} names for {len(bus)} buses, and was not used")
     columns = {"name": [name.strip() for name in names]} if len(names) == len(bus) else {}
     base = _numbers(np.atleast_2d(case.get("baseMVA", math.nan)))
-    tables = records(bus, BUS), records(gen, GENERATOR), records(branch, BRANCH)
+    if 0 < gen.shape[1] <= GENERATOR.index("status"):
+        warn("mpc.gen has no column of statuses, so its generators were left out")
+    branches = np.concatenate([records(branch, BRANCH), _closed_switches(switch)]).view(np.recarray)
+    tables = records(bus, BUS), records(gen, GENERATOR), branches
     return in_service(float(base.item()) if base.size == 1 else math.nan, *tables, columns=columns)
 
 
@@ -99,113 +162,11 @@ def _numbers(table: object) -> np.ndarray:
     return np.asarray(table, float) if is_table else np.zeros((0, 0))
 
 
-class _Case:
-    """The tables, with the one kind of code that cases use on them: scaling columns by a number."""
-
-    def __init__(self) -> None:
-        self.tables: dict[str, np.ndarray] = {}
-        self.scalars = {name: float(k) for names in _COLUMN_NAMES for k, name in enumerate(names.split(), 1)}
-        self.branching = False
-        self.texts: list[str] = []
-
-    def set_aside(self, found: re.Match[str]) -> str:
-        """Nothing for a comment, and for a text its number, so that no sign in either is taken for code."""
-        if not found.lastindex:
-            return " "
-        self.texts.append(found[2] if found[1] is None else found[1].replace("''", "'"))
-        return f"'{len(self.texts) - 1}'"
-
-    def define(self, target: str, body: str, after: str) -> None:
-        found = re.fullmatch(r"(?:\w+\.)?(bus|branch|gen|dcline)", target)
-        if target.endswith(".bus_name"):
-            self.tables["bus_name"] = np.array(
-                [self.texts[int(k)] for k in re.findall(r"'(\d+)'", body)], str
-            )
-        elif found and not after and not self.branching:
-            self.tables[found[1]] = self._table(body, found[1])
-        else:
-            self.follow(f"{target} = [{body[:20].strip()}…]{after}")
-
-    def follow(self, statement: str) -> None:
-        if not statement or statement.startswith("function"):
-            return
-        self.branching |= bool(re.match(r"(if|for|while|switch|try|return)\b", statement))
-        target, equals, value = (part.strip() for part in statement.partition("="))
-        if changed := re.search(r"(?:^|\.)(bus|branch|gen)\b\s*(\(.*)?$", target if equals else ""):
-            self._change(changed[1], changed[2] or "", statement, target, value)
-        elif self.tables and (target == "mpc" or re.search(r"\.(bus|branch)\b[^=]*=(?!=)", value)):
-            raise _unreadable(statement)
-        elif equals:
-            known = not self.branching
-            self.scalars[target.rpartition(".")[2]] = self._value(value) if known else math.nan
-
-    def _change(self, name: str, index: str, statement: str, target: str, value: str) -> None:
-        picked = re.fullmatch(r"\([^,]*,\s*\[?([\w\s,]+)\]?\s*\)", index)
-        columns = (
-            [self._value(word) - 1 for word in picked[1].replace(",", " ").split()] if picked else [math.nan]
-        )
-        table = self.tables.get(name)
-        if table is None or not all(0 <= column < table.shape[1] for column in columns):
-            raise _unreadable(statement)
-        scaled = re.fullmatch(re.escape(target) + r"\s*\.?([*/].*)", value)
-        factor = math.nan
-        if scaled and index.replace(" ", "").startswith("(:,") and not self.branching:
-            # x·a + b is no scaling: it gives different factors for x = 1 and x = 2.
-            once, twice = (self._value(f"{x}{scaled[1]}") for x in (1, 2))
-            factor = once if twice == 2 * once else math.nan
-        if math.isnan(factor) and _USED[name] & set(columns):
-            raise _unreadable(statement)
-        # Any other change of type may take a bus out of service, or put one back.
-        harmless = (
-            value in ("1", "2", "3", "PQ", "PV", "REF") and ISOLATED_BUS not in table[:, _TYPE : _TYPE + 1]
-        )
-        if name == "bus" and _TYPE in columns and not harmless:
-            raise _unreadable(statement)
-        table[:, list(map(int, columns))] *= factor
-        if name == "branch" and _REACTANCE in columns:
-            log.info("The reactances were multiplied by %.6g, as the case's code says.", factor)
-
-    def _table(self, body: str, name: str) -> np.ndarray:
-        rows = [row for row in body.replace(",", " ").replace(";", "\n").split("\n") if row.strip()]
-        try:
-            return np.loadtxt(rows, ndmin=2, comments=None) if rows else np.zeros((0, 0))
-        except ValueError:
-            words = [row.split() for row in rows]
-        for number, row in enumerate(words, 1):
-            if len(row) != len(words[0]) or any(word[-1] in "+-*/^(" for word in row):
-                raise InputError(f"row {number} of mpc.{name} does not have {len(words[0])} plain entries")
-        values = {word: self._value(word) for row in words for word in row}
-        return np.array([[values[word] for word in row] for row in words])
-
-    def _value(self, expression: str) -> float:
-        """Plain arithmetic on known numbers, and NaN for anything else."""
-        # MATLAB and Python group a^b^c differently.
-        if len(expression) > 200 or re.search(r"\^[^*/]*\^", expression):
-            return math.nan
-        try:
-            return float(self._evaluate(ast.parse(expression.replace("^", "**"), mode="eval").body))
-        except (SyntaxError, ValueError, LookupError, ArithmeticError):
-            return math.nan
-
-    def _evaluate(self, node: ast.expr) -> float:
-        match node:
-            case ast.Constant(value=int() | float() as value):
-                return float(value)
-            case ast.Name(id=name) | ast.Attribute(attr=name):
-                return self.scalars[name]
-            case ast.UnaryOp(op, operand):
-                return _OPERATORS[type(op)](self._evaluate(operand))
-            case ast.BinOp(left, op, right):
-                return _OPERATORS[type(op)](self._evaluate(left), self._evaluate(right))
-            case ast.Call(ast.Name(id="sqrt"), [argument]):
-                return math.sqrt(self._evaluate(argument))
-            case ast.Call(ast.Attribute(attr=name), [row, column]):
-                return float(self.tables[name][int(self._evaluate(row)) - 1, int(self._evaluate(column)) - 1])
-        return math.nan
-
-
-def _unreadable(statement: str) -> InputError:
-    return InputError(
-        f"the case changes its tables with code that is not run: {statement[:80]!r}. "
-        "Load it in MATPOWER, write it out with savecase, and read that file"
-    )
+def _closed_switches(table: np.ndarray) -> Records:
+    """As branches without reactance."""
+    if 0 < table.shape[1] < len(_SWITCH):
+        raise InputError(f"mpc.switch needs the {len(_SWITCH)} columns of PowerModels: {', '.join(_SWITCH)}")
+    switches = records(table, _SWITCH)
+    closed = records(table[:, :2], BRANCH)
+    closed.status = switches.state * switches.status
+    return closed

@@ -9,6 +9,7 @@ from reduction.errors import InputError
 
 _PLAIN_FIELD = re.compile(r"""\s*+(?:'([^']*)'|"([^"]*)"|([^\s,/'"]*))(?:\s*(,)|(?=\s*(?:/|$))|(\s+))""")
 _BARE, _AFTER_FIELD = re.compile(r"[^\s,/]*"), re.compile(r"\s*(,)\s*|\s*(?=/|$)|(\s+)")
+_REST_OF_A_NAME = re.compile(r"(?<=\w)/\w[^']*(?<![\s,])'[\s,]")  # and no remark, though it follows a slash
 _LONGEST_NAME = 200  # PSS/E allows 40 letters
 # How unlikely each trait of a field is. Real files have all of them.
 _WORD, _APOSTROPHE, _MIXED_SEPARATORS, _STRAY_QUOTE, _SWALLOWED_FIELD = 1, 2, 3, 20, 40
@@ -39,7 +40,7 @@ def _plain_fields(line: str) -> tuple[list[str], int] | None:
     found, position = list[str](), 0
     while field := _PLAIN_FIELD.match(line, position):
         if not field[0].strip():
-            return found, position
+            return None if _REST_OF_A_NAME.match(line, position) else (found, position)
         if field[5] and field[3] is None and line[position - 1 : position] == ",":
             break
         found.append(field[1] or field[2] or field[3] or "")
@@ -53,16 +54,18 @@ def _likeliest_fields(line: str) -> tuple[list[str], int]:
     So only the whole line tells which quote ends a name. This is a shortest path along the line.
     """
     start = len(line) - len(line.lstrip())
-    best, ends = {start: (0, start, "")}, []  # the cost of reaching a place, and the field before it
+    best, ends = {start: (0, start, "")}, {}  # the cost of reaching a place, and the field before it
     for position in range(start, len(line) + 1):
         if position in best and line[position : position + 1] in "/":
-            ends.append(position)
+            ends[position] = best[position][0] + _MIXED_SEPARATORS * bool(
+                _REST_OF_A_NAME.match(line, position)
+            )
         elif position in best:
             for cost, text, end in _readings(line, position):
                 cost += best[position][0]
                 if end not in best or cost < best[end][0]:
                     best[end] = cost, position, text
-    found, position = [], (last := min(ends, key=lambda end: best[end][0]))
+    found, position = [], (last := min(ends, key=ends.__getitem__))
     while position > start:
         _, position, text = best[position]
         found.append(text)
