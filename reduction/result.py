@@ -17,6 +17,7 @@ from reduction.analysis.proved_error import ProvedError
 from reduction.errors import NotApplicable
 from reduction.files.grids.case_file import write_case
 from reduction.files.model_file import write_model
+from reduction.files.sources import refuse_overwriting
 from reduction.files.writing import MODELS, checked_suffix, write_cells, write_graph
 from reduction.methods.job import Job, Outcome
 from reduction.networks.model import Model
@@ -101,6 +102,7 @@ class Result(Generic[M]):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the whole model (.mat), or its graph: a MATPOWER case (.m), GraphML or an edge list (.csv, .tsv)."""
+        refuse_overwriting(self.original._origin.files, path)
         if (suffix := checked_suffix(path, MODELS)) == ".mat":
             write_model(path, self.network, self.partition, self.report())
         else:
@@ -117,6 +119,7 @@ class Result(Generic[M]):
         """Write each node's label and cell as CSV."""
         if self.partition is None:
             raise NotApplicable(f"{self.method} does not cluster, so there are no cells to write")
+        refuse_overwriting(self.original._origin.files, path)
         write_cells(path, self.partition)
 
     def _repr_html_(self) -> str:

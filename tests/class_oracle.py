@@ -15,7 +15,17 @@ AGENTS = [Agent([[0.0]], [[1.0]], [[1.0]]), Agent([[0, 1], [-1, -0.5]], [[0], [1
 RINGING = [Agent([[0, 1], [-1, 0]], [[0], [1]], [[0, 1]]), Agent([[0, 2], [-0.5, 0]], [[0], [1]], [[0, 3]])]
 PLANTED = np.repeat([0, 1, 2], 4)
 DIRECTED = ["directed", "weak", "agents", "stable", "semistable", "flow", "sinks", "mixed"]
-KINDS = [*DIRECTED, "grounded", "heterogeneous", "ringing", "second-order", "power", "controlled"]
+KINDS = [
+    *DIRECTED,
+    "grounded",
+    "heterogeneous",
+    "ringing",
+    "second-order",
+    "power",
+    "controlled",
+    "rod",
+    "sprung",
+]
 SEEDS = range(int(os.environ.get("NETRED_TRIALS", 2)))
 
 
@@ -29,6 +39,11 @@ def weights(rng, n=12, directed=False, planted=False):
 
 def laplacian(W):
     return np.diag(W.sum(axis=1)) - W
+
+
+def _rings(n):
+    ring = np.kron(np.eye(3), np.roll(np.eye(n // 3), 1, axis=1))
+    return ring + ring.T
 
 
 def linear_model(kind, seed, planted=False, n=12):
@@ -49,6 +64,15 @@ def linear_model(kind, seed, planted=False, n=12):
         return graph.replace(agent=Agent([[-0.1, 1], [0, -2]], [[1], [0.2]], [[1, 0]]))
     if kind in ("grounded", "stable"):
         return m.PositiveNetwork(-L - np.diag(rng.uniform(0.1, 0.2, n)), F, H)
+    if kind == "rod":
+        return m.PositiveNetwork.of(graph, L + np.diag(rng.uniform(0.1, 0.2, n)))
+    if kind == "sprung":  # Only the last third floats, unless cells are planted.
+        graph = (
+            graph
+            if planted
+            else graph.replace(L=laplacian(W * (third[:, None] // 2 == third // 2) + _rings(n)))
+        )
+        return m.SecondOrderNetwork(graph, masses, rng.uniform(1, 2, n), grounding=0.3 * (third == 0))
     if kind == "mixed":
         L += np.diag(np.choose(third, [0.3, -W[:, third == 0].sum(axis=1), 0]))
     if kind in ("semistable", "mixed"):
@@ -114,7 +138,7 @@ def transfer(model, s):
     """Without the class's state space."""
     L, F, H = (x.toarray() for x in (model.L, model.F, model.H))
     if isinstance(model, m.PositiveNetwork):
-        return H @ np.linalg.solve(s * np.eye(len(L)) - model.A.toarray(), F)
+        return H @ np.linalg.solve(s * np.diag(model.masses) + L, F)
     if isinstance(model, m.SecondOrderNetwork):
         K = s**2 * np.diag(model.inertia) + s * model.damping.toarray() + L
         if model.controller:

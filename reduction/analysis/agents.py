@@ -81,6 +81,10 @@ def projected_agent(analysis: LinearAnalysis[LinearModel], order: int) -> Agent:
     U = np.hstack([U, np.linalg.eigh(rest @ (gramian + norm2(gramian) * rest + rest) @ rest)[1][:, ::-1]])[
         :, :order
     ]
+    if norm2(U.T @ B) <= _UNREACHED * norm2(
+        B
+    ):  # a spring's position may be excited most, yet no port touches it
+        U = _reachable(A, B)[:, :order]
     U = U @ _reachable(U.T @ A @ U, U.T @ B)
     return Agent(U.T @ A @ U, U.T @ B, B.T @ U)
 

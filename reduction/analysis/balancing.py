@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
 import lmi
 from problems.gramians import Gramian
@@ -11,7 +12,14 @@ from problems.numerics.dense import EPS, norm2, scaled_split, square_root
 from reduction.analysis.certificate import HANKEL_ROUNDING
 from reduction.errors import InputError, NotApplicable
 from reduction.networks.arrays import MatrixLike, real_array
-from reduction.networks.foreign import SystemLike, dense_system, is_system
+from reduction.networks.foreign import (
+    LOW_RANK_BALANCING,
+    MOST_DENSE_STATES,
+    SystemLike,
+    dense_system,
+    descriptor,
+    is_system,
+)
 
 _GRAMIAN_TOLERANCE = 1e-7  # a user's Gramian may violate its inequality as much as a solver's answer may
 _SMALLEST_UNIT = 1e-6  # of the largest state: scaling up a smaller one would magnify rounding
@@ -68,13 +76,21 @@ def balance(
     The system is A, B and C, or in place of A anything that `h2_norm` takes. The result has the Hankel `values`,
     the `bounds` for every order, and `truncate(order)`. A feedthrough D is the same in every truncation.
     With a regular `E`, the system is Eẋ = Ax + Bu, and P and Q satisfy APEᵀ + EPAᵀ + BBᵀ ⪯ 0 and
-    AᵀQE + EᵀQA + CᵀC ⪯ 0. Its truncations have E = I.
+    AᵀQE + EᵀQA + CᵀC ⪯ 0. Its truncations have E = I. The work is dense, so a sparse system of more than
+    4,000 states is refused at once.
     """
     if (B is None) != (C is None) or (B is None and not is_system(A)):
         raise InputError("balance needs A, B and C, or one system that holds all three")
     if E is not None and B is None:
         raise InputError("E goes with A, B and C; one system holds its own")
-    A, B, C, _ = dense_system(A if B is None else (A, B, C, None, E))
+    system = A if B is None else (A, B, C, None, E)
+    given = descriptor(system).A
+    if sp.issparse(given) and given.shape[0] > MOST_DENSE_STATES:
+        raise NotApplicable(
+            f"balance works on dense matrices, and takes a sparse system of up to {MOST_DENSE_STATES:,} states; this "
+            f"has {given.shape[0]:,}. If it is a network, reduce serves it. Otherwise {LOW_RANK_BALANCING}"
+        )
+    A, B, C, _ = dense_system(system)
     if E is not None and Q is not None and (Q := real_array("Q", Q)).shape == A.shape:
         E = np.atleast_2d(real_array("E", E))
         Q = E.T @ Q @ E

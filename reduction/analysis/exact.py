@@ -12,6 +12,7 @@ from problems.numerics.dense import Matrix, dense
 from reduction.networks.heterogeneous import HeterogeneousNetwork
 from reduction.networks.model import LinearModel
 from reduction.networks.network import Network
+from reduction.networks.positive import PositiveNetwork
 from reduction.networks.second_order import SecondOrderNetwork
 
 
@@ -25,13 +26,16 @@ def exact_laplacian(L: Matrix) -> np.ndarray:
 
 
 def exact_system(model: LinearModel) -> Matrices:
-    """The matrices of `node_system`. A class that has its own is taken at its word, as a positive network is."""
+    """The matrices of `node_system`. A class that has its own is taken at its word."""
     equations = type(model).node_system
     of_agents = equations in (Network.node_system, HeterogeneousNetwork.node_system)
     if isinstance(model, Network | HeterogeneousNetwork) and of_agents:
         return _of_agents(model)
     if isinstance(model, SecondOrderNetwork) and equations is SecondOrderNetwork.node_system:
         return _of_masses(model)
+    if isinstance(model, PositiveNetwork) and equations is PositiveNetwork.node_system:
+        masses, identity = rational(model.masses)[:, None], rational(np.eye(model.nodes))
+        return -rational(model.L) / masses, identity / masses, identity
     A, B, C = map(rational, model.node_system())
     return A, B, C
 
@@ -53,6 +57,8 @@ def _of_masses(model: SecondOrderNetwork) -> Matrices:
     E[speeds, moving] = A[speeds, n + speeds] = 1
     E[forces, :n], E[k + moving, n + speeds] = rational(model.damping), rational(model.inertia)[moving]
     A[forces, :n], B[forces] = -exact_laplacian(model.L), np.eye(n, dtype=object)
+    if model.grounding is not None:
+        A[forces, :n] -= np.diag(rational(model.grounding))
     if model.controller:
         (links, T, G), control = model.controller, slice(n + k, size)
         E[control, :n] = A[forces, control] = np.diag(rational(G))

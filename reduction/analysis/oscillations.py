@@ -37,7 +37,8 @@ def machine_figures(full: Model, reduced: Model) -> dict[str, object]:
 
 
 def _poles(model: SecondOrderNetwork) -> np.ndarray:
-    """With each position taken from the first of its component, which removes the poles of the common rest."""
+    """With each position taken from the first of its floating component, which removes the poles of the common rest."""
     A, first = model.node_system()[0].toarray(), np.unique(model.components, return_index=True)[1]
-    A[: model.nodes] -= A[first[model.components]]
+    A[: model.nodes] -= A[first[model.components]] * model.floating[model.components, None]
+    first = first[model.floating]
     return np.linalg.eigvals(np.delete(np.delete(A, first, 0), first, 1))

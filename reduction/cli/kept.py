@@ -15,14 +15,15 @@ if TYPE_CHECKING:
 _CONDITION = re.compile(r"(\w[\w ]*?) *(>=|<=|=) *(.+)")
 
 
-def kept_labels(keep: str, network: "Model", column: "Columns") -> list[str]:
+def kept_labels(keep: str, network: "Model", column: "Columns", encoding: str | None) -> list[str]:
+    from reduction.files.contents import Hints
     from reduction.files.node_table import read_labels
     from reduction.files.table import is_number, numbers
 
     if set(listed := keep.split(",")) <= set(network.labels):
         return listed
     if Path(keep).is_file():
-        return read_labels(Path(keep), network)
+        return read_labels(Path(keep), network, Hints(encoding=encoding))
     if not (found := _CONDITION.fullmatch(keep)):
         return values.listed(keep)
     name, relation, text = found[1], found[2], found[3]

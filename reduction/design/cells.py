@@ -32,6 +32,7 @@ class Cells:
                 "reduce it with a clustering method, such as auto"
             )
         require_same_ports(full, reduced)
+        self.sources = full._origin.files + reduced._origin.files
         self.assignment, self._system = partition.assignment, system_of(reduced)
         if partition.size != reduced.nodes or full.kind != reduced.kind:
             raise InputError(

@@ -2,9 +2,10 @@
 
 import json
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from reduction.design.loop import Figures, Loop
 from reduction.design.plant import Plant
 from reduction.files.atomic import replacing
 from reduction.files.formats.matlab_text import text_column
+from reduction.files.sources import refuse_overwriting
 from reduction.files.writing import checked_suffix
 from reduction.networks.ecosystem import imported
 from reduction.result import plain
@@ -32,6 +34,7 @@ class Design(ABC):
     _loop: Loop
     _plant: Plant
     _figures: Figures
+    _sources: tuple[Path, ...] = field(default=(), kw_only=True)
 
     @property
     def stable(self) -> bool:
@@ -56,6 +59,7 @@ class Design(ABC):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a MATLAB file with the design's system, what it measures of the full state, and its figures."""
+        refuse_overwriting(self._sources, path)
         checked_suffix(path, (".mat",))
         loop, report = self._loop, json.dumps(self.report())
         system = {"A": loop.A, "B": loop.B, "C": loop.C, "D": loop.D, "measured": sp.csc_array(loop.measured)}

@@ -117,5 +117,5 @@ def _require_few_inputs(probes: np.ndarray | None) -> None:
     if probes is not None:
         raise NotApplicable(
             f"a loop cannot be judged on a network this large with {len(probes):,} inputs; "
-            "name the few that the design may use with --inputs"
+            "reduce it again with the few --inputs that the design may use, and give the same here"
         )

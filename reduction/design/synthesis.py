@@ -82,7 +82,7 @@ def controller(
                 control_weight,
             )
         figures, plant = judged(loop, plants(model, Context(progress=context.progress)), norm == "hinf")
-    return Controller(names, tuple(context.solves), loop, plant, figures, gain)
+    return Controller(names, tuple(context.solves), loop, plant, figures, gain, _sources=cells.sources)
 
 
 def observer(
@@ -98,7 +98,7 @@ def observer(
     with threadpool_limits(1, "blas"):
         loop = _filter(cells, names := _names(sensors), noise, context)
         figures, plant = judged(loop, plants(cells.full, Context(progress=context.progress)))
-    return Observer(names, tuple(context.solves), loop, plant, figures)
+    return Observer(names, tuple(context.solves), loop, plant, figures, _sources=cells.sources)
 
 
 def _cells_of(result: Result[Model] | Cells) -> Cells:

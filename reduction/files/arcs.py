@@ -123,6 +123,11 @@ class Arcs:
         least, most = weights.min(initial=np.inf), weights.max(initial=0)
         if not (least >= 0 and most < np.inf):
             wrong = int(np.argmax(~(weights >= 0) | np.isinf(weights)))
+            if np.isfinite(weights).all() and np.array_equal(weights < 0, self.tails == self.heads):
+                raise InputError(
+                    f"{self.where(wrong)}: every loop is negative, as in a matrix of rates, and a list of edges "
+                    "has no negative weight; save it as a square matrix, or in the Matrix Market format"
+                )
             raise InputError(
                 f"{self.where(wrong)}: the weight is {weights[wrong]:g}; "
                 "weights must be finite and not negative"

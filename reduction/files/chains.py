@@ -62,12 +62,12 @@ def refuse_mistyped(square: Square) -> None:
     if matrix.min() < 0:
         raise InputError(
             "the matrix has negative entries on its diagonal, but neither its rows nor its columns sum to 0 as "
-            "those of a matrix of rates do; mend the diagonal, or drop --model"
+            "those of a matrix of rates do; mend the diagonal"
         )
     near = any(np.all(np.abs(matrix.sum(axis=axis) - 1) <= _MISTYPED) for axis in (0, 1))
     if near and np.any(matrix.data != np.round(matrix.data)):
         raise InputError(
-            "neither the rows nor the columns sum to 1, so this is not a Markov chain; scale them, or drop --model"
+            "neither the rows nor the columns sum to 1, so this is not a Markov chain; scale them, or read them as weights with --model network"
         )
 
 

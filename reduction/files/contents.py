@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from reduction.errors import InputError
+from reduction.files.sources import note_source
 
 MOST_BYTES = 2**30
 MOST_NODES = 20_000_000
@@ -29,6 +30,7 @@ _PACKERS: dict[bytes, Callable[..., BufferedIOBase]] = {
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
+_UNREADABLE = (OSError, EOFError, zlib.error, lzma.LZMAError)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -98,11 +100,9 @@ def naming(source: object) -> Iterator[None]:
 
 def read_bytes(path: Path) -> bytes:
     """The content, unpacked if it is compressed."""
+    note_source(path)
     try:
-        with path.open("rb") as stream:
-            start = stream.read(8)
-        opener = next((opener for magic, opener in _PACKERS.items() if start.startswith(magic)), open)
-        size, parts = path.stat().st_size, []
+        opener, size, parts = _opener(path), path.stat().st_size, []
         # A plain file is read in one piece, which then need not be copied.
         step = max(size, _STEP) if opener is open else _STEP
         if size <= MOST_BYTES:
@@ -113,12 +113,27 @@ def read_bytes(path: Path) -> bytes:
                         raise InputError("the file begins with megabytes of zero bytes; it is damaged")
                     parts.append(part)
                     size += len(part)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+    except _UNREADABLE as error:
         raise InputError(f"cannot read the file: {getattr(error, 'strerror', None) or error}") from error
     check_bytes(size)
     if not size:
         raise InputError("the file is empty")
     return b"".join(parts)
+
+
+def read_start(path: Path, size: int) -> bytes:
+    """The first bytes of the content, to tell what it is. A file that cannot be read has none."""
+    try:
+        with _opener(path)(path, "rb") as stream:
+            return stream.read(size)
+    except _UNREADABLE:
+        return b""
+
+
+def _opener(path: Path) -> Callable[..., Any]:
+    with path.open("rb") as stream:
+        start = stream.read(8)
+    return next((opener for magic, opener in _PACKERS.items() if start.startswith(magic)), open)
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:

@@ -13,9 +13,11 @@ from reduction.files import chains
 from reduction.files.arcs import Arcs, is_symmetric
 from reduction.files.contents import Hints, log, quietly, warn
 from reduction.files.formats.registry import Content
+from reduction.files.formats.systems import Structure, refuse_discrete
 from reduction.files.grids.tables import graph_of
-from reduction.files.model_file import CLASS_FORMAT, FORMAT
+from reduction.files.model_file import FORMAT, LATEST_FORMAT
 from reduction.files.square import Square
+from reduction.files.structures import network_of_structure
 from reduction.files.table import texts
 from reduction.networks.agent import Agent
 from reduction.networks.arrays import MatrixLike
@@ -55,6 +57,8 @@ def interpreted(content: Content, directed: bool | None, model: str | None, hint
             return graph._from(Origin(steps=chains.steps_of_arcs(content, directed))) if differs else graph
     if isinstance(content, Square):
         return _from_matrix(content, directed, model)
+    if isinstance(content, Structure):
+        return network_of_structure(content, model)
     network = (
         _from_system(content, model) if isinstance(content, Descriptor) else _from_variables(content, model)
     )
@@ -90,7 +94,7 @@ def _from_matrix(square: Square, directed: bool | None, model: str | None) -> Mo
     if model == "markov" and square.sign() <= 0:
         chains.refuse_mistyped(square)
     network = _network_from_matrix(square, directed, model, bool(rates))
-    if rates and model is None and not is_symmetric(matrix):
+    if rates and model != network.kind and not is_symmetric(matrix):
         warn(
             f"this is a matrix of rates Q, and was read as the {network.description} ẋ = Qx + Fu. "
             f"--model markov reads the chain that has these rates, and --model {network.kind} confirms this reading"
@@ -137,8 +141,8 @@ def _from_system(system: Descriptor, model: str | None) -> Model:
 
 
 def _from_variables(variables: Mapping[str, Any], model: str | None) -> Model:
-    if np.ravel(variables.get("format", FORMAT)).tolist() not in ([FORMAT], [CLASS_FORMAT]):
-        raise InputError(f"the file is not in format {FORMAT} or {CLASS_FORMAT}; a newer netred may read it")
+    if np.ravel(variables.get("format", FORMAT)).tolist() not in [[k + 1] for k in range(LATEST_FORMAT)]:
+        raise InputError(f"the file is not in a format from 1 to {LATEST_FORMAT}; a newer netred may read it")
     if not hasattr(variables["L"], "shape"):
         raise InputError("L must be a matrix")
     square = Square.of(variables["L"])
@@ -198,6 +202,7 @@ def _exact_laplacian(rounded: sp.csr_array) -> sp.csr_array:
 def agent_from(variables: Mapping[str, Any]) -> Agent:
     if missing := [name for name in "ABC" if name not in variables]:
         raise InputError(f"the agent has no {' or '.join(missing)}; it needs the matrices A, B and C")
+    refuse_discrete(variables)
     A, B, C, D, E = (variables.get(name) for name in "ABCDE")
     # An empty matrix is MATLAB's way to leave one out.
     D, E = (None if matrix is None or 0 in np.shape(matrix) else matrix for matrix in (D, E))

@@ -10,6 +10,7 @@ import numpy as np
 
 from reduction.errors import InputError, NotApplicable, require_positive
 from reduction.files.contents import Hints, decode, naming, read_bytes, warn
+from reduction.files.formats.matrix_files import is_matrix_market
 from reduction.files.formats.registry import Content, read_content
 from reduction.files.formats.variables import read_variables, variables_format
 from reduction.files.grids.classical import machine_model
@@ -22,9 +23,12 @@ from reduction.files.interpretation import agent_from, interpreted
 from reduction.files.node_dynamics import warn_of_unused_columns, with_dynamics, with_named_agents
 from reduction.files.node_table import NodeTable
 from reduction.files.places import PlacedArcs
+from reduction.files.sources import File, recording
 from reduction.files.table import key, texts
 from reduction.networks.agent import Agent
+from reduction.networks.ecosystem import from_system
 from reduction.networks.examples import EXAMPLES
+from reduction.networks.foreign import Descriptor
 from reduction.networks.heterogeneous import HeterogeneousNetwork
 from reduction.networks.kinds import KINDS
 from reduction.networks.markov import MarkovChain
@@ -36,7 +40,6 @@ from reduction.networks.positive import PositiveNetwork
 from reduction.networks.scale_free import ScaleFreeNetwork
 from reduction.networks.second_order import PowerNetwork, SecondOrderNetwork
 
-File = str | PathLike[str]
 # pandapower's networks are mappings, as PYPOWER's cases are.
 Source = File | Mapping[str, Any] | PyPSANetwork
 Columns = Callable[[str], np.ndarray]
@@ -202,8 +205,10 @@ def load_with_columns(
     if model not in (None, "network", *KINDS):
         raise InputError(f"unknown model {model!r}; choose from network, {', '.join(KINDS)}")
     settled = Hints(**hints)
-    content, name = _content(source, settled), source if isinstance(source, str | PathLike) else "the grid"
-    machines = _read_machines(dynamics, damping, settled)
+    name = source if isinstance(source, str | PathLike) else "the grid"
+    with recording() as files:
+        agents = agent if agent is None or isinstance(agent, Agent) else _read_agents(agent)
+        content, machines = _content(source, settled), _read_machines(dynamics, damping, settled)
     with naming(name):
         if (machines or content is None) and (settled.reciprocal or settled.branch_weight):
             warn("this model has weights of its own, so --reciprocal and --branch-weight were not used")
@@ -216,13 +221,13 @@ def load_with_columns(
             )
     table, origin = None, network._origin
     if node_table is not None:
+        files.append(Path(node_table).absolute())
         with naming(node_table):
             table = NodeTable.read(
                 Path(node_table), network, Hints(decimal=settled.decimal, encoding=settled.encoding)
             )
             network = table.applied(network, used=needs_columns)
     as_read = network
-    agents = agent if agent is None or isinstance(agent, Agent) else _read_agents(agent)
     with naming(node_table or name):
         network = with_dynamics(network, model, table, controller)
         if isinstance(agents, dict):
@@ -238,8 +243,10 @@ def load_with_columns(
         if table is not None:
             warn_of_unused_columns(network, table)
     places = (table and table.places()) or (content.places if isinstance(content, PlacedArcs) else None)
-    network = network._from(origin._replace(places=places))
+    network = network._from(origin._replace(files=tuple(dict.fromkeys(files)), places=places))
     if largest_component:
+        # Ports that are named replace the file's, which need not touch that component.
+        network = network.with_ports(*(None if ports is None else "all" for ports in (inputs, outputs)))
         network = network.largest_component()
 
     def column(title: str) -> np.ndarray:
@@ -249,14 +256,14 @@ def load_with_columns(
     return network.with_ports(inputs, outputs), column
 
 
-def load_partition(path: File, network: Model) -> Partition:
+def load_partition(path: File, network: Model, encoding: str | None = None) -> Partition:
     """Read a partition from a model file, or from a table with each node's label and cell. FILE:COLUMN names the cells' column."""
-    file, _, column = str(path).rpartition(":")
+    (file, _, column), hints = str(path).rpartition(":"), Hints(encoding=encoding)
     with naming(path):
         if not Path(path).exists() and Path(file).is_file():
-            return Partition(NodeTable.read(Path(file), network, Hints()).named(column), network.labels)
+            return Partition(NodeTable.read(Path(file), network, hints).named(column), network.labels)
         if not variables_format(data := read_bytes(Path(path))):
-            return Partition(NodeTable.read(Path(path), network, Hints(), bare=True).cells(), network.labels)
+            return Partition(NodeTable.read(Path(path), network, hints, bare=True).cells(), network.labels)
         return _stored_partition(read_variables(data), network)
 
 
@@ -349,12 +356,23 @@ def _located(source: File) -> Path | None:
 
 def _read_agents(path: File) -> Agent | dict[str, Agent]:
     """One agent, or several by name."""
+    if not isinstance(path, str | PathLike):
+        raise InputError(
+            f"agent is an Agent or its file, not {path!r}. To put a file's system at every node of a network, "
+            "call load(network, agent=file)"
+        )
     with naming(path):
+        if Path(path).is_dir() or is_matrix_market(Path(path)):
+            if not isinstance(system := read_content(Path(path), Hints()), Descriptor):
+                raise InputError("an agent in Matrix Market files needs A, B and C side by side, as in A.mtx")
+            return from_system(system, agent=True)
         data = read_bytes(Path(path))
         try:
             found = read_variables(data) if variables_format(data) else json.loads(decode(data))
         except (json.JSONDecodeError, RecursionError) as error:
-            raise InputError(f"an agent file is .mat, .npz or JSON, with A, B and C ({error})") from error
+            raise InputError(
+                f"an agent file is .mat, .npz, Matrix Market or JSON, with A, B and C ({error})"
+            ) from error
         found = found if isinstance(found, dict) else {}
         if found and all(isinstance(value, dict) for value in found.values()):
             agents = {name: agent_from(value) for name, value in found.items()}

@@ -16,7 +16,8 @@ from reduction.networks.network import Network
 from reduction.networks.partition import Partition
 
 # Format 2 adds `kind`. An older reader must refuse such a file, not take it for a plain network.
-FORMAT, CLASS_FORMAT = 1, 2
+# Format 3 has the masses of a positive network, or springs to the ground, which an older reader would drop.
+FORMAT, CLASS_FORMAT, LATEST_FORMAT = 1, 2, 3
 _MOST_DENSE_ENTRIES = 1_000_000
 
 
@@ -32,6 +33,8 @@ def write_model(
     if not isinstance(network, Network):
         variables |= {"format": CLASS_FORMAT, "kind": network.kind}
     variables |= network.variables()
+    if "grounding" in variables or (network.kind == "positive" and np.any(network.masses != 1)):
+        variables["format"] = LATEST_FORMAT
     for name, matrix in variables.items():
         if sp.issparse(matrix):
             variables[name] = (

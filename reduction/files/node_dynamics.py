@@ -1,7 +1,11 @@
 """The dynamics that `model=` puts on a graph, with values from the table of nodes or stated defaults."""
 
-import numpy as np
+from collections.abc import Callable
 
+import numpy as np
+import scipy.sparse as sp
+
+from problems.numerics.graph import laplacian
 from reduction.errors import InputError
 from reduction.files.contents import log, warn
 from reduction.files.node_table import NodeTable
@@ -48,6 +52,11 @@ def with_dynamics(
     if isinstance(network, MachineNetwork) and model in (None, kind, "power", "second-order"):
         own = values("inertia", network.inertia), values("damping", network.damping.diagonal())
         return network.changed(network.L, *own)
+    if isinstance(network, SecondOrderNetwork) and model in (None, kind) and table is not None:
+        D = network.damping if table.column("damping") is None else _with_ground(network.damping, values)
+        return type(network)(
+            network.graph, values("inertia", network.inertia), D, network.controller, network.grounding
+        )
     if model in (None, kind, "heterogeneous"):
         return network
     if not isinstance(network, Network):
@@ -55,6 +64,7 @@ def with_dynamics(
     if model == MachineNetwork.kind:
         raise InputError("a model of machines needs a RAW file and its --dynamics")
     if model == "markov":
+        log.info("Read as a Markov chain: the random walk along the edges and loops.")
         return MarkovChain.of(network)
     if model == "scale-free":
         return ScaleFreeNetwork(network.arcs(), network.labels)
@@ -78,6 +88,11 @@ def with_dynamics(
     inertia = values("inertia", _INERTIA * generators)
     damping = values("damping", np.where(generators, _GENERATOR_DAMPING, _LOAD_DAMPING))
     return PowerNetwork(network, inertia, damping, (network.L, ones) if controller else None)
+
+
+def _with_ground(D: sp.csr_array, values: Callable[[str, np.ndarray], np.ndarray]) -> sp.csr_array:
+    """The table's damping replaces each node's damper to the ground."""
+    return laplacian(-D) + sp.diags_array(values("damping", D.sum(axis=1)))
 
 
 def warn_of_unused_columns(network: Model, table: NodeTable) -> None:

@@ -150,20 +150,20 @@ class NodeTable:
             )
 
 
-def read_labels(path: Path, network: Model) -> list[str]:
+def read_labels(path: Path, network: Model, hints: Hints) -> list[str]:
     """From a file with a label in each row, or all in one row, or from a table of nodes, whose column `keep` marks them."""
     with naming(path):
         data, known = read_bytes(path), network.positions
         if is_binary_table(data):
-            rows = [",".join(filter(None, row)) for row in read_table(data, Hints()).cells]
+            rows = [",".join(filter(None, row)) for row in read_table(data, hints).cells]
         else:
-            rows = [row.strip() for row in decode(data).split("\n")]
+            rows = [row.strip() for row in decode(data, hints.encoding).split("\n")]
         rows = [row for row in rows if row and (row in known or row[0] not in "#%")]
         if len(rows) == 1 and rows[0] not in known:
-            rows = list(read_table(data, Hints()).cells[0])
+            rows = list(read_table(data, hints).cells[0])
         rows = [row if row in known else unguarded(row.rstrip(",;").strip('"')) for row in rows]
-        if rows and not any(row in known for row in rows) and read_table(data, Hints()).widths[-1] > 1:
-            table = NodeTable.read(path, network, Hints(), bare=True)
+        if rows and not any(row in known for row in rows) and read_table(data, hints).widths[-1] > 1:
+            table = NodeTable.read(path, network, hints, bare=True)
             marked = table.ports("keep")
             return [network.labels[node] for node in (table.nodes if marked is None else marked.nonzero()[0])]
         rows = rows[1:] if rows and rows[0] not in known and _HEADING.fullmatch(key(rows[0])) else rows

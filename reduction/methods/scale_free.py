@@ -14,7 +14,7 @@ _MOST_NODES = 20_000
 def run(job: Job, nodes: int) -> Outcome:
     if job.network.nodes > _MOST_NODES:
         raise NotApplicable(
-            f"scale-free merges one pair at a time, and serves up to {_MOST_NODES:,} nodes; use auto on a larger graph"
+            f"scale-free merges one pair at a time, and serves up to {_MOST_NODES:,} nodes; reduce a larger graph as --model network, with --method auto"
         )
     analysis = job.using(Degrees)
     tail = analysis.tail(np.arange(job.network.nodes + 1))

@@ -52,7 +52,7 @@ def closed_loop(job: Job, centre: float | None, agent: Agent) -> Loop:
     network, (A, B, C) = job.undirected, agent.matrices
     if not network.component_count < network.nodes <= DENSE_LIMIT:
         raise NotApplicable(
-            f"the small-gain test needs an edge, and at most {DENSE_LIMIT} nodes; use dissipative"
+            f"the small-gain test needs an edge, and at most {DENSE_LIMIT} nodes; dissipative serves passive agents on any graph"
         )
     low, high = spectrum(network.L, network.masses)[0][[0, -1]]
     centre = (low + high) / 2 if centre is None else float(centre)

@@ -12,7 +12,15 @@ from problems.numerics.graph import laplacian
 from reduction.errors import InputError, NotApplicable
 from reduction.networks.agent import Agent
 from reduction.networks.arrays import MatrixLike, real_array, real_sparse, real_square
-from reduction.networks.foreign import Descriptor, SystemLike, dense_system, descriptor, require_linear
+from reduction.networks.foreign import (
+    LOW_RANK_BALANCING,
+    MOST_DENSE_STATES,
+    Descriptor,
+    SystemLike,
+    dense_system,
+    descriptor,
+    require_linear,
+)
 from reduction.networks.laplacian import unbalanced_rows
 from reduction.networks.model import LinearModel, Model, require_model
 from reduction.networks.network import Arguments, Network
@@ -22,6 +30,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 _MOST_DENSE_STATES = 10_000
+_MOST_AGENT_STATES = 100  # a larger system is hardly meant for every node
 
 
 def from_networkx(
@@ -126,9 +135,12 @@ def from_system(system: SystemLike, agent: bool = False) -> Network | PositiveNe
         return Agent(*dense_system(system)[:3])
     L = -real_square("A", A)
     if (L - sp.diags_array(L.diagonal())).max() > 0:
+        as_agent = L.shape[0] <= _MOST_AGENT_STATES and np.shape(B)[1:] == np.shape(C)[:1]
         raise NotApplicable(
-            "A has a negative entry off its diagonal, so the system is not a network of single integrators. "
-            "balance(A, B, C, E=E) reduces any stable system, and --agent or agent=True puts it at every node"
+            "A has a negative entry off its diagonal, so the system is not a network of single integrators; "
+            + _other_reduction(L.shape[0])
+            + as_agent
+            * ". To put it at every node of a network, give its file as --agent, or from_system(system, agent=True) as the agent"
         )
     labels = getattr(system, "state_labels", None)
     if labels == [f"x[{k}]" for k in range(L.shape[0])]:
@@ -139,6 +151,12 @@ def from_system(system: SystemLike, agent: bool = False) -> Network | PositiveNe
     return _with_symmetrising_masses(graph) if E is None and graph.directed else graph
 
 
+def _other_reduction(states: int) -> str:
+    if states > MOST_DENSE_STATES:
+        return f"it is too large for balance, and {LOW_RANK_BALANCING}"
+    return "if it is stable, balance(A, B, C, E=E) reduces it"
+
+
 def _masses(E: MatrixLike | None) -> np.ndarray | None:
     if E is None:
         return None
@@ -146,7 +164,7 @@ def _masses(E: MatrixLike | None) -> np.ndarray | None:
     masses = matrix.diagonal()
     if matrix.nnz > np.count_nonzero(masses) or masses.min() < 0:
         raise NotApplicable(
-            "E is not a diagonal of masses, so the system is not a network; balance(A, B, C, E=E) reduces it"
+            f"E is not a diagonal of masses, so the system is not a network; {_other_reduction(len(masses))}"
         )
     if not masses.all():
         raise NotApplicable("E is singular; eliminate the algebraic equations first")

@@ -11,6 +11,9 @@ from reduction.networks.arrays import MatrixLike, real_array
 from reduction.networks.model import LinearModel, Model
 
 MOST_DENSE_STATES = 4000
+LOW_RANK_BALANCING = (
+    "pyMOR's BTReductor(LTIModel.from_matrices(A, B, C, E=E)) balances it by low-rank Gramians"
+)
 
 
 @runtime_checkable

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from problems.numerics.dense import Matrix
 from problems.numerics.graph import laplacian
 from reduction.errors import InputError
-from reduction.networks.arrays import MatrixLike, real_square
+from reduction.networks.arrays import MatrixLike, real_sparse, real_square
 from reduction.networks.model import LinearModel, SparseMatrices
 from reduction.networks.network import Network
 from reduction.networks.on_graph import OnGraph
@@ -18,7 +18,8 @@ from reduction.networks.on_graph import OnGraph
 class PositiveNetwork(OnGraph, LinearModel):
     """ẋ = Ax + Fu, y = Hx, where A has no negative entry off its diagonal. A grounded Laplacian is −A.
 
-    `L` is −A, so that Mẋ = −Lx + Fu holds here too. The edges alone are `graph.L`.
+    `L` is −A, so that Mẋ = −Lx + Fu holds here too. The edges alone are `graph.L`. A network that is read with
+    masses, or made by `of`, keeps them in that equation, and its A is −M⁻¹L.
     """
 
     kind = "positive"
@@ -31,35 +32,44 @@ class PositiveNetwork(OnGraph, LinearModel):
         outputs: MatrixLike | None = None,
         labels: Iterable[object] | None = None,
     ) -> None:
-        A = real_square("A", A)
-        if (A - sp.diags_array(A.diagonal())).min() < 0:
-            raise InputError("A has a negative entry off its diagonal, so the network is not positive")
-        vars(self).update(A=A)
-        self._keep(Network(laplacian(A), inputs, outputs, labels=labels))
+        L = -real_square("A", A)
+        self._take(Network(laplacian(-_checked(L)), inputs, outputs, labels=labels), L)
 
     @classmethod
-    def of(cls, graph: Network, L: sp.csr_array) -> Self:
+    def of(cls, graph: Network, L: MatrixLike) -> Self:
         """Mẋ = −Lx + Fu, with the masses, ports and labels of `graph`."""
-        masses = graph.masses[:, None]
-        return cls(-L / masses, graph.F / masses, graph.H, graph.labels)
+        L, model = _checked(real_square("L", L)), cls.__new__(cls)
+        model._take(Network(laplacian(-L), graph.F, graph.H, graph.masses, labels=graph._labels), L)
+        return model
+
+    def _take(self, graph: Network, L: sp.csr_array) -> None:
+        vars(self).update(L=L, A=real_sparse("A", -L / graph.masses[:, None]))
+        self._keep(graph)
 
     def _keep(self, graph: Network, **own: object) -> None:
-        super()._keep(graph, L=-self.A)
+        super()._keep(graph, L=self.L)
 
     def node_values(self) -> dict[str, np.ndarray]:
-        """The masses, and each node's tie to the ground: the row sums of −A."""
+        """The masses, and each node's tie to the ground: the row sums of L."""
         return super().node_values() | {"grounding": self.L.sum(axis=1)}
 
     def node_system(self) -> SparseMatrices:
-        identity = sp.eye_array(self.nodes, format="csr")
-        return self.A, identity, identity
+        return self.A, sp.diags_array(1 / self.masses, format="csr"), sp.eye_array(self.nodes, format="csr")
 
     def variables(self) -> dict[str, Matrix]:
         return {"dynamics": self.A}
 
     @classmethod
     def restored(cls, graph: Network, variables: Mapping[str, Matrix]) -> Self:
+        if np.any(graph.masses != 1):
+            return cls.of(graph, variables["L"])
         return cls(variables["dynamics"], graph.F, graph.H, graph.labels)
 
     def _part(self, graph: Network, keep: np.ndarray) -> Self:
-        return type(self)(self.A[keep][:, keep], graph.F, graph.H, graph.labels)
+        return self.of(graph, self.L[keep][:, keep])
+
+
+def _checked(L: sp.csr_array) -> sp.csr_array:
+    if (L - sp.diags_array(L.diagonal())).max() > 0:
+        raise InputError("A has a negative entry off its diagonal, so the network is not positive")
+    return L

@@ -24,12 +24,14 @@ class SecondOrderNetwork(OnGraph, LinearModel):
     `inertia` is the diagonal of M, and may hold zeros. `damping` is the diagonal of D, or a symmetric matrix
     of dampers between nodes and to the ground. `controller` is (L_c, T) or (L_c, T, G), with the diagonals
     of T and G. It adds Gξ to the right-hand side, with Tξ̇ = −L_cξ − Gθ̇. G is 1 until nodes merge.
+    `grounding` holds each node's spring to the ground, which `L` then has on its diagonal.
     """
 
     kind = "second-order"
     inertia: np.ndarray
     damping: sp.csr_array
     controller: tuple[sp.csr_array, np.ndarray, np.ndarray] | None
+    grounding: np.ndarray | None = None
 
     def __init__(
         self,
@@ -37,30 +39,35 @@ class SecondOrderNetwork(OnGraph, LinearModel):
         inertia: MatrixLike,
         damping: MatrixLike,
         controller: Sequence[MatrixLike] | None = None,
+        grounding: MatrixLike | None = None,
     ) -> None:
         graph = undirected(graph)
         inertia, D = per_node("inertia", inertia, graph.nodes), real_sparse("D", damping)
         if D.shape != graph.L.shape:
             D = real_sparse("D", sp.diags_array(per_node("damping", damping, graph.nodes)))
-        grounding, rounding = D.sum(axis=1), _DAMPING_ROUNDING * abs(D).max()
+        springs = per_node("grounding", 0.0 if grounding is None else grounding, graph.nodes)
+        if springs.min() < 0 or (springs.any() and controller is not None):
+            raise InputError("springs to the ground must not be negative, and do not go with a controller")
+        vars(self).update(grounding=springs if springs.any() else None)
+        ground, rounding = D.sum(axis=1), _DAMPING_ROUNDING * abs(D).max()
         dampers = laplacian(-D)
         if (
             abs(D - D.T).max() > rounding
             or dampers.diagonal().min() < 0
-            or grounding.min() < -rounding
+            or ground.min() < -rounding
             or (D - sp.diags_array(D.diagonal())).max() > 0
         ):
             raise InputError(
                 "D must be a symmetric Laplacian of dampers plus a diagonal that is not negative"
             )
-        if np.bincount(graph.components, grounding).min() <= rounding:
+        if np.bincount(graph.components, ground).min() <= rounding:
             raise InputError("each component needs a damper to the ground, or its positions drift for ever")
         if (wrong := np.flatnonzero((inertia < 0) | ((inertia == 0) & (D.diagonal() <= 0)))).size:
             raise InputError(
                 f"node {graph.labels[wrong[0]]!r} needs a positive inertia, or none and some damping"
             )
         linked = components(D)
-        if (wrong := np.flatnonzero(np.bincount(linked, inertia + (grounding > rounding))[linked] == 0)).size:
+        if (wrong := np.flatnonzero(np.bincount(linked, inertia + (ground > rounding))[linked] == 0)).size:
             raise InputError(
                 f"node {graph.labels[wrong[0]]!r} has no inertia, and its dampers reach neither a mass nor the ground"
             )
@@ -70,6 +77,17 @@ class SecondOrderNetwork(OnGraph, LinearModel):
             controller = links.L, links.masses, gains
         graph = graph.replace(masses=None)
         self._keep(graph, inertia=inertia, damping=D, controller=controller)
+
+    def _keep(self, graph: Network, **own: object) -> None:
+        if self.grounding is not None:
+            own["L"] = real_sparse("L", graph.L + sp.diags_array(self.grounding))
+        super()._keep(graph, **own)
+
+    @property
+    def floating(self) -> np.ndarray:
+        """For each component, whether no spring ties it to the ground."""
+        springs = np.zeros(self.nodes) if self.grounding is None else self.grounding
+        return np.bincount(self.components, springs) == 0
 
     @property
     def M(self) -> sp.csr_array:
@@ -89,8 +107,9 @@ class SecondOrderNetwork(OnGraph, LinearModel):
         return np.r_[nodes, np.flatnonzero(self.inertia), nodes if self.controller else nodes[:0]]
 
     def node_values(self) -> dict[str, np.ndarray]:
-        """The graph's masses, the inertias, and each node's damper to the ground."""
-        return super().node_values() | {"inertia": self.inertia, "damping": self.damping.sum(axis=1)}
+        """The graph's masses, the inertias, and each node's damper and any spring to the ground."""
+        own = {"inertia": self.inertia, "damping": self.damping.sum(axis=1)}
+        return super().node_values() | own | ({} if self.grounding is None else {"grounding": self.grounding})
 
     def node_system(self) -> SparseMatrices:
         """The states are all positions, the velocities of nodes with inertia, then ξ."""
@@ -116,8 +135,9 @@ class SecondOrderNetwork(OnGraph, LinearModel):
             laplacian(-Pi.T @ self.controller[0] @ Pi),
             *(Pi.T @ diagonal for diagonal in self.controller[1:]),
         )
+        springs = None if self.grounding is None else Pi.T @ self.grounding
         return type(self)(
-            self.graph.project(cells), Pi.T @ self.inertia, Pi.T @ self.damping @ Pi, controller
+            self.graph.project(cells), Pi.T @ self.inertia, Pi.T @ self.damping @ Pi, controller, springs
         )
 
     def variables(self) -> dict[str, Matrix]:
@@ -125,19 +145,21 @@ class SecondOrderNetwork(OnGraph, LinearModel):
             "inertia": self.inertia,
             "D": self.damping,
             **dict(zip(("Lc", "T", "G"), self.controller or (), strict=False)),
+            **({} if self.grounding is None else {"grounding": self.grounding}),
         }
 
     @classmethod
     def restored(cls, graph: Network, variables: Mapping[str, Matrix]) -> Self:
         controller = (variables["Lc"], variables["T"], variables["G"]) if "Lc" in variables else None
-        return cls(graph, variables["inertia"], variables["D"], controller)
+        return cls(graph, variables["inertia"], variables["D"], controller, variables.get("grounding"))
 
     def _part(self, graph: Network, keep: np.ndarray) -> Self:
         controller = self.controller and (
             laplacian(-self.controller[0][keep][:, keep]),
             *(diagonal[keep] for diagonal in self.controller[1:]),
         )
-        return type(self)(graph, self.inertia[keep], self.damping[keep][:, keep], controller)
+        springs = None if self.grounding is None else self.grounding[keep]
+        return type(self)(graph, self.inertia[keep], self.damping[keep][:, keep], controller, springs)
 
 
 class PowerNetwork(SecondOrderNetwork):

@@ -8,6 +8,7 @@ from os import PathLike
 
 from reduction.errors import CheckFailed, NotApplicable
 from reduction.files.atomic import replacing
+from reduction.files.sources import refuse_overwriting
 from reduction.networks.model import Model
 from reduction.result import Result
 from reduction.summary.error import has_own_measure
@@ -61,6 +62,7 @@ def write_report(path: str | PathLike[str], result: Result[Model], command: str 
     from reduction.views.page.by_size import by_size_section
     from reduction.views.page.cells import Map, highlighting, map_section
 
+    refuse_overwriting(result.original._origin.files, path)
     report, view = result.report(), Map(result)
     linear = not has_own_measure(report)
     # The frequencies come first, as their analysis then serves the other sections too.

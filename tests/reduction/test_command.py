@@ -7,20 +7,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from reduction.cli import main
 from tests.class_oracle import laplacian, weights
-
-
-@pytest.fixture
-def netred(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_a_reduction_is_proved_on_request(netred):

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import pdist, squareform
 
 from problems.numerics.dense import fewer_rows, norm_bound
@@ -116,21 +117,31 @@ class StateSpaceAnalysis(LinearAnalysis[LinearModel]):
     def group_trait(self) -> str:
         return self.system.group_trait
 
+    def _ways_to_fewer_groups(self, may_ask: bool) -> str:
+        """In a connected network the groups are kinds of agent, and no component has fewer."""
+        if connected_components(self.model.L, connection="strong")[0] == 1:
+            return ". Ask for that many" if may_ask else ". Give fewer kinds of agent"
+        start = ". Ask for that many, or use" if may_ask else ". Use"
+        return f"{start} --largest-component (strongly connected, if the graph is directed)"
+
     def require_size(self, nodes: int | None) -> None:
         require_route(self.system)
         least = self.least_size
         if nodes is not None and nodes < least:
             raise TooFewCells(
-                f"nodes that differ in their {self.group_trait} cannot merge, so the least size is {least} nodes. "
-                + ("Ask for that many, or use" if least <= MOST_CELLS else "Use")
-                + " --largest-component (strongly connected, if the graph is directed)",
+                f"nodes that differ in their {self.group_trait} cannot merge, so the least size is {least} nodes"
+                + self._ways_to_fewer_groups(least <= MOST_CELLS),
                 least,
             )
         most = min(MOST_CELLS, MOST_DENSE_STATES // self.node_order)
         if self.system.states > MOST_DENSE_STATES and (nodes or least) > most:
             raise NotApplicable(
                 f"the reduced model is handled densely, so it has at most {most} nodes"
-                + (f", and the least size is {least}; use --largest-component" if least > most else "")
+                + (
+                    f", and the least size is {least}{self._ways_to_fewer_groups(False)}"
+                    if least > most
+                    else ""
+                )
             )
 
     def projected(self, cells: np.ndarray) -> LinearModel:

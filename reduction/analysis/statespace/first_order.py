@@ -170,12 +170,14 @@ class Positive(Flow[PositiveNetwork]):
 
     @cached_property
     def right(self) -> np.ndarray:
-        return _positive_vector(self.null_spaces[0], abs(self.model.F).sum(axis=1))
+        return _positive_vector(self.null_spaces[0], abs(self.model.F).sum(axis=1) / self.model.masses)
 
     @cached_property
     def left(self) -> np.ndarray:
-        symmetric = abs(self.A - self.A.T).max() <= _SYMMETRIC * abs(self.A).max()
-        return self.right if symmetric else _positive_vector(self.null_spaces[1], np.ones(self.states))
+        L = self.model.L
+        if abs(L - L.T).max() <= _SYMMETRIC * abs(L).max():
+            return self.right * self.model.masses
+        return _positive_vector(self.null_spaces[1], np.ones(self.states))
 
     def projected(self, cells: np.ndarray) -> PositiveNetwork:
         model, (V, W) = self.model, self._bases(cells)
@@ -186,7 +188,10 @@ class Positive(Flow[PositiveNetwork]):
         K, null = (A, right) if np.ptp(np.log(right)) <= np.ptp(np.log(left)) else (A.T, left)
         K[lasting, lasting] = 0
         K[lasting, lasting] = -K[np.ix_(lasting, lasting)] @ null[lasting] / null[lasting]
-        return PositiveNetwork(A, W.T @ model.F, model.H @ V, model.graph.project(cells).labels)
+        masses = V.power(2).T @ model.masses if np.any(model.masses != 1) else np.ones(len(A))
+        L, F = -masses[:, None] * A, W.T @ self.B @ model.F * masses[:, None]
+        labels = model.graph.project(cells).labels
+        return PositiveNetwork.of(Network(laplacian(-L), F, model.H @ V, masses, labels=labels), L)
 
     def lift(self, cells: np.ndarray) -> Lift:
         return Lift(
@@ -194,7 +199,7 @@ class Positive(Flow[PositiveNetwork]):
         )
 
     def with_couplings(self, K: np.ndarray) -> PositiveNetwork:
-        return PositiveNetwork(-K, self.model.F, self.model.H, self.model.labels)
+        return PositiveNetwork.of(self.model.graph, K)
 
 
 def _steady_groups(space: NullSpace) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from problems.numerics.blocks import Matrices
-from problems.numerics.graph import Edges, components, indicator, laplacian
+from problems.numerics.graph import Edges, components, indicator, laplacian, largest_in_groups
 from problems.numerics.shifted import eigenvalue_floor, gap_floor
 from problems.numerics.thin import ByColumns
 from reduction.analysis.context import Solve
@@ -65,17 +65,26 @@ class SecondOrder(System[SecondOrderNetwork]):
         return True
 
     def freedom(self) -> Freedom:
-        return Freedom.of_edges(self.model.nodes)
+        model = self.model
+        return Freedom.of_edges(model.nodes)._replace(lasting=model.floating[model.components])
+
+    def consensus_patterns(self) -> tuple[np.ndarray, np.ndarray]:
+        pattern = indicator(self.model.components)[:, self.model.floating].toarray()
+        return pattern, pattern
 
     def with_couplings(self, K: np.ndarray) -> SecondOrderNetwork:
-        return self.model.with_graph(self.model.graph.replace(L=laplacian(-K)))
+        model, graph = self.model, self.model.graph.replace(L=laplacian(-K))
+        if model.grounding is None:
+            return model.with_graph(graph)
+        springs = np.maximum(K.sum(axis=1), 0) * (model.grounding > 0)
+        return type(model)(graph, model.inertia, model.damping, grounding=springs)
 
     def undamped(self) -> Undamped:
-        """Each component may rest at any common position. Momentum, or the controller's integral, decides which."""
+        """A floating component may rest at any common position. Momentum, or the controller's integral, decides which."""
         if self.obstacle:
             return super().undamped()
         model = self.model
-        moving, groups = model.inertia > 0, indicator(model.components)
+        moving, groups = model.inertia > 0, indicator(model.components)[:, model.floating]
         conserved = [
             groups * model.damping.sum(axis=1)[:, None],
             groups[moving] * model.inertia[moving, None],
@@ -115,7 +124,10 @@ class SecondOrder(System[SecondOrderNetwork]):
             return None
         damping_rate = eigenvalue_floor(D, np.where(M > 0, M, _MASSLESS * (M.max() or 1.0)))
         links, T, G = model.controller or (None, M, ground)
-        gap, link_gap = gap_floor(L, np.ones(n)), np.inf if links is None else gap_floor(links, T)
+        # A floating component is measured from one of its nodes, and any other from the ground.
+        held = np.delete(np.arange(n), largest_in_groups(L.diagonal(), groups)[model.floating])
+        gap = eigenvalue_floor(L[held][:, held], np.ones(len(held)))
+        link_gap = np.inf if links is None else gap_floor(links, T)
         if not min(damping_rate, gap, link_gap) > 0:
             return None
         # A component's G-weighted position is tied to its momentum, or to its controller's T-weighted state.
@@ -153,7 +165,10 @@ class SecondOrder(System[SecondOrderNetwork]):
             integrate = resolvent.at(_NEARLY_STILL * abs(self.A).max())
         except ArithmeticError:
             return bound
-        A, strains = ByColumns(self.A), ByColumns(Edges.of(model.L).gradient())
+        gradient = Edges.of(model.L).gradient()
+        if model.grounding is not None:
+            gradient = sp.vstack([gradient, sp.diags_array(np.sqrt(model.grounding))], format="csr")
+        A, strains = ByColumns(self.A), ByColumns(gradient)
 
         def sharp(x: np.ndarray) -> float:
             w = -part(integrate(x))

@@ -68,6 +68,7 @@ def command(
     from reduction.benchmark.runs import Unfinished, run_benchmark
     from reduction.cli.executors import open_executor
     from reduction.files.atomic import check_writable, replacing
+    from reduction.files.sources import refuse_overwriting
 
     numbers = values.sizes(sizes, "--sizes")
     if folder and folder.lower().endswith(".py") and not Path(folder).is_dir():
@@ -76,8 +77,10 @@ def command(
         cases = folder_cases(folder) if folder else []
         cases += family_cases(map(str.lower, _names(families) or (() if folder else FAMILIES)), numbers)
     picture = Path(plot or f"{Path(out).with_suffix('')}.png")
-    if picture.suffix not in (".png", ".svg", ".pdf") or picture.resolve() == Path(out).resolve():
+    if picture.suffix not in (".png", ".svg", ".pdf"):
         raise InputError("the plot needs a file of its own, ending in .png, .svg or .pdf")
+    problems = [Path(folder), Path(folder, "optimal.csv"), *Path(folder).glob("*.dat-s*")] if folder else []
+    refuse_overwriting(problems, out, picture)
     check_writable(picture)
 
     def show(row: dict[str, Any]) -> None:

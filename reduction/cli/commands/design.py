@@ -48,6 +48,7 @@ def command(
     """
     from reduction.design import Controller, Observer, controller, observer
     from reduction.design.cells import Cells
+    from reduction.files.sources import recording, refuse_overwriting
     from reduction.files.writing import checked_suffix
     from reduction.result import REPORT_FORMAT
 
@@ -56,7 +57,9 @@ def command(
     for path, suffixes in ((out, (".mat",)), (plot, (".png", ".pdf", ".svg"))):
         if path is not None:
             checked_suffix(path, suffixes)
-    full, file = common.load_pair(source, reduced, **reading)
+    with recording() as sources:
+        full, file = common.load_pair(source, reduced, **reading)
+    refuse_overwriting(sources, out, plot)
     cells, designs = Cells(full, file.model, file.partition(full)), dict[str, Controller | Observer]()
     weight, variance = (1.0 if value is None else value for value in (controller_weight, noise))
     with common.progress() as progress:

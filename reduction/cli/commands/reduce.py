@@ -122,6 +122,7 @@ def command(
     from reduction.files.atomic import check_writable
     from reduction.files.grids.case_file import require_buses
     from reduction.files.loading import load_partition
+    from reduction.files.sources import recording, refuse_overwriting
     from reduction.files.writing import MODELS, TABLES, checked_suffix
     from reduction.methods.registry import find_method
     from reduction.networks.partition import Cells
@@ -143,7 +144,7 @@ def command(
         check_writable(report)
     if method in _MODEL_OF_METHOD:
         reading.setdefault("model", _MODEL_OF_METHOD[method])
-    with common.progress() as progress:
+    with common.progress() as progress, recording() as sources:
         own_column = partition is not None and _is_column(partition, "node_table" in reading)
         network, column = common.load_source_with_columns(
             source, bool(zones or keep or own_column), **reading
@@ -151,12 +152,17 @@ def command(
         if as_case:
             require_buses(network, method == "kron" or find_method(method).clusters)
         if keep:
-            options["keep"] = kept.kept_labels(keep, network, column)
+            options["keep"] = kept.kept_labels(keep, network, column, reading.get("encoding"))
         if zones:
             options["zones"] = column(zones)
         given: Cells | None = None
         if partition is not None:
-            given = column(partition) if own_column else load_partition(partition, network)
+            given = (
+                column(partition)
+                if own_column
+                else load_partition(partition, network, reading.get("encoding"))
+            )
+        refuse_overwriting(sources, out, cells, report)
         result = reduce(
             network,
             nodes,

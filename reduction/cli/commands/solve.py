@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -48,14 +47,13 @@ def command(
     from dataclasses import asdict, replace
 
     import lmi
-    from reduction.errors import InputError
     from reduction.files.atomic import check_writable
+    from reduction.files.sources import refuse_overwriting
 
     problem, proof = lmi.read_sdpa(file), None
     if proof_out is not None:
         check_writable(proof_out)
-        if Path(proof_out).resolve() == Path(file).resolve():
-            raise InputError(f"the proof would overwrite {file}; give --proof-out another name")
+        refuse_overwriting([file], proof_out)
     if prove or proof_out is not None:  # first, so that a problem past its limits is refused at once
         proof = lmi.prove(problem, solver=solver, time_limit=time_limit)
     unproved = proof is not None and (proof.lower, proof.upper, proof.feasible) == (None, None, None)

@@ -50,16 +50,20 @@ def command(
     from lmi.tables import text_table
     from reduction.cli.executors import open_executor
     from reduction.files.scripts import blamed_on
+    from reduction.files.sources import recording, refuse_overwriting
     from reduction.theorems import attack, survey_claims
     from reduction.theorems.claim import claims_in
 
     corrected, printed = survey_claims(), survey_claims(as_printed=True)
     claims = list((printed if as_printed else corrected).values())
     own = name is not None and name.lower().endswith(".py")
+    sources: list[Path] = []
     if name is not None and own:
         if as_printed:
             raise InputError("--as-printed is for the survey's claims; drop it")
-        claims = claims_in(name)
+        with recording() as sources:
+            claims = claims_in(name)
+        sources.append(Path(name))
     elif name is not None:
         if name not in corrected and name not in printed:
             raise InputError(
@@ -68,6 +72,7 @@ def command(
         chosen = [claim for claim in claims if name in (claim.name, claim.corrected_by)]
         claims = chosen or [{**corrected, **printed}[name]]
     if out:
+        refuse_overwriting(sources, *(Path(out, f"{claim.name}.mat") for claim in claims))
         Path(out).mkdir(parents=True, exist_ok=True)
     verdicts = []
     with (

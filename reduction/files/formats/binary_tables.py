@@ -8,12 +8,15 @@ from typing import Any
 
 from reduction.errors import InputError
 from reduction.files.contents import Hints, check_bytes, decode, log
-from reduction.files.table import Table, as_text, collect, delimited_table
+from reduction.files.table import Table, as_text, collect, delimited_table, key
+
+_NODE_SHEETS = ("node", "nodes", "vertices")
 
 
 def read_table(data: bytes, hints: Hints) -> Table:
+    """A table that goes with a network. --sheet is not about it, so of several sheets it takes that of the nodes."""
     if data.startswith(b"PK\3\4"):
-        return sheet_table(data, hints)
+        return sheet_table(data, hints, of_nodes=True)
     return parquet_table(data) if is_parquet(data) else delimited_table(decode(data, hints.encoding), hints)
 
 
@@ -25,7 +28,7 @@ def is_parquet(data: bytes) -> bool:
     return data.startswith(b"PAR1\x15")
 
 
-def sheet_table(data: bytes, hints: Hints) -> Table:
+def sheet_table(data: bytes, hints: Hints, of_nodes: bool = False) -> Table:
     try:
         import openpyxl
     except ImportError:
@@ -49,10 +52,11 @@ def sheet_table(data: bytes, hints: Hints) -> Table:
             "this is a grid's workbook, whose sheets are not read together; write pandapower's JSON, a MATPOWER "
             "case or a RAW file from the program that made it"
         )
+    if of_nodes and len(named := [name for name in tables if key(name) in _NODE_SHEETS]) == 1:
+        tables = named
     if len(tables) > 1:
-        raise InputError(
-            f"the sheets {', '.join(map(repr, tables))} all hold tables; choose one with --sheet"
-        )
+        way_out = "call the right one 'nodes'" if of_nodes else "choose one with --sheet"
+        raise InputError(f"the sheets {', '.join(map(repr, tables))} all hold tables; {way_out}")
     if not tables:
         raise InputError(f"no sheet{f' named {hints.sheet!r}' if hints.sheet else ''} holds a table")
     log.info("Read the sheet %r.", tables[0])
@@ -71,7 +75,17 @@ def parquet_table(data: bytes) -> Table:
         # pandas stores an index without a name last. In front, it labels the rows as in a CSV file.
         names = [re.sub(r"__index_level_\d+__", "", name) for name in table.column_names]
         index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-        columns = [
+        # An index of evenly spaced numbers is stored as its range alone. Without a name, it only counts the rows.
+        ranges = [
+            [str(own["name"]), *map(str, range(own["start"], own["stop"], own["step"])[: len(table) + 1])]
+            for own in index
+            if isinstance(own, dict) and own["name"] is not None
+        ]
+        if any(len(column) != len(table) + 1 for column in ranges):
+            raise InputError(
+                f"the index {ranges[0][0]!r} does not fit the rows; save the table after reset_index()"
+            )
+        columns = ranges + [
             [names[k], *map(_text, table.column(k).to_pylist())]
             for k in sorted(range(len(names)), key=lambda k: table.column_names[k] not in index)
             if not types.is_nested(table.column(k).type)

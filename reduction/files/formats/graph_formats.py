@@ -9,9 +9,11 @@ from typing import Any
 
 from reduction.errors import InputError
 from reduction.files.arcs import Arcs
-from reduction.files.contents import Hints, check_size
+from reduction.files.contents import Hints, check_size, warn
 from reduction.files.formats.graph import Graph
 from reduction.files.table import key
+
+_TIMES = re.compile(r"\[\s*\d[-\d,*\s]*\]")  # at which a Pajek vertex or line is present
 
 
 def read_gml(text: str, hints: Hints) -> Arcs:
@@ -65,14 +67,28 @@ def _gml_tree(text: str) -> list[tuple[str, Any]]:
 
 def read_pajek(text: str, hints: Hints) -> Arcs:
     graph, section, matrix_row = Graph(), "", 0
-    for number, line in enumerate(text.split("\n"), 1):
+    lines, relations, timed = text.split("\n"), set(), False
+    for number, line in enumerate(lines, 1):
+        if "[" in line and section != "network":
+            before, quote, after = line.rpartition('"')
+            after, times = _TIMES.subn("", after)
+            line, timed = before + quote + after, timed or bool(times)
         words = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
         if not words or line.lstrip()[0] in "%#":
             continue
         place = f"row {number}"
         if line.lstrip()[0] == "*":
             section, matrix_row = words[0].lower()[1:], 0
-            if section in ("partition", "vector", "permutation", "cluster") and graph.nodes:
+            relations |= set(re.findall(r"^\s*\*\w+\s+:\s*(\d+)", line))
+            if (
+                section in ("partition", "vector", "permutation", "cluster", "hierarchy", "network")
+                and graph.nodes
+            ):
+                rest = "\n".join(lines[number - 1 :])
+                if others := len(re.findall(r"(?im)^\s*\*network\b", rest)):
+                    warn(
+                        f"the file holds {others + 1} networks, and only the first was read; save another alone to read it"
+                    )
                 break
             if section == "vertices" and not graph.nodes and re.fullmatch("[0-9]{1,18}", "".join(words[1:2])):
                 check_size(int(words[1]), len(text) // 4)
@@ -103,4 +119,8 @@ def read_pajek(text: str, hints: Hints) -> Arcs:
             raise InputError(f"{place}: {line.strip()[:40]!r} does not fit the Pajek section *{section}")
     if section == "matrix" and matrix_row != len(graph.nodes):
         raise InputError(f"the matrix has {matrix_row} rows for {len(graph.nodes)} vertices")
+    if timed:
+        warn("the network changes over time; the times were ignored, and the weights of all intervals added")
+    if len(relations) > 1:
+        warn(f"the file holds {len(relations)} relations, and their weights were added")
     return graph.arcs(graph.names("label"), hints)

@@ -19,9 +19,10 @@ def read_node_link(text: str, hints: Hints) -> Arcs:
             "NetworkX writes that form with node_link_data"
         )
     options = found["options"] if isinstance(found.get("options"), dict) else {}
-    directed = found.get("directed", {"directed": True, "undirected": False}.get(str(options.get("type"))))
-    if directed not in (True, False, None):
-        raise InputError(f"directed is {directed!r}; it must be true or false")
+    # In graphology's mixed graphs, an edge is an arc unless it says that it is undirected.
+    kind = "mixed" if any("undirected" in link for link in found[lists[0]]) else None
+    by_kind = {"directed": True, "mixed": True, "undirected": False}.get(str(options.get("type", kind)))
+    directed = _flag(found, "directed", by_kind)
     graph, links = Graph(), found[lists[0]]
     for index, node in enumerate(map(_attributes, found["nodes"])):
         graph.add_node(node.get("id", node.get("key", node.get("name", str(index)))), node)
@@ -36,10 +37,17 @@ def read_node_link(text: str, hints: Hints) -> Arcs:
         source, target = (
             names[link[end]] if by_position else values.get(end) for end in ("source", "target")
         )
-        graph.add_edge(source, target, bool(link.get("directed", directed)), values)
+        one_way = _flag(link, "directed", directed) and not _flag(link, "undirected", False)
+        graph.add_edge(source, target, bool(one_way), values)
     arcs = graph.arcs(names, hints)
     unsaid = directed is None and not any("directed" in link for link in links)
     return replace(arcs, one_way=None, may_mirror=True) if unsaid else arcs
+
+
+def _flag(record: dict[str, Any], name: str, default: bool | None) -> bool | None:
+    if (value := record.get(name)) not in (True, False, None):
+        raise InputError(f"{name} is {value!r}; it must be true or false")
+    return default if value is None else bool(value)
 
 
 def _is_records(value: object) -> bool:

@@ -18,22 +18,24 @@ from reduction.files.formats.binary_tables import is_parquet, parquet_table, she
 from reduction.files.formats.clean_edges import read_clean_edges
 from reduction.files.formats.edge_list import is_edge_list, read_edges
 from reduction.files.formats.graph_formats import read_gml, read_pajek
+from reduction.files.formats.matrix_files import read_matrices
 from reduction.files.formats.matrix_table import read_matrix
+from reduction.files.formats.netlist import refuse_netlist
 from reduction.files.formats.node_link import read_node_link
 from reduction.files.formats.numbered_graphs import DIMACS, is_metis, may_be_metis, read_dimacs, read_metis
-from reduction.files.formats.systems import read_matrices, system, system_in
+from reduction.files.formats.systems import System, system, system_in
 from reduction.files.formats.unread import refuse_unread
 from reduction.files.formats.variables import read_variables, variables_format
 from reduction.files.formats.xml_graphs import read_gexf, read_graphml
 from reduction.files.grids import matpower, pandapower_net, psse_raw
 from reduction.files.grids.pypsa_network import is_netcdf, is_pypsa_folder, read_pypsa
 from reduction.files.plain_file import NotPlain, PlainFile
+from reduction.files.sources import note_source
 from reduction.files.square import Square
 from reduction.files.table import Table, delimited_table, texts
-from reduction.networks.foreign import Descriptor
 from reduction.networks.grid import Grid
 
-Content = Arcs | Square | Descriptor | Grid | dict[str, Any]
+Content = Arcs | Square | System | Grid | dict[str, Any]
 
 _START = 20_000  # characters in which a signature is sought
 
@@ -69,6 +71,7 @@ def read_content(path: Path, hints: Hints, packed: bool = False) -> Content:
     """Arcs, a matrix, a system, a grid, or the variables of a model file. The content decides before the extension does."""
     if hints.format not in (None, *FORMATS):
         raise InputError(f"unknown format {hints.format!r}; choose from {', '.join(FORMATS)}")
+    note_source(path)
     if path.is_dir():
         return read_pypsa(path) if is_pypsa_folder(path) else read_content(only_network(path), hints, packed)
     suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix
@@ -126,6 +129,7 @@ def _marked_format(start: str, suffix: str) -> str | None:
     signed = [marked.name for marked in _MARKED if re.search(marked.signature, start, re.I | re.M)]
     if names := signed or [marked.name for marked in _MARKED if suffix in marked.suffixes]:
         return names[0]
+    refuse_netlist(start, suffix)
     return "mtx" if suffix == ".mtx" else None
 
 
@@ -157,11 +161,6 @@ def _from_variables(variables: dict[str, Any], hints: Hints) -> Content:
     squares = [name for name, v in arrays.items() if v.ndim == 2 and v.shape[0] == v.shape[1] > 1]
     found = [hints.variable] if hints.variable else squares or list(arrays)
     if len(found) != 1 or found[0] not in arrays:
-        if hints.variable is None and {"K", "M"} <= set(arrays):
-            raise InputError(
-                "K and M make a second-order system, which is not read; build a SecondOrderNetwork from them, "
-                "or save the system's A, B, C and E"
-            )
         raise InputError(
             f"name the network's matrix with --variable; the file has: {', '.join(arrays) or 'none'}"
         )

@@ -1,84 +1,105 @@
-"""Systems Eẋ = Ax + Bu, y = Cx + Du, as variables of one file or as Matrix Market files side by side."""
+"""Systems Eẋ = Ax + Bu, y = Cx + Du and Mẍ + Dẋ + Kx = Bu, y = Cx, from matrices that go by those letters."""
 
 import re
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from reduction.errors import InputError
-from reduction.files.contents import Hints, decode, log, naming, read_bytes, warn
-from reduction.files.formats.matrix_market import read_matrix_market
+from problems.numerics.dense import Matrix
+from reduction.errors import NotApplicable
+from reduction.files.contents import log
 from reduction.files.square import Square
+from reduction.files.table import key
 from reduction.networks.foreign import Descriptor
+
+_SAMPLING = ("ts", "dt", "tsample", "sampletime", "samplingtime", "samplingperiod", "discrete", "isdiscrete")
+
+
+class Structure(NamedTuple):
+    """Mẍ + Dẋ + Kx = Bu, y = Cx. Without B or C, every node is driven or measured."""
+
+    K: Square
+    M: Matrix
+    D: Matrix | None
+    B: Matrix | None
+    C: Matrix | None
+
+
+System = Descriptor | Structure
 
 
 def system_in(variables: Mapping[str, Any], name: str | None) -> dict[str, str]:
     """The variables of a system by their letters, or nothing. `name` is the variable that the user chose."""
-    starts = [found for found in variables if re.fullmatch(r"(\w+\.)?[Aa]", found) and name in (None, found)]
-    if len(starts) != 1:
-        return {}
-    start, case = starts[0][:-1], str.upper if starts[0][-1] == "A" else str.lower
-    # The SuiteSparse collection keeps all but A in Problem.aux.
-    places = [(letter, start + inner + case(letter)) for inner in ("aux.", "") for letter in "ABCDE"]
-    names = {letter: place for letter, place in places if place in variables}
-    if name is None and {"B", "C"} <= set(names):
-        return names
-    return names if set("BCE") & set(names) and _is_state_matrix(variables[starts[0]]) else {}
+    for own in "A" if name else "AK":
+        starts = [v for v in variables if re.fullmatch(rf"(?i)(\w+\.)?{own}", v) and name in (None, v)]
+        if len(starts) != 1:
+            continue
+        start, case = starts[0][:-1], str.upper if starts[0][-1] == own else str.lower
+        # The SuiteSparse collection keeps all but A in Problem.aux.
+        places = [(letter, start + inner + case(letter)) for inner in ("aux.", "") for letter in "ABCDEKM"]
+        names = {letter: place for letter, place in places if place in variables}
+        shapes = {letter: variables[place].shape for letter, place in names.items()}
+        used = roles_in_system(own, variables[starts[0]], shapes)
+        if own == "A" and name is None and {"B", "C"} <= set(names):
+            used = [letter for letter in "ABCDE" if letter in names]
+        if used:
+            if own == "A":
+                refuse_discrete({v.removeprefix(start): value for v, value in variables.items()})
+            return {letter: names[letter] for letter in used}
+    return {}
 
 
-def system(matrices: Mapping[str, Any]) -> Descriptor:
+def roles_in_system(own: str, matrix: Any, shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
+    """The letters that make a system with the `matrix` A or K, and that one first. Beside weights, there are none."""
+    if matrix.ndim != 2 or matrix.dtype.kind not in "if" or matrix.shape[0] != matrix.shape[1]:
+        return []
+    if own == "A":
+        has_ports = {"B", "C"} <= set(shapes) and shapes["B"] != matrix.shape
+        others = "BCDE" if set("BCE") & set(shapes) and (has_ports or np.any(matrix.diagonal() < 0)) else ""
+    elif "A" in shapes or not np.any(matrix.diagonal() > 0):
+        others = ""
+    elif len(matrix.shape) == len(shapes.get("M", ())) and matrix.shape[0] in shapes["M"]:
+        others = "MBCDE"
+    else:
+        others = "BCE" if all(matrix.shape[0] in shapes.get(letter, matrix.shape) for letter in "BCE") else ""
+    others = "".join(letter for letter in others if letter in shapes)
+    return list(own + others) if others else []
+
+
+def system(matrices: Mapping[str, Any]) -> System:
     """Without B or C, every node is driven or measured. An empty matrix is MATLAB's way to leave one out."""
     given = {letter: matrix for letter, matrix in matrices.items() if np.prod(matrix.shape)}
-    A = Square.of(matrices["A"]).matrix
     log.info("Read as a system, from its %s.", ", ".join(sorted(given)))
+    if "M" in given:
+        return _structure(given)
+    A = Square.of(matrices["A"]).matrix if "A" in matrices else -Square.of(matrices["K"]).matrix
     identity = sp.eye_array(A.shape[0])
     return Descriptor(A, given.get("B", identity), given.get("C", identity), given.get("D"), given.get("E"))
 
 
-def matrix_files(path: Path) -> dict[str, Path]:
-    """The files beside one that may hold A, by their letters: A.mtx, rod_A.mtx, rod.A, or rod.mtx with rod_B.mtx."""
-    name = path.name
-    alone = r"(?<![^\W_])[Aa](?![^\W_])"
-    places = [(name[: found.start()], found[0], name[found.end() :]) for found in re.finditer(alone, name)]
-    stem, dot, rest = name.rpartition(".mtx")
-    for before, letter, after in [*reversed(places), (stem + "_", "A", dot + rest)]:
-        letters = zip("BCDEKM", "BCDEKM" if letter == "A" else "bcdekm", strict=True)
-        files = {role: path.with_name(before + spelled + after) for role, spelled in letters}
-        if files := {
-            role: file for role, file in files.items() if file.is_file() and _is_matrix_market(file)
-        }:
-            return files
-    return {}
-
-
-def read_matrices(text: str, path: Path, hints: Hints) -> Square | Descriptor:
-    """A Matrix Market file, with those of its system beside it unless the format was named."""
-    matrix, files = read_matrix_market(text), {} if hints.format else matrix_files(path)
-    if matrix.shape[0] != matrix.shape[1]:
-        raise InputError(
-            f"the matrix is {matrix.shape[0]} × {matrix.shape[1]}, and a network needs a square one; "
-            "of a system's files, name that of A"
+def _structure(given: dict[str, Any]) -> Structure:
+    """Collections call the damping E, and engineers call it C. Beside an E, a D is a feedthrough."""
+    K = Square.of(given["K"])
+    fitting = [letter for letter in "EDC" if letter in given and given[letter].shape == K.matrix.shape]
+    if not fitting and "D" in given and given["D"].shape in ((1, K.matrix.shape[0]), (K.matrix.shape[0], 1)):
+        fitting = ["D"]
+    damping = given.pop(fitting[0]) if fitting else None
+    if fitting and fitting[0] != "D":
+        log.info("%s was taken as the damping.", fitting[0])
+    if unfit := [letter for letter in "DE" if letter in given and abs(given[letter]).max()]:
+        raise NotApplicable(
+            f"{unfit[0]} is not the damping beside K and M, and a network has no feedthrough; leave it out"
         )
-    matrices = {"A": matrix}
-    for letter, file in files.items():
-        if letter in "BCDE" and "K" not in files and _is_state_matrix(matrix):
-            with naming(file.name):
-                matrices[letter] = read_matrix_market(decode(read_bytes(file), hints.encoding))
-    if unused := [file.name for letter, file in files.items() if letter not in matrices]:
-        warn(
-            f"{', '.join(unused)} beside it was not used: a system has A, B, C and E, and a negative diagonal in A"
-        )
-    return system(matrices) if len(matrices) > 1 else Square.of(matrix)
+    return Structure(K, given["M"], damping, given.get("B"), given.get("C"))
 
 
-def _is_matrix_market(path: Path) -> bool:
-    with naming(path.name):
-        return b"matrixmarket" in read_bytes(path)[:100].replace(b"\0", b"").lower()
-
-
-def _is_state_matrix(matrix: Any) -> bool:
-    """As opposed to weights or a Laplacian, beside which B and C may be anything."""
-    return matrix.ndim == 2 and matrix.dtype.kind in "if" and bool(np.any(matrix.diagonal() < 0))
+def refuse_discrete(variables: Mapping[str, Any]) -> None:
+    """Libraries store a sampling time of 0, or none, for continuous time. MATLAB's −1 is an unknown one."""
+    for name, value in variables.items():
+        if key(name) in _SAMPLING and (entries := np.ravel(value).tolist()) not in ([], [0], [None], ["0"]):
+            raise NotApplicable(
+                f"{name} is {entries[0]}, so the system is in discrete time, and netred works in continuous time. "
+                f"Convert it, as MATLAB's d2c does; if it is continuous after all, save it without {name}"
+            )
