@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from reduction import load, reduce
 from reduction.views import plots
-from tests.reduction.grid_files import loaded, shipped, weight
+from tests.reduction.grid_files import CASES, loaded, shipped, weight
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 FILES = Path(__file__).parent / "data" / "files"
@@ -59,6 +59,43 @@ def test_a_pandapower_file_imports_nothing(read):
     stored["_object"] |= {"controller": foreign, "name": foreign}
     stored["_object"]["bus"]["_module"] = "this"
     assert read(json.dumps(stored)).nodes == 57 and "this" not in sys.modules
+
+
+def test_a_bus_that_is_joined_to_the_slack_bus_has_its_angle(tmp_path):
+    grid = load(CASES / "pp_joined_slack.json.gz", branch_weight="dc")
+    reduce(grid, method="kron", keep=["1", "2"]).save(tmp_path / "o.m")
+    assert sorted(load(tmp_path / "o.m").grid.bus.va) == pytest.approx([4.951, 10], abs=5e-4)
+
+
+def test_impedances_that_depend_on_the_tap():
+    with pytest.warns(UserWarning, match="taken at their rated values"):
+        assert load(CASES / "pp_tap_dependent.json.gz").edge_count == 2
+
+
+@pytest.mark.parametrize("version", [1.5, "1.6.1"])
+def test_files_of_pandapower_1_count_in_kw_and_what_is_drawn(read, version):
+    def table(**columns):
+        if version == 1.5:
+            return {name: dict(enumerate(values)) for name, values in columns.items()}
+        rows = list(zip(*columns.values(), strict=True))
+        return {"_object": json.dumps({"columns": list(columns), "index": [0, 1][: len(rows)], "data": rows})}
+
+    def element(**values):
+        return table(**{name: [value] for name, value in values.items()}, in_service=[True])
+
+    per_km = {"r_ohm_per_km": 0.1, "x_ohm_per_km": 0.4, "c_nf_per_km": 0.0}
+    stored = {
+        "bus": table(name=["a", "b"], vn_kv=[20.0, 20.0], type=["b", "b"], in_service=[True, True]),
+        "line": element(from_bus=0, to_bus=1, length_km=5.0, parallel=1, max_i_ka=1.0, df=1.0, **per_km),
+        "load": element(
+            bus=1, p_kw=3000.0, type=None, q_kvar=0.0, scaling=1.0, const_z_percent=0.0, const_i_percent=0.0
+        ),
+        "sgen": element(bus=0, p_kw=-500.0, type=None, q_kvar=0.0, scaling=1.0),
+    }
+    own = {"version": version, "f_hz": 50.0, "sn_kva": 10_000.0}
+    network = read(json.dumps(stored | ({"parameters": {"parameter": own}} if version == 1.5 else own)))
+    assert weight(network, "a", "b") == pytest.approx(20**2 / 10 / 2)
+    assert (network.grid.bus.pd.tolist(), network.grid.gen.pg.tolist()) == ([0, 3], [0.5])
 
 
 def test_switches_and_three_windings_give_pandapowers_own_angles(read):

@@ -26,7 +26,11 @@ from reduction.networks.grid import (
     Records,
 )
 
-SIGNATURE = r'\A\s*\{(?s:.*?)"_(class|module)"\s*:\s*"(pandapowerNet|pandas\.core\.frame)"'
+# A class's name, or a table of buses as version 1 wrote it: packed into a text, or column by column.
+SIGNATURE = (
+    r'\A\s*\{(?s:.*?)("_(class|module)"\s*:\s*"(pandapowerNet|pandas\.core\.frame)"'
+    r'|"bus"\s*:\s*\{\s*("_object"|"[a-z_]+"\s*:\s*\{\s*"\d+"\s*:))'
+)
 
 _PASSIVE = (
     *(
@@ -59,15 +63,17 @@ def read_pandapower(text: str) -> Grid:
     with library("pandapower") as pandapower:
         from pandapower.convert_format import convert_format
 
-        net = deepcopy(_empty(pandapower))
+        net, found = deepcopy(_empty(pandapower)), found | found.get("parameters", {}).get("parameter", {})
         for name in (*_PASSIVE, *_SOURCES, *_LEFT_OUT, "bus_geodata"):
             if name in found:
                 net[name] = _frame(found[name])
-        net.sn_mva, net.f_hz = (float(_plain(found[name])) for name in ("sn_mva", "f_hz"))
-        net.version, net.format_version = (
-            str(found["version"]),
-            str(found.get("format_version", found["version"])),
-        )
+        net.f_hz, net.version = float(_plain(found["f_hz"])), str(_plain(found["version"]))
+        net.format_version = str(_plain(found.get("format_version", net.version)))
+        # Before version 2, powers were in kVA, and the conversion makes them MVA.
+        base = "sn_kva" if "sn_kva" in found else "sn_mva"
+        net[base] = float(_plain(found.get(base, 1.0)))
+        for name in {"gen", "sgen"} - set(found) if base == "sn_kva" else ():
+            net[name] = net[name].rename(columns={"p_mw": "p_kw", "q_mvar": "q_kvar"})
         # The conversion would build objects from the texts of the places.
         places = {name: net.pop(name) for name in ("bus_geodata",) if name in net}
         geo = net.bus.pop("geo") if "geo" in net.bus else None
@@ -91,6 +97,8 @@ def _plain(value: Any) -> Any:
 def _frame(stored: dict[str, Any]) -> Any:
     import pandas
 
+    if "_object" not in stored:  # up to version 1.5
+        return pandas.DataFrame(stored).rename(index=int)
     parts = parse_json(stored["_object"])
     frame = pandas.DataFrame(parts["data"], parts["index"], parts["columns"], dtype=object)
     types = {name: kind for name, kind in (stored.get("dtype") or {}).items() if _PLAIN_TYPE.fullmatch(kind)}
@@ -133,6 +141,9 @@ def _per_unit(pandapower: Any, net: Any, numbers: np.ndarray) -> tuple[Records, 
     )
     for name in ("bus", *_BRANCHES):
         work[name]["in_service"] = True
+        # The curves of pandapower 2 are objects, which are never built.
+        if "tap_dependent_impedance" in work[name]:
+            work[name]["tap_dependent_impedance"] = False
     switches = net.switch.astype({"closed": bool})
     ties = switches[(switches.et == "b") & switches.closed]
     work.switch, work.xward = ties[ties.z_ohm > 0], work.xward[work.xward.in_service.astype(bool)]
