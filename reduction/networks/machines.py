@@ -24,10 +24,14 @@ class MachineNetwork(SecondOrderNetwork):
 
     The rows of `L` sum to 0, but it need not be symmetric, and couplings may be negative. `inertia` and `damping`
     are the diagonals of M and D. The `graph` has the couplings' sizes alone.
+
+    `infinite` is True for an infinite bus, of which each island may have one. Its row of `L` must be 0, and no
+    input reaches it, so its angle stays 0 whatever inertia and damping stand in for its own.
     """
 
     kind = "machines"
     method = "coherency"
+    infinite: np.ndarray
 
     def __init__(
         self,
@@ -37,6 +41,7 @@ class MachineNetwork(SecondOrderNetwork):
         inputs: MatrixLike | None = None,
         outputs: MatrixLike | None = None,
         labels: Iterable[object] | None = None,
+        infinite: MatrixLike = 0,
     ) -> None:
         L = real_square("L", L)
         if (wrong := unbalanced_rows(L)).size:
@@ -52,10 +57,20 @@ class MachineNetwork(SecondOrderNetwork):
             raise InputError(
                 f"the machine {graph.labels[wrong[0]]!r} needs a positive inertia, and no negative damping"
             )
-        vars(self).update(L=real_sparse("L", laplacian(-L)))
+        held = per_node("infinite", infinite, graph.nodes) != 0
+        if abs(L[held]).sum() or np.bincount(graph.components, held).max() > 1 or np.any(damping[held] == 0):
+            raise InputError(
+                "an infinite bus needs a row of zeros in L, some damping, and no other in its island"
+            )
+        vars(self).update(L=real_sparse("L", laplacian(-L)), infinite=held)
         self._keep(graph, inertia=inertia, damping=real_sparse("D", sp.diags_array(damping)), controller=None)
 
     def _keep(self, graph: Network, **own: object) -> None:
+        if self.infinite.any():
+            inputs = sp.diags_array(1.0 * ~self.infinite) @ graph.F
+            if abs(graph.F).sum() and not abs(inputs).sum():
+                raise InputError("no input moves an infinite bus; name a machine among the --inputs")
+            graph = graph.replace(inputs=inputs)
         super()._keep(graph, L=self.L, directed=True, **own)
 
     @property
@@ -65,7 +80,7 @@ class MachineNetwork(SecondOrderNetwork):
 
     def changed(self, L: MatrixLike, inertia: MatrixLike, damping: MatrixLike) -> Self:
         """A copy with other dynamics for the same machines."""
-        model = type(self)(L, inertia, damping, self.F, self.H, self.labels)
+        model = type(self)(L, inertia, damping, self.F, self.H, self.labels, self.infinite)
         return model.with_graph(model.graph.on_grid(self.grid))
 
     def shares(self) -> np.ndarray:
@@ -73,16 +88,29 @@ class MachineNetwork(SecondOrderNetwork):
         together = self.components[:, None] == self.components
         scale = (abs(self.L).max() or 1.0) / together.sum(axis=1)
         try:
-            return np.linalg.solve(self.L.toarray().T + together * scale, together @ scale)
+            shares = np.linalg.solve(self.L.toarray().T + together * scale, together @ scale)
         except np.linalg.LinAlgError:
             raise Unsettled(
                 "the machines do not keep in step: their angles can come to rest in more than one way"
             ) from None
+        return np.where(self._is_held, self.infinite * together.sum(axis=1), shares)
+
+    @property
+    def _is_held(self) -> np.ndarray:
+        """Whether each machine's island has an infinite bus, which then has the whole share."""
+        return np.isin(self.components, self.components[self.infinite])
 
     def cell_weights(self) -> np.ndarray:
-        """Those of each machine's equation in its cell's: the shares, where they are positive."""
+        """Those of each machine's equation in its cell's: the shares, where they are positive.
+
+        Any weights keep the angle of an island that an infinite bus holds.
+        """
         shares = self.shares()
-        return np.where(shares > 0, shares, _LEAST_SHARE)
+        return np.where(self._is_held, 1.0, np.where(shares > 0, shares, _LEAST_SHARE))
+
+    def weights_keep_the_angle(self) -> bool:
+        """Whether equations summed by the `cell_weights` come to rest where the machines do."""
+        return bool(np.all(self._is_held | (self.shares() > 0)))
 
     def project(self, cells: np.ndarray) -> Self:
         """The machines of a cell swing as one, with their summed inertia. The common angle is kept."""
@@ -90,8 +118,11 @@ class MachineNetwork(SecondOrderNetwork):
         inertia = Pi.T @ self.inertia
         W = (Pi.T * weights).toarray() * (inertia / (Pi.T @ (weights * self.inertia)))[:, None]
         damping = W @ self.damping.diagonal()
-        small = type(self)(laplacian(-(W @ self.L @ Pi)), inertia, damping, W @ self.F, graph.H, graph.labels)
-        if np.all(self.shares() > 0):
+        infinite = Pi.T @ self.infinite > 0
+        W[infinite] = 0
+        L = laplacian(-(W @ self.L @ Pi))
+        small = type(self)(L, inertia, damping, W @ self.F, graph.H, graph.labels, infinite)
+        if self.weights_keep_the_angle():
             return small
         # The weights were not the shares, so the inputs make up for what that changes.
         missing = self._final_angles()[np.unique(cells, return_index=True)[1]] - small._final_angles()
@@ -102,11 +133,15 @@ class MachineNetwork(SecondOrderNetwork):
         weighted = (self.components[:, None] == self.components) * self.shares()
         return weighted @ self.F / (weighted @ self.damping.diagonal())[:, None]
 
+    def variables(self) -> dict[str, Matrix]:
+        return super().variables() | ({"infinite": 1.0 * self.infinite} if self.infinite.any() else {})
+
     @classmethod
     def restored(cls, graph: Network, variables: Mapping[str, Matrix]) -> Self:
         damping = real_square("D", variables["D"]).diagonal()
-        return cls(variables["L"], variables["inertia"], damping, graph.F, graph.H, graph.labels)
+        ports = graph.F, graph.H, graph.labels
+        return cls(variables["L"], variables["inertia"], damping, *ports, variables.get("infinite", 0))
 
     def _part(self, graph: Network, keep: np.ndarray) -> Self:
         own = self.L[keep][:, keep], self.inertia[keep], self.damping.diagonal()[keep]
-        return type(self)(*own, labels=graph.labels).with_graph(graph)
+        return type(self)(*own, labels=graph.labels, infinite=self.infinite[keep]).with_graph(graph)

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from reduction import InputError, MachineNetwork, NotApplicable, load, reduce, verify, write_report
 from reduction.analysis.oscillations import modes_hz
 from reduction.cli import main
-from tests.class_oracle import h2_between, laplacian, machine_model, poles
+from tests.class_oracle import h2_between, laplacian, machine_model, poles, transfer
+from tests.reduction.grid_files import CASES as OWN_CASES
 from tests.reduction.grid_files import shipped
 
 CASES = shipped("andes", "cases")
@@ -81,7 +82,8 @@ def test_what_the_model_cannot_use_is_named(read):
     for dyr, raw, message in (
         (both, PAIR.replace("2,'1',0,0", "2,'1',50,0"), "miss the power flow.*bus 2"),
         (both[:-2], PAIR, "cut short"),
-        (both.replace("4 0", "0 0", 1), PAIR, "infinite bus"),
+        (both.replace("4 0", "0 0"), PAIR, "every machine has H = 0"),
+        (both.replace("4 0", "-1 0", 1), PAIR, "infinite bus is a GENCLS record with H = 0"),
         (both + "2 'GENTPJ' b 1 2 3 /", PAIR, "GENTPJ is not read"),
         (both, "a,b\n", "RAW file"),
     ):
@@ -92,6 +94,34 @@ def test_what_the_model_cannot_use_is_named(read):
     with pytest.raises(NotApplicable, match=r"without damping.*--damping"):
         reduce(read(both), 1)
     assert read(both, damping=2).damping.diagonal() == pytest.approx(np.array([4, 2]) / (100 * np.pi))
+
+
+def test_an_infinite_bus_holds_its_angle(tmp_path):
+    full = load(OWN_CASES / "stiff_bus.raw", dynamics=OWN_CASES / "stiff_bus.dyr")
+    assert modes_hz(full) == pytest.approx([1.367302, 1.721522], abs=1e-6)
+    # A steady push on the far machine meets the reactances between it and the infinite bus.
+    assert transfer(full, 1e-9)[:, 2].real == pytest.approx([0, 0.11, 0.61], abs=1e-6)
+    result = reduce(full, 2)
+    result.save(tmp_path / "r.mat")
+    small = load(tmp_path / "r.mat")
+    assert result.partition.cells == (("1",), ("2", "3")) and small.infinite.tolist() == [True, False]
+    assert result.h2.error == pytest.approx(h2_between(full, small), rel=1e-4)
+    with pytest.raises(InputError, match="name a machine among the --inputs"):
+        full.with_ports(["1"])
+    assert full.with_ports(["1", "3"]).F.sum() == 1
+
+
+@pytest.mark.parametrize("source, sources", [("0.4", 1), ("0", 1), ("0.4", 2)])
+def test_one_machine_against_infinite_buses(read, source, sources):
+    records = "1 'GENCLS' 1 0 0 /\n2 'GENCLS' 1 4 0 /\n2 'GENCLS' b 0 0 /"
+    raw, line = PAIR.replace("200,0,0.4", f"200,0,{source}"), float(source) / 2 + 0.5
+    reactance = 0.3 + (line if sources == 1 else 1 / (1 / line + 1 / 0.3))
+    machines = read(records, raw, third=sources - 1)
+    assert machines.nodes == 2
+    assert modes_hz(machines) == pytest.approx([np.sqrt(100 * np.pi / 8 / reactance) / (2 * np.pi)])
+    with pytest.raises(NotApplicable, match=r"without damping.*--damping, such as 2"):
+        reduce(machines, 2)
+    assert reduce(read(records, raw, third=sources - 1, damping=2), 2).h2.relative_error < 1e-6
 
 
 def test_the_wecc_system(tmp_path, capsys):
@@ -121,9 +151,13 @@ def test_the_report_sets_the_modes_side_by_side(tmp_path, monkeypatch):
     assert all(f">{hz:.4g}<" in table for hz in modes_hz(kundur) + modes_hz(result.network))
 
 
+@pytest.mark.parametrize("held", [False, True], ids=["free", "infinite bus"])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_figures_hold_for_badly_scaled_machines(seed):
+def test_the_figures_hold_for_badly_scaled_machines(seed, held):
     model = machine_model(seed, spread=1.5)
+    if held:
+        infinite, own = np.arange(model.nodes) == seed, (model.inertia, model.damping.diagonal())
+        model = MachineNetwork(model.L * ~infinite[:, None], *own, model.F, model.H, infinite=infinite)
     h2 = (result := reduce(model, 4, fit=("weights", "outputs", "all")[seed])).h2
     assert (
         h2.floor <= h2_between(model, result.network) == pytest.approx(h2.error, rel=1e-4)

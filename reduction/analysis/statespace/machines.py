@@ -11,6 +11,7 @@ from reduction.analysis.fitting import Lift, plain_lift
 from reduction.analysis.statespace.system import System, Undamped
 from reduction.errors import Unsettled
 from reduction.networks.machines import MachineNetwork
+from reduction.networks.partition import renumbered
 
 _MORE_DAMPING = "give --damping, such as 2, or the column damping of a --node-table"
 _UNRESOLVED = 1e-12  # of |A|: a pole this near 0 is a slow one, whose side only high precision can tell
@@ -18,11 +19,15 @@ _UNRESOLVED = 1e-12  # of |A|: a pole this near 0 is a slow one, whose side only
 
 class Machines(System[MachineNetwork]):
     has_velocities = copies_cells = True
-    group_trait = "island"
+    group_trait = "island or in being an infinite bus"
 
     @cached_property
     def _shares(self) -> np.ndarray:
         return self.model.shares()
+
+    @cached_property
+    def groups(self) -> np.ndarray:
+        return renumbered(2 * self.model.components + self.model.infinite)
 
     @cached_property
     def left(self) -> np.ndarray:
@@ -39,7 +44,7 @@ class Machines(System[MachineNetwork]):
         return pattern * self._shares[:, None], pattern
 
     def pencil(self, s: complex) -> Matrices | None:
-        if self._shares.min() <= 0:
+        if not self.model.weights_keep_the_angle():
             return None
         model, identity = self.model, np.eye(self.model.nodes)
         return (s**2 * model.M + s * model.damping + model.L).toarray(), identity, identity
@@ -57,7 +62,9 @@ class Machines(System[MachineNetwork]):
         model, islands = self.model, indicator(self.model.components)
         weighted = islands * self._shares[:, None]
         friction = np.bincount(model.components, self._shares * model.damping.diagonal())
-        if not friction.all():
+        swinging = np.bincount(model.components, ~model.infinite) > 0
+        damped = np.bincount(model.components, model.damping.diagonal() * ~model.infinite) > 0
+        if not friction.all() or np.any(swinging & ~damped):
             raise Unsettled(
                 f"machines without damping swing for ever, so no error is finite; {_MORE_DAMPING}"
             )
@@ -78,14 +85,16 @@ class Machines(System[MachineNetwork]):
 
     def patterns(self) -> sp.csc_array | None:
         """Weighted by the shares, L is a symmetric edge for each pair and a circulation. Scaling them keeps the shares."""
-        if self._shares.min() <= 0:
+        if not self.model.weights_keep_the_angle():
             return None
-        n, K = self.model.nodes, self._shares[:, None] * self.model.L.toarray()
+        n, K, infinite = self.model.nodes, self.left[:, None] * self.model.L.toarray(), self.model.infinite
+        # A tie to an infinite bus is an edge too, of which the bus's own half is dropped at the end.
+        K[infinite] = K[:, infinite].T
         i, j = np.nonzero(np.triu(K + K.T, 1))
         w, places = (K[i, j] + K[j, i]) / 2, np.r_[i * n + j, j * n + i, i * n + i, j * n + j]
         edges = sp.csc_array((np.r_[w, w, -w, -w], (places, np.tile(np.arange(len(w)), 4))), (n * n, len(w)))
-        weighted = sp.hstack([edges, sp.csc_array((K - K.T).reshape(-1, 1) / 2)])
-        return sp.csc_array(sp.diags_array(np.repeat(1 / self._shares, n)) @ weighted)
+        weighted = sp.hstack([edges, sp.csc_array(laplacian((K.T - K) / 2).reshape(-1, 1))])
+        return sp.csc_array(sp.diags_array(np.repeat(~infinite / self.left, n)) @ weighted)
 
     def with_couplings(self, K: np.ndarray) -> MachineNetwork:
         return self.model.changed(laplacian(-K), self.model.inertia, self.model.damping.diagonal())

@@ -7,16 +7,18 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from problems.numerics.graph import components, laplacian
+from problems.numerics.graph import components, indicator, laplacian
 from reduction.errors import InputError, NotApplicable
 from reduction.files.contents import log, warn
 from reduction.files.grids.psse_dyr import Machines
 from reduction.networks.grid import REFERENCE_BUS, Grid, Records
 from reduction.networks.machines import MachineNetwork
+from reduction.networks.partition import renumbered
 
 _PRINTED = 1e-5  # a RAW file has five decimals of each voltage
 # Of the generators' power: with a larger mismatch the flow is doubtful, or is no solution at all.
 _DOUBTFUL, _UNSOLVED = 0.005, 0.05
+_RIGID = 1e-10  # per unit: stands in for an infinite bus's reactance of 0, far below any line's
 _MOST_MACHINES = 2000  # every pair of them is coupled
 
 
@@ -32,27 +34,56 @@ def machine_model(grid: object, machines: Machines, damping: float | None) -> Ma
     labels = [f"{bus}:{unit}" if sharing[bus] > 1 else bus for bus, unit in (places[k] for k in chosen)]
     found, gen = [machines[places[k]] for k in chosen], grid.gen[chosen]
     source, step_up, tap = (grid.of_generators[name][chosen] for name in ("source", "step_up", "step_up_tap"))
-    reactances = [machine.transient_reactance or own for machine, own in zip(found, source.imag, strict=True)]
+    reactances = np.array([m.transient_reactance or own for m, own in zip(found, source.imag, strict=True)])
     H, D, rating = np.array([m.H for m in found]), np.array([m.D for m in found]), gen.mbase / grid.base
-    for name, values in (("H", H), ("source reactance", np.array(reactances)), ("MBASE", rating)):
+    infinite = np.array([machine.H == 0 and machine.transient_reactance is None for machine in found])
+    if infinite.all():
+        raise NotApplicable(
+            "every machine has H = 0, and so is an infinite bus; give one of them its inertia"
+        )
+    reactances = np.where(infinite & (reactances == 0), _RIGID, reactances)
+    for name, values in (("H", H + infinite), ("source reactance", reactances), ("MBASE", rating)):
         if values.min() <= 0:
             raise NotApplicable(
                 f"the machine {labels[np.argmin(values)]} has the {name} {values.min():g}, and needs a positive "
-                "one; an infinite bus is a machine with a large H and a small reactance"
+                "one; an infinite bus is a GENCLS record with H = 0"
             )
     if damping is not None:
+        undamped = (D == 0) & ~infinite
         log.info(
-            "%d machines have no damping in their records, and were given D = %g.", np.sum(D == 0), damping
+            "%d machines have no damping in their records, and were given D = %g.", undamped.sum(), damping
         )
-        D = np.where(D == 0, damping, D)
+        D = np.where(undamped, damping, D)
     if grid.frequency is None:
         warn("the RAW file states no frequency, so 60 Hz was taken, as PSS/E does")
     speed, buses = 2 * np.pi * (grid.frequency or 60), gen.bus.astype(int)
-    impedances = (source.real + 1j * np.array(reactances) + step_up) * tap**2 / rating
+    impedances = (source.real + 1j * reactances + step_up) * tap**2 / rating
     weights = _couplings(grid, gen, impedances)
-    model = MachineNetwork(laplacian(weights), 2 * H * rating / speed, D * rating / speed, labels=labels)
+    model = _network(weights, 2 * H * rating / speed, D * rating / speed, labels, infinite)
     rows = {**grid.rows, **dict(zip(labels, buses.tolist(), strict=True))}
     return model.with_graph(model.graph.on_grid(replace(grid, rows=rows)))
+
+
+def _network(
+    weights: np.ndarray, inertia: np.ndarray, damping: np.ndarray, labels: list[str], infinite: np.ndarray
+) -> MachineNetwork:
+    """The infinite buses of an island all keep their angles, and so are one node, which listens to no other."""
+    if not infinite.any():
+        return MachineNetwork(laplacian(weights), inertia, damping, labels=labels)
+    weights = np.where(infinite[:, None], 0.0, weights)
+    islands, places = components(sp.csr_array(abs(weights))), np.arange(len(labels))
+    nodes = renumbered(np.where(infinite, len(labels) + islands, places))
+    first = np.unique(nodes, return_index=True)[1]
+    log.info(
+        "The machines with H = 0 are infinite buses, with one node in each island: %s.",
+        ", ".join(labels[k] for k in first if infinite[k]),
+    )
+    # Nothing moves such a node, so any values serve. These keep its own pole among the others.
+    inertia, damping = (
+        np.where(infinite, inertia[~infinite].mean(), own)[first] for own in (inertia, damping)
+    )
+    L = laplacian(weights[first] @ indicator(nodes))
+    return MachineNetwork(L, inertia, damping, labels=[labels[k] for k in first], infinite=infinite[first])
 
 
 def _with_records(places: list[tuple[str, str]], machines: Machines) -> list[int]:
