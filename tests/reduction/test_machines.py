@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from reduction import InputError, MachineNetwork, NotApplicable, load, reduce, verify, write_report
 from reduction.analysis.oscillations import modes_hz
+from reduction.analysis.statespace.machines import Machines
 from reduction.cli import main
 from tests.class_oracle import h2_between, laplacian, machine_model, poles, transfer
 from tests.reduction.grid_files import CASES as OWN_CASES
@@ -158,6 +159,7 @@ def test_the_figures_hold_for_badly_scaled_machines(seed, held):
     if held:
         infinite, own = np.arange(model.nodes) == seed, (model.inertia, model.damping.diagonal())
         model = MachineNetwork(model.L * ~infinite[:, None], *own, model.F, model.H, infinite=infinite)
+        assert Machines(model).patterns().sum(axis=1) == pytest.approx(model.L.toarray().ravel())
     h2 = (result := reduce(model, 4, fit=("weights", "outputs", "all")[seed])).h2
     assert (
         h2.floor <= h2_between(model, result.network) == pytest.approx(h2.error, rel=1e-4)
