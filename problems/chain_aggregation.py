@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.linalg import eigsh
+from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 from scipy.special import xlogy
 
 import lmi
@@ -19,7 +20,7 @@ from problems.numerics.shifted import choose_solver
 
 _MOST_SWEEPS, _MOST_VISITS = 50, 300_000
 # Only the eigenvector's signs matter; without a factorisation digits cost more.
-_VECTOR, _ROUGH_VECTOR = 1e-6, 1e-4
+_VECTOR, _ROUGH_VECTOR, _ANY_SLOW_VECTOR, _RESTARTS = 1e-6, 1e-4, 1e-2, 5
 _SHIFT = 1e-8  # makes the Laplacian invertible, and stays below its second eigenvalue
 _LEAST_GAIN = 1e-13  # nats; a move that gains less is rounding, and could be undone for ever
 
@@ -97,7 +98,13 @@ def _sides(symmetric: sp.csr_array, p: np.ndarray) -> list[np.ndarray]:
             # No factorisation would fit, and a graph so well mixed needs none.
             vectors = eigsh(2 * sp.eye_array(len(p)) - L / 2, 2, which="LA", v0=start, tol=_ROUGH_VECTOR)[1]
         else:
-            vectors = eigsh(sp.csc_array(L), 2, sigma=-_SHIFT, v0=start, tol=_VECTOR)[1]
+            slowest = partial(eigsh, sp.csc_array(L), 2, sigma=-_SHIFT, v0=start)
+            try:
+                vectors = slowest(tol=_VECTOR, maxiter=_RESTARTS)[1]
+            except (
+                ArpackNoConvergence
+            ):  # many deep wells have one eigenvalue, and any mix of their vectors serves
+                vectors = slowest(tol=_ANY_SLOW_VECTOR)[1]
         vectors -= np.outer(root, root @ vectors) / p.sum()
         vectors = vectors[:, [np.argmax(np.linalg.norm(vectors, axis=0))]]
     return [side for side in (vectors > 0).T if 0 < side.sum() < len(p)] or [np.arange(len(p)) == 0]

@@ -65,7 +65,7 @@ def linear_model(kind, seed, planted=False, n=12):
     if kind in ("grounded", "stable"):
         return m.PositiveNetwork(-L - np.diag(rng.uniform(0.1, 0.2, n)), F, H)
     if kind == "rod":
-        return m.PositiveNetwork.of(graph, L + np.diag(rng.uniform(0.1, 0.2, n)))
+        return m.from_system((-L - np.diag(rng.uniform(0.1, 0.2, n)), F, H, None, np.diag(masses)))
     if kind == "sprung":  # Only the last third floats, unless cells are planted.
         graph = (
             graph

@@ -32,7 +32,8 @@ def solved(E, X):
 def equations(model):
     F, H, n = rational(model.F), rational(model.H), model.nodes
     if isinstance(model, m.PositiveNetwork):
-        return rational(model.A), F, H
+        masses = rational(model.masses)[0][:, None]
+        return -rational(model.L) / masses, F / masses, H
     L, I = laplacian(model.L), np.eye(n, dtype=int).astype(object)
     if isinstance(model, m.SecondOrderNetwork):
         O, D, moving = 0 * I, rational(model.damping), model.inertia > 0

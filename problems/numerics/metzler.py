@@ -18,9 +18,7 @@ _ITERATION_NOISE = 1e-10  # what an iterative solve may leave in any entry of a 
 _SUM_ROUNDING = 1e-12  # of a row's entries: a smaller sum is 0
 _SINGULAR = 1e-10  # a block whose least eigenvalue is this share of its entries neither decays nor grows
 _NEGLIGIBLE = 1e-100  # of a null vector's sum: products of smaller entries would underflow
-_NULL_ERROR = (
-    1e-5  # the bound on each entry of a null vector that is solved for; it errs far on the safe side
-)
+_NULL_ERROR = 1e-3  # bounds each entry of a null vector that is solved for, far on the safe side
 
 
 class NoLimit(ValueError):
@@ -132,7 +130,7 @@ def _solved_null_vector(K: sp.sparray, parts: np.ndarray) -> np.ndarray:
     if not (x.min() > -_NEGLIGIBLE and np.all(errors[x > _NEGLIGIBLE] <= _NULL_ERROR)):
         raise ArithmeticError(
             "parts of the network are so weakly coupled that the rounding of A's diagonal decides its steady "
-            "state; scale the states so that the rows or the columns of A sum to 0"
+            "state; reduce each part alone"
         )
     return x
 

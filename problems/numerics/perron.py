@@ -10,7 +10,7 @@ from scipy.sparse.linalg import ArpackError, eigs
 
 from problems.numerics.dense import EPS, TINY
 from problems.numerics.factors import Solver
-from problems.numerics.graph import largest_in_groups
+from problems.numerics.graph import indicator, largest_in_groups
 from problems.numerics.precision import precision
 from problems.numerics.resolvent import Resolvent
 
@@ -105,11 +105,12 @@ def _rough_vectors(resolvent: Resolvent, parts: np.ndarray) -> list[np.ndarray]:
     return vectors
 
 
-def perron_pair(W: sp.sparray) -> tuple[float, np.ndarray]:
+def perron_pair(W: sp.sparray, exact: bool = True) -> tuple[float, np.ndarray]:
     """The largest eigenvalue of an irreducible W ≥ 0, and its vector x > 0 with sum 1.
 
     The value lies between the least and the largest ratio (Wx)ᵢ/xᵢ. Close ratios do not yet make x right, if parts
-    of W barely touch. So x is solved for again, with a bound that holds for any value between them.
+    of W barely touch. So x is solved for again, with a bound that holds for any value between them. Failing
+    that, high precision serves a small W whose entries are `exact`, and symmetry may serve a large one.
     """
     W = sp.csr_array(W)
     x = _nearly_perron(W)
@@ -126,9 +127,27 @@ def perron_pair(W: sp.sparray) -> tuple[float, np.ndarray]:
         x = _noda_step(W, x)
         if not (x.min() > 0 and np.ptp(W @ x / x) < np.ptp(ratios) / 2):
             break
-    if len(x) > _MOST_PRECISE_NODES or not x.min() > 0:
+    if exact and len(x) <= _MOST_PRECISE_NODES and x.min() > 0:
+        return value, _in_high_precision(W, x)
+    cells = _equitable_cells(W)
+    if (first := np.unique(cells, return_index=True)[1]).size == len(x):
         raise IllConditioned
-    return value, _in_high_precision(W, x)
+    value, shared = perron_pair(W[first] @ indicator(cells), exact and not np.any(W.data % 1))
+    return value, shared[cells] / shared[cells].sum()
+
+
+def _equitable_cells(W: sp.csr_array) -> np.ndarray:
+    """Nodes of a cell have the same weights into every cell, and so the same entry of the vector."""
+    rng, cells = np.random.default_rng(0), np.zeros(W.shape[0], int)
+    weights = np.unique(W.data, return_inverse=True)[1]
+    while True:
+        # Each pair of a weight and a cell gets a random mark, and a node is known by the sum of its row's marks.
+        pairs = np.unique(weights * len(cells) + cells[W.indices], return_inverse=True)[1]
+        marks = rng.integers(2**64, size=pairs.max() + 1, dtype=np.uint64)[pairs]
+        finer = np.unique(np.add.reduceat(marks, W.indptr[:-1]), return_inverse=True)[1]
+        if finer.max() <= cells.max():
+            return cells
+        cells = finer
 
 
 def _in_high_precision(W: sp.csr_array, x: np.ndarray) -> np.ndarray:

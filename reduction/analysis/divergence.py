@@ -16,9 +16,7 @@ from reduction.networks.model import Model
 from reduction.networks.network import Network
 from reduction.networks.positive import PositiveNetwork
 
-_NEGLIGIBLE = (
-    1e-100  # a probability that cannot sway the choice of cells, and whose products do not underflow
-)
+_NEGLIGIBLE = 1e-100  # a probability that cannot sway the cells, and whose products do not underflow
 _KEPT = 1e-6  # the share by which the reduced chain may miss a cell's probability
 
 

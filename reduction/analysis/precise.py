@@ -26,8 +26,9 @@ from reduction.analysis.lasting import (
     nodes_agree,
     probing_points,
 )
-from reduction.errors import Unsettled
+from reduction.errors import CheckFailed, Unsettled
 from reduction.networks.model import LinearModel
+from reduction.networks.network import Network
 
 MOST_STATES = 200  # which take about half a minute
 _QUICK_STATES = 40  # a quarter of a second
@@ -73,6 +74,13 @@ class PreciseModel:
         self._lasting = PartialFractions(poles[lasts], h[:, lasts], f[lasts])
         self._decaying = PartialFractions(poles[~lasts], h[:, ~lasts], f[~lasts])
         self._drift = float(_AMPLIFIED * noise / np.abs(rough.real[~lasts]).min(initial=np.inf))
+        # Single integrators have no lasting mode but the known ones, so any other is a slow one below the noise.
+        plain = isinstance(model, Network) and model.agent.is_integrator
+        if self._drift >= 1 or (plain and np.count_nonzero(lasts) > len(known)):
+            raise CheckFailed(
+                "the slowest mode decays too slowly to be resolved, even in high precision; "
+                "drop the weakest edges, or reduce it as a chain with --method markov"
+            )
 
     def norm(self, name: NormName, consensus: bool) -> Norm:
         self._require_settling()

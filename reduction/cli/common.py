@@ -60,7 +60,7 @@ _SOURCE_OPTIONS: dict[str, tuple[type, Any]] = {
         flag(SIGNALS, "A,B|all|edges", "The measured nodes, or the differences along the edges. By default those of the file, or all."),
     ),
     "model": (str, flag(DYNAMICS, "KIND", f"The class of network: {either(help.MODELS)}.", values.one_of(help.MODELS))),
-    "agent": (str, flag(DYNAMICS, "FILE", "The matrices A, B and C of the system at each node, in .json, .mat or .npz.")),
+    "agent": (str, flag(DYNAMICS, "FILE", "The matrices A, B and C of the system at each node, in .json, .mat, .npz or .mtx files.")),
     "node_table": (str, flag(DYNAMICS, "FILE", "A table of the nodes' masses, inputs, outputs, inertias, coordinates and the like.")),
     "controller": (bool, switch(DYNAMICS, "--controller", "With --model power: add distributed averaging control.")),
     "dynamics": (str, flag(DYNAMICS, "FILE.dyr", "With a PSS/E RAW file: use the classical model of its machines.")),

@@ -9,30 +9,29 @@ from reduction.errors import InputError
 from reduction.files.arcs import Arcs
 from reduction.files.square import Square
 from reduction.networks.markov import SUM_ROUNDING, likelier_first, uniformized
-from reduction.networks.origin import Steps
+from reduction.networks.origin import Origin, Steps
 
-_WALK = "The chain is the random walk: each node's outgoing weights, loops included, were scaled to sum to 1."
 _MISTYPED = 0.5  # fractions whose sums all lie this close to 1 were meant as probabilities
 
 
-def steps_of_arcs(arcs: Arcs, directed: bool | None) -> Steps:
-    """Probabilities are arcs, unless the user has said otherwise."""
-    return Steps(
-        sp.csr_array(arcs.adjacency((directed is None and _are_probabilities(arcs)) or directed)), _WALK
-    )
-
-
-def walks_otherwise(arcs: Arcs, directed: bool | None) -> bool:
-    """Whether those steps differ from the arcs of the network."""
-    return bool(np.any(arcs.weights[arcs.tails == arcs.heads])) or (
-        directed is None and _are_probabilities(arcs)
-    )
+def origin_of_arcs(arcs: Arcs, directed: bool | None) -> Origin:
+    """Probabilities are arcs, unless the file or the user has said otherwise."""
+    n = len(arcs.labels)
+    if directed is None and arcs.one_way is None and _are_probabilities(arcs):
+        weights = sp.csr_array(arcs.adjacency(True))
+        return Origin(
+            steps=Steps(weights, "The chain has the rows' weights for the probabilities of its steps.")
+        )
+    looped = np.flatnonzero(arcs.tails == arcs.heads)
+    return Origin(loops=np.bincount(arcs.tails[looped], arcs.weights[looped], n) if looped.size else None)
 
 
 def _are_probabilities(arcs: Arcs) -> bool:
-    if abs(np.sum(arcs.weights) - len(arcs.labels)) > SUM_ROUNDING * len(arcs.labels):
+    """A ring without weights is a graph, though each of its nodes has one row."""
+    n = len(arcs.labels)
+    if abs(np.sum(arcs.weights) - n) > SUM_ROUNDING * n or np.all(arcs.weights == 1):
         return False
-    return bool(np.allclose(np.bincount(arcs.tails, arcs.weights, len(arcs.labels)), 1, 0, SUM_ROUNDING))
+    return bool(np.allclose(np.bincount(arcs.tails, arcs.weights, n), 1, 0, SUM_ROUNDING))
 
 
 def probabilities(square: Square) -> Steps | None:
@@ -50,10 +49,6 @@ def rates(square: Square) -> Steps | None:
         return None
     side = _summing_to(square, 0)
     return None if side is None else uniformized(side)
-
-
-def looped_walk(arcs: sp.csr_array, loops: np.ndarray) -> Steps:
-    return Steps(sp.csr_array(arcs + sp.diags_array(loops)), _WALK)
 
 
 def refuse_mistyped(square: Square) -> None:

@@ -11,7 +11,7 @@ from problems.numerics.graph import laplacian
 from reduction.errors import InputError, NotApplicable
 from reduction.files import chains
 from reduction.files.arcs import Arcs, is_symmetric
-from reduction.files.contents import Hints, log, quietly, warn
+from reduction.files.contents import Hints, log, warn
 from reduction.files.formats.registry import Content
 from reduction.files.formats.systems import Structure, refuse_discrete
 from reduction.files.grids.tables import graph_of
@@ -49,12 +49,12 @@ def interpreted(content: Content, directed: bool | None, model: str | None, hint
         )
     if isinstance(content, Arcs):
         content = content.as_couplings(hints.reciprocal)
-        if model == "markov":
-            return _chain(chains.steps_of_arcs(content, directed), content.labels)
-        graph = Network(content.laplacian(directed), masses=content.masses, labels=content.labels)
-        with quietly():
-            differs = chains.walks_otherwise(content, directed)
-            return graph._from(Origin(steps=chains.steps_of_arcs(content, directed))) if differs else graph
+        origin = chains.origin_of_arcs(content, directed)
+        if origin.steps and model == "markov":
+            return _chain(origin.steps, content.labels)
+        return Network(content.laplacian(directed), masses=content.masses, labels=content.labels)._from(
+            origin
+        )
     if isinstance(content, Square):
         return _from_matrix(content, directed, model)
     if isinstance(content, Structure):
@@ -99,9 +99,7 @@ def _from_matrix(square: Square, directed: bool | None, model: str | None) -> Mo
             f"this is a matrix of rates Q, and was read as the {network.description} ẋ = Qx + Fu. "
             f"--model markov reads the chain that has these rates, and --model {network.kind} confirms this reading"
         )
-    if not steps and matrix.min() >= 0 and matrix.diagonal().any():
-        steps = chains.looped_walk(network.arcs(), matrix.diagonal())
-    return network._from(Origin(steps=steps))
+    return network._from(Origin(steps=steps, loops=matrix.diagonal() if matrix.min() >= 0 else None))
 
 
 def _network_from_matrix(square: Square, directed: bool | None, model: str | None, rates: bool) -> Model:
@@ -133,11 +131,13 @@ def _network_from_matrix(square: Square, directed: bool | None, model: str | Non
 
 
 def _from_system(system: Descriptor, model: str | None) -> Model:
-    square = Square.of(-system.A)
+    square, rates = Square.of(-system.A), chains.rates(Square.of(system.A)) if system.E is None else None
+    if rates and model == "markov":
+        return _chain(rates, None)
     weights = sp.diags_array(square.matrix.diagonal()) - square.matrix
     if model != "positive" and weights.min() >= 0 and square.rows_sum_to(0):
         system = system._replace(A=-_exact_laplacian(square.matrix))
-    return from_system(system)
+    return from_system(system)._from(Origin(steps=rates))
 
 
 def _from_variables(variables: Mapping[str, Any], model: str | None) -> Model:
@@ -152,7 +152,7 @@ def _from_variables(variables: Mapping[str, Any], model: str | None) -> Model:
     agent = agent_from(_without_graph_matrices(variables, L)) if set("ABC") & set(variables) else None
     if square.sign() == 1 and agent is None and (model == "positive" or not square.rows_sum_to(0)):
         log.info("L was read as a grounded Laplacian, whose rows need not sum to 0: a positive network.")
-        return PositiveNetwork.of(_network(variables, laplacian(-L), variables.get("M")), L)
+        return PositiveNetwork._with_masses(_network(variables, laplacian(-L), variables.get("M")), L)
     if square.sign() == 1 and square.rows_sum_to(0):
         L = _exact_laplacian(L)
     return _network(variables, L, variables.get("M"), agent)

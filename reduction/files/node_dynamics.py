@@ -71,7 +71,7 @@ def with_dynamics(
     if model == "positive":
         if not network.agent.is_integrator:
             raise InputError("a positive network has no agent, and the file holds one; drop --model")
-        return PositiveNetwork.of(network, network.L)
+        return PositiveNetwork._with_masses(network, network.L)
     if model == "kuramoto":
         return KuramotoNetwork(network, values("frequency", 0 * ones))
     if model == "second-order":

@@ -29,7 +29,7 @@ def network_of_structure(structure: Structure, model: str | None) -> Model:
     graph = Network(laplacian(-K), structure.B, structure.C)
     if structure.D is None and model in ("positive", "network"):
         graph = graph.replace(masses=masses)
-        return PositiveNetwork.of(graph, K) if sums.any() or model == "positive" else graph
+        return PositiveNetwork._with_masses(graph, K) if sums.any() or model == "positive" else graph
     if structure.D is None and model != "second-order":
         raise InputError(
             "K and M come without a damping D. --model positive reads Mẋ = −Kx + Bu, and --model second-order "

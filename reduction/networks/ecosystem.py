@@ -24,6 +24,7 @@ from reduction.networks.foreign import (
 from reduction.networks.laplacian import unbalanced_rows
 from reduction.networks.model import LinearModel, Model, require_model
 from reduction.networks.network import Arguments, Network
+from reduction.networks.origin import Origin
 from reduction.networks.positive import PositiveNetwork
 
 if TYPE_CHECKING:
@@ -49,7 +50,8 @@ def from_networkx(
     arcs = sp.coo_array((weights, (heads, tails)), shape=(len(position),) * 2)
     masses = [value for _, value in graph.nodes(data=mass, default=1.0)]
     L = laplacian(arcs if graph.is_directed() else arcs + arcs.T)
-    return Network(L, **(Arguments(masses=masses, labels=list(graph)) | arguments))
+    network = Network(L, **(Arguments(masses=masses, labels=list(graph)) | arguments))
+    return network._from(Origin(loops=arcs.diagonal()))
 
 
 def to_networkx(network: Model) -> "nx.Graph":
@@ -147,7 +149,7 @@ def from_system(system: SystemLike, agent: bool = False) -> Network | PositiveNe
         labels = None
     graph = Network(laplacian(-L), B, C, _masses(E), labels=labels)
     if unbalanced_rows(L).size:
-        return PositiveNetwork.of(graph, L)
+        return PositiveNetwork._with_masses(graph, L)
     return _with_symmetrising_masses(graph) if E is None and graph.directed else graph
 
 

@@ -50,8 +50,13 @@ class MarkovChain(OnGraph):
     @classmethod
     def of(cls, network: Model) -> Self:
         """The random walk along a network's arcs, with the loops of the file that it was read from."""
-        steps = network._origin.steps
-        return cls.walk(steps.weights if steps else network.arcs(), network.labels)._from(network._origin)
+        steps, loops = network._origin.steps, network._origin.loops
+        weights = (
+            steps.weights
+            if steps
+            else network.arcs() + sp.diags_array(np.zeros(network.nodes) if loops is None else loops)
+        )
+        return cls.walk(weights, network.labels)._from(network._origin)
 
     @cached_property
     def stationary(self) -> np.ndarray:

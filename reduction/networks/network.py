@@ -103,10 +103,8 @@ class Network(LinearModel):
             agent=self.agent,
             labels=self._labels,
         )
-        origin = self._origin._replace(
-            places=None if "labels" in changes else self._origin.places,
-            steps=None if "L" in changes else self._origin.steps,
-        )
+        origin = self._origin._replace(places=None) if "labels" in changes else self._origin
+        origin = origin._replace(steps=None, loops=None) if "L" in changes else origin
         changed = Network(**(current | changes))._from(origin)
         return changed.on_grid(None if {"L", "labels"} & set(changes) else self.grid)
 

@@ -20,14 +20,15 @@ class Steps(NamedTuple):
 class Origin(NamedTuple):
     """The `files` that no output may replace, and the nodes' `places` on a map, by label.
 
-    `steps` is the file as a Markov chain, where the network's own arcs say something else: they have no loops.
+    A Markov chain needs the `loops`, which a network drops, or else its own `steps` if the file has those.
     """
 
     files: tuple[Path, ...] = ()
     places: Places | None = None
     steps: Steps | None = None
+    loops: np.ndarray | None = None
 
     def of_part(self, keep: np.ndarray) -> "Origin":
         """That of the model on these nodes alone."""
         steps = self.steps and self.steps._replace(weights=self.steps.weights[keep][:, keep])
-        return self._replace(steps=steps)
+        return self._replace(steps=steps, loops=None if self.loops is None else self.loops[keep])

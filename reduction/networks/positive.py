@@ -19,7 +19,7 @@ class PositiveNetwork(OnGraph, LinearModel):
     """ẋ = Ax + Fu, y = Hx, where A has no negative entry off its diagonal. A grounded Laplacian is −A.
 
     `L` is −A, so that Mẋ = −Lx + Fu holds here too. The edges alone are `graph.L`. A network that is read with
-    masses, or made by `of`, keeps them in that equation, and its A is −M⁻¹L.
+    masses keeps them in that equation, and its A is −M⁻¹L.
     """
 
     kind = "positive"
@@ -36,8 +36,14 @@ class PositiveNetwork(OnGraph, LinearModel):
         self._take(Network(laplacian(-_checked(L)), inputs, outputs, labels=labels), L)
 
     @classmethod
-    def of(cls, graph: Network, L: MatrixLike) -> Self:
-        """Mẋ = −Lx + Fu, with the masses, ports and labels of `graph`."""
+    def of(cls, graph: Network, L: sp.csr_array) -> Self:
+        """Mẋ = −Lx + Fu, with the ports and labels of `graph`. Its masses are divided out of L and F."""
+        masses = graph.masses[:, None]
+        return cls(-L / masses, graph.F / masses, graph.H, graph.labels)
+
+    @classmethod
+    def _with_masses(cls, graph: Network, L: MatrixLike) -> Self:
+        """The same system, with the masses kept."""
         L, model = _checked(real_square("L", L)), cls.__new__(cls)
         model._take(Network(laplacian(-L), graph.F, graph.H, graph.masses, labels=graph._labels), L)
         return model
@@ -62,11 +68,11 @@ class PositiveNetwork(OnGraph, LinearModel):
     @classmethod
     def restored(cls, graph: Network, variables: Mapping[str, Matrix]) -> Self:
         if np.any(graph.masses != 1):
-            return cls.of(graph, variables["L"])
+            return cls._with_masses(graph, variables["L"])
         return cls(variables["dynamics"], graph.F, graph.H, graph.labels)
 
     def _part(self, graph: Network, keep: np.ndarray) -> Self:
-        return self.of(graph, self.L[keep][:, keep])
+        return self._with_masses(graph, self.L[keep][:, keep])
 
 
 def _checked(L: sp.csr_array) -> sp.csr_array:

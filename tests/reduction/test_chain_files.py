@@ -3,10 +3,11 @@
 import json
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pytest
 
-from reduction import InputError, load, reduce
+from reduction import InputError, from_networkx, load, reduce
 
 FILES = Path(__file__).parent / "data" / "files"
 RATES = np.loadtxt(FILES / "rates.csv", delimiter=",")
@@ -41,8 +42,9 @@ def test_two_wells():
         (square(COUNTS / 8), COUNTS.sum(axis=1)),
         (listed(np.triu(COUNTS)), COUNTS.sum(axis=1)),
         (listed(np.array([[0.5, 0.5, 0], [0, 0.75, 0.25], [1, 0, 0]])), [2, 4, 1]),
+        ("1,2\n2,3\n3,4\n4,5\n5,1\n", [1] * 5),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_every_way_to_a_chain_gives_one_answer(netred, text, stationary):
     Path("chain.csv").write_text(text)
@@ -58,8 +60,9 @@ def test_every_way_to_a_chain_gives_one_answer(netred, text, stationary):
 
 
 def test_the_rate_of_counts_keeps_their_diagonal():
-    rate = reduce(load(FILES / "counts.txt"), 2, method="markov").details["divergence_rate"]
-    assert rate == pytest.approx(0.113833, rel=1e-5)
+    for network in (load(FILES / "counts.txt"), from_networkx(nx.from_numpy_array(COUNTS))):
+        rate = reduce(network, 2, method="markov").details["divergence_rate"]
+        assert rate == pytest.approx(0.113833, rel=1e-5)
 
 
 @pytest.mark.parametrize("rates", [RATES, RATES.T])

@@ -1,48 +1,16 @@
 """Stationary and Perron vectors, entry by entry, where wells are deep and parts barely touch."""
 
 import mpmath
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.special import logsumexp
 
 from problems.numerics import multilevel_chain, stationary
 from problems.numerics.graph import laplacian
 from problems.numerics.metzler import null_spaces
-from reduction import MarkovChain, Network, NotApplicable, ScaleFreeNetwork, reduce, verify
-
-
-def cycles_of(shape, n, rng):
-    """The short cycles that make up a graph, and each state's place between 0 and 1."""
-    states = np.arange(n)
-    if shape == "ring":
-        return np.c_[states, np.roll(states, 1), np.roll(states, 2)], states / n
-    if shape == "lattice":
-        at = states.reshape(side := round(n**0.5), -1)
-        squares = np.stack([at[:-1, :-1], at[1:, :-1], at[1:, 1:], at[:-1, 1:]], axis=-1)
-        return squares.reshape(-1, 4), states % side / side
-    # Four random graphs, and a few cycles between them through their highest states.
-    blocks, places = [rng.permutation(block) for block in np.split(states, 4)], rng.random(n) / 8
-    gates = np.array([block[:3] for block in blocks])
-    places[gates] = 0.25
-    within = [np.c_[block, np.roll(block, 1), rng.permutation(block)] for block in blocks]
-    return np.vstack([*within, gates[:3].T, gates[1:].T]), places
-
-
-def landscape(shape, n, depth, back=0.2, seed=0):
-    """Rates with log p = −energy: each cycle carries one flow, and `back` times that the other way."""
-    rng = np.random.default_rng(seed)
-    cycles, places = cycles_of(shape, n, rng)
-    energy = depth * np.sin(2 * np.pi * places) ** 2 + 1.4 * places + rng.random(n)
-    flows = np.repeat(-energy[cycles].max(axis=1) - rng.random(len(cycles)), cycles.shape[1])
-    a, b = cycles.ravel(), np.roll(cycles, 1, axis=1).ravel()
-    there, home = (sp.csr_array((np.exp(flows + energy[i]), (i, j)), (n, n)) for i, j in ((a, b), (b, a)))
-    return there + back * home, -energy - logsumexp(-energy)
-
-
-def chain_of(rates):
-    L = laplacian(rates)
-    return MarkovChain(sp.eye_array(L.shape[0]) - L / (2 * L.diagonal().max()))
+from reduction import CheckFailed, MarkovChain, Network, NotApplicable, ScaleFreeNetwork, reduce, verify
+from tests.landscapes import chain_of, landscape
 
 
 @pytest.mark.parametrize("shape", ["ring", "lattice", "random"])
@@ -124,6 +92,13 @@ def test_the_limits_of_directed_and_positive_networks_weigh_rare_nodes_rightly(t
         assert np.allclose(found / found.sum(), np.exp(logs), 1e-10, 0)
 
 
+def test_a_directed_network_too_slow_for_any_precision_gives_no_figure():
+    network = Network(laplacian(landscape("ring", 24, 200)[0]), np.eye(24, 1))
+    with pytest.raises(CheckFailed, match="method markov"):
+        reduce(network, 4, "kmeans")
+    assert reduce(network, 4, "markov").network.nodes == 4
+
+
 def cliques(size, there, back):
     W = np.kron(np.eye(2), 1 - np.eye(size))
     W[0, -1], W[-1, 0] = there, back
@@ -142,6 +117,13 @@ def test_the_centrality_of_equal_parts_that_barely_touch(weak):
     W = cliques(4, 4 * weak, weak) * np.tile([1.0, 2, 2, 1], 2)
     x = ScaleFreeNetwork(W).centrality
     assert x[4:].sum() / x[:4].sum() == pytest.approx(2, rel=1e-8)
+
+
+def test_a_large_barbell_is_as_central_at_both_ends():
+    W = nx.to_numpy_array(nx.barbell_graph(110, 10))
+    graph = ScaleFreeNetwork(W)
+    assert np.array_equal(graph.centrality, graph.centrality[::-1])
+    assert np.allclose(graph.centrality @ W, graph.perron_value * graph.centrality, 1e-9, 0)
 
 
 def test_a_large_graph_whose_centrality_is_up_to_rounding_is_refused_and_its_walk_serves():

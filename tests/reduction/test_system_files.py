@@ -89,6 +89,9 @@ def test_matrices_that_are_not_used_are_mentioned_and_other_structures_refused(t
     path = side_by_side(tmp_path, "{}.mtx", conduction=K, heater=B)
     with pytest.warns(UserWarning, match="heater.mtx beside it was not used"):
         load(path)
+    (tmp_path / "M.mtx").touch()
+    with pytest.warns(UserWarning, match="M.mtx.* not used"):
+        load(side_by_side(tmp_path, "{}.mtx", K=K))
     for fault, changed in (("M is not diagonal", {"M": abs(K)}), ("negative spring", {"K": abs(K)})):
         with pytest.raises(InputError, match=fault):
             load(side_by_side(tmp_path, "{}.mtx", **{"K": K, "M": M, "D": K} | changed))

@@ -191,7 +191,7 @@ class Positive(Flow[PositiveNetwork]):
         masses = V.power(2).T @ model.masses if np.any(model.masses != 1) else np.ones(len(A))
         L, F = -masses[:, None] * A, W.T @ self.B @ model.F * masses[:, None]
         labels = model.graph.project(cells).labels
-        return PositiveNetwork.of(Network(laplacian(-L), F, model.H @ V, masses, labels=labels), L)
+        return PositiveNetwork._with_masses(Network(laplacian(-L), F, model.H @ V, masses, labels=labels), L)
 
     def lift(self, cells: np.ndarray) -> Lift:
         return Lift(
@@ -199,7 +199,7 @@ class Positive(Flow[PositiveNetwork]):
         )
 
     def with_couplings(self, K: np.ndarray) -> PositiveNetwork:
-        return PositiveNetwork.of(self.model.graph, K)
+        return PositiveNetwork._with_masses(self.model.graph, K)
 
 
 def _steady_groups(space: NullSpace) -> np.ndarray:

@@ -13,6 +13,7 @@ from reduction.files.contents import Hints, check_size, warn
 from reduction.files.formats.graph import Graph
 from reduction.files.table import key
 
+_AFTER_A_NETWORK = ("partition", "vector", "permutation", "cluster", "hierarchy", "network")
 _TIMES = re.compile(r"\[\s*\d[-\d,*\s]*\]")  # at which a Pajek vertex or line is present
 
 
@@ -80,10 +81,7 @@ def read_pajek(text: str, hints: Hints) -> Arcs:
         if line.lstrip()[0] == "*":
             section, matrix_row = words[0].lower()[1:], 0
             relations |= set(re.findall(r"^\s*\*\w+\s+:\s*(\d+)", line))
-            if (
-                section in ("partition", "vector", "permutation", "cluster", "hierarchy", "network")
-                and graph.nodes
-            ):
+            if section in _AFTER_A_NETWORK and graph.nodes:
                 rest = "\n".join(lines[number - 1 :])
                 if others := len(re.findall(r"(?im)^\s*\*network\b", rest)):
                     warn(

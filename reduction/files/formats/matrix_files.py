@@ -22,7 +22,7 @@ def matrix_files(path: Path) -> dict[str, Path]:
     found: dict[str, Path] = {}
     for own, names in _namings(path.name):
         files = {letter: path.with_name(name) for letter, name in names.items() if letter != own}
-        files = {letter: file for letter, file in files.items() if file.is_file() and is_matrix_market(file)}
+        files = {letter: file for letter, file in files.items() if _holds_a_matrix(file)}
         # Where case is not told apart, another spelling may be the file itself.
         files = {letter: file for letter, file in files.items() if not file.samefile(path)}
         if files and len(files) >= len(found):
@@ -71,6 +71,11 @@ def read_matrices(text: str, path: Path, hints: Hints) -> Square | System:
                 "and E, or K, M and D. Name that of A or K, or give --format mtx to read one file alone"
             )
     return system(matrices) if used else Square.of(matrix)
+
+
+def _holds_a_matrix(path: Path) -> bool:
+    """A damaged file still belongs to its system."""
+    return path.is_file() and (".mtx" in path.suffixes or is_matrix_market(path))
 
 
 def is_matrix_market(path: Path) -> bool:

@@ -9,6 +9,8 @@ from reduction.files.contents import Hints, parse_json
 from reduction.files.formats.graph import Attributes, Graph
 from reduction.files.table import as_text, key
 
+_DIRECTED = {"directed": True, "mixed": True, "undirected": False}
+
 
 def read_node_link(text: str, hints: Hints) -> Arcs:
     found = parse_json(text)
@@ -20,9 +22,11 @@ def read_node_link(text: str, hints: Hints) -> Arcs:
         )
     options = found["options"] if isinstance(found.get("options"), dict) else {}
     # In graphology's mixed graphs, an edge is an arc unless it says that it is undirected.
-    kind = "mixed" if any("undirected" in link for link in found[lists[0]]) else None
-    by_kind = {"directed": True, "mixed": True, "undirected": False}.get(str(options.get("type", kind)))
-    directed = _flag(found, "directed", by_kind)
+    marked = any("undirected" in link for link in found[lists[0]])
+    kind = key(str(options.get("type") or "mixed" * marked))
+    if marked and kind not in _DIRECTED:
+        raise InputError(f"the graph's type is {options['type']!r}; it must be directed, undirected or mixed")
+    directed = _flag(found, "directed", _DIRECTED.get(kind))
     graph, links = Graph(), found[lists[0]]
     for index, node in enumerate(map(_attributes, found["nodes"])):
         graph.add_node(node.get("id", node.get("key", node.get("name", str(index)))), node)
