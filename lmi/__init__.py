@@ -16,6 +16,7 @@ from lmi.solution import Attempt, Solution, SolveError, TooLarge
 from lmi.solvers.catalogue import known_solvers, require_solver
 from lmi.solvers.registering import register_solver
 from lmi.solving import iterate, solve
+from lmi.strategy.strategy import Strategy
 from lmi.verify.recheck import check, semidefinite_margin
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "RouteNotApplicable",
     "Solution",
     "SolveError",
+    "Strategy",
     "TooLarge",
     "bisect",
     "blocks",

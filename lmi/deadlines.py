@@ -1,14 +1,14 @@
-"""Hold work that must stay in this process, such as a route or a compilation, to a time limit."""
+"""The user's time limit, which is the only reason to look at the clock.
 
-import contextlib
+Our own loops call `check_deadline`. Solvers that cannot be asked to stop run in a child process.
+"""
+
 import contextvars
-import ctypes
 import math
-import sys
 import threading
 import time
-import traceback
 from collections.abc import Callable
+from dataclasses import dataclass
 from numbers import Real
 from typing import TypeVar
 
@@ -16,22 +16,36 @@ Result = TypeVar("Result")
 _WAIT_SECONDS = 0.1  # on Windows, Ctrl-C is seen only between waits
 
 
-class OutOfTime(Exception):
-    """The deadline came first. It is no TimeoutError, which the work itself might raise."""
+class OutOfTime(BaseException):
+    """The deadline came first. It passes any `except Exception` in the work, as Ctrl-C does."""
 
 
-class _Stop(BaseException):
-    """Unwinds abandoned work, past any `except Exception` in it."""
+@dataclass(eq=False)
+class _Watch:
+    deadline: float
+
+
+_WATCH = contextvars.ContextVar[tuple[_Watch, ...]]("deadlines", default=())
 
 
 def deadline_after(started: float, time_limit: float | None) -> float:
+    """On the clock of `time.perf_counter`. Within work that has a deadline, it is no later than that."""
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
         raise ValueError(f"the time limit must be a number of seconds, not {time_limit!r}")
-    return math.inf if time_limit is None else started + time_limit
+    check_deadline()
+    return min(
+        [math.inf if time_limit is None else started + time_limit, *(w.deadline for w in _WATCH.get())]
+    )
 
 
 def seconds_left(deadline: float) -> float:
     return deadline - time.perf_counter()
+
+
+def check_deadline() -> None:
+    """End the work that calls this, if the solve that it serves has run out of time or was interrupted."""
+    if any(seconds_left(watch.deadline) <= 0 for watch in _WATCH.get()):
+        raise OutOfTime
 
 
 def pacer(seconds: float) -> Callable[[], bool]:
@@ -55,22 +69,21 @@ def ended_within(thread: threading.Thread, seconds: float | None) -> bool:
 def finished_by(deadline: float, work: Callable[[], Result]) -> Result:
     """The result of `work`, or OutOfTime.
 
-    Routes are closures with callbacks, which no child process could take, so the work gets a thread. When it is
-    late, or on Ctrl-C, it is stopped at its next line of Python.
+    Under a deadline the work gets a thread, so that a long call of a library does not hold the caller. When it is
+    late, or on Ctrl-C, it is left behind, and ends at its next `check_deadline`.
     """
     if deadline == math.inf:
         return work()
     if seconds_left(deadline) <= 0:
         raise OutOfTime
-    results: list[Result] = []
-    errors: list[BaseException] = []
+    watch, results, errors = _Watch(deadline), list[Result](), list[BaseException]()
 
     def run() -> None:
-        with contextlib.suppress(_Stop):  # it may arrive just as the work fails
-            try:
-                results.append(work())
-            except BaseException as error:
-                errors.append(error)
+        _WATCH.set((*_WATCH.get(), watch))
+        try:
+            results.append(work())
+        except BaseException as error:
+            errors.append(error)
 
     thread = threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True)
     thread.start()
@@ -78,22 +91,7 @@ def finished_by(deadline: float, work: Callable[[], Result]) -> Result:
         if not ended_within(thread, seconds_left(deadline)):
             raise OutOfTime
     finally:
-        if thread.is_alive():
-            threading.Thread(target=_stop, args=(thread,), daemon=True).start()
-            thread.join(_WAIT_SECONDS)
+        watch.deadline = -math.inf
     if errors:
         raise errors[0]
     return results[0]
-
-
-def _stop(thread: threading.Thread) -> None:
-    """An import is left to finish first, since a module that was cut short may never import again."""
-    while thread.is_alive() and (frame := sys._current_frames().get(thread.ident or 0)):
-        if not any(
-            f.f_globals.get("__name__") == "importlib._bootstrap" for f, _ in traceback.walk_stack(frame)
-        ):
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(
-                ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Stop)
-            )
-            return
-        thread.join(_WAIT_SECONDS)

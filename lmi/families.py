@@ -10,6 +10,9 @@ from lmi.model.problem import Solvable, declaration_of, program_of
 from lmi.model.program import Program
 from lmi.solution import Solution, SolveError
 from lmi.solving import solve
+from lmi.verify.resolution import unresolved_share
+
+_MOST_HALVINGS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,24 +35,52 @@ def bisect(
 ) -> Bisection:
     """Push a parameter from `feasible` toward `infeasible`, to a relative `tolerance`.
 
-    Only a rechecked solve moves the feasible end. `settings` go to each solve.
+    Only a rechecked solve moves the feasible end. If that solve's point is on a boundary where rounding could hide
+    more than the tolerance, the value is taken back by as much.
+
+    Parameters
+    ----------
+    family
+        Gives the problem for a value. It must be feasible on one side of some value, and only there.
+    feasible, infeasible
+        The ends of the range.
+    tolerance
+        The relative distance of the two ends at which the bisection stops.
+    settings
+        Keywords of each `solve`.
+
+    Returns
+    -------
+    Bisection
     """
     if not tolerance > 0 or not np.isfinite([feasible, infeasible]).all():
         raise ValueError("bisection needs finite ends and a positive tolerance")
-    best = solve(family(feasible), **settings)
-    if not best.solved:
-        raise SolveError(f"the problem is {best.status} at {feasible:g}; start from a feasible value")
-    solves, refuted, trial = [best], None, infeasible
-    for _ in range(60):
-        solves.append(solve(family(trial), **settings))
-        if solves[-1].solved:
-            feasible, best = trial, solves[-1]
+    solves, accepted = list[Solution](), dict[float, Solution]()
+
+    def tried(value: float) -> Solution:
+        solves.append(solution := solve(family(value), **settings))
+        accepted.update({value: solution} if solution.solved else {})
+        return solution
+
+    if not tried(start := feasible).solved:
+        raise SolveError(f"the problem is {solves[0].status} at {feasible:g}; start from a feasible value")
+    refuted, trial = None, infeasible
+    for _ in range(_MOST_HALVINGS):
+        if tried(trial).solved:
+            feasible = trial
         else:
             infeasible, refuted = trial, trial if solves[-1].status == "infeasible" else refuted
         if abs(infeasible - feasible) <= tolerance * abs(feasible):
             break
         trial = (feasible + infeasible) / 2
-    return Bisection(feasible, best, refuted, tuple(solves))
+    doubt = unresolved_share(accepted[feasible], accepted[start]) * (feasible - start)
+    if abs(doubt) > tolerance * abs(feasible - doubt):
+        tried(safe := feasible - doubt)
+        feasible = max(
+            (value for value in accepted if abs(value - start) <= abs(safe - start)),
+            key=lambda value: abs(value - start),
+        )
+    return Bisection(feasible, accepted[feasible], refuted, tuple(solves))
 
 
 def extremal(problem: Solvable, name: str, **settings: Any) -> tuple[Solution, Solution]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from lmi.deadlines import seconds_left
+from lmi.deadlines import check_deadline, seconds_left
 from lmi.model.problem import Answer, Point, Solvable
 from lmi.solution import Solution
 
@@ -46,6 +46,7 @@ def descend(
         if seconds_left(deadline) <= 0:
             stopped = TIME_LIMIT
             break
+        check_deadline()
         update, failure = step(point), None
         if not isinstance(update, Mapping):
             left = None if deadline == math.inf else max(seconds_left(deadline), 0.0)

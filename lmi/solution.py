@@ -33,7 +33,7 @@ class Source:
 
     problem: Any = None
     solver: str | None = None
-    parameters: Mapping[Any, Any] = field(default_factory=dict)
+    parameters: Mapping[int, Any] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Source, ()  # a problem need not pickle, and its solution must

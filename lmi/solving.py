@@ -8,22 +8,24 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
-from lmi.compile.preparing import compile_problem, source_of
 from lmi.conic.compiled import Compiled
 from lmi.deadlines import OutOfTime, deadline_after, finished_by
 from lmi.iteration import Iteration, descend
 from lmi.model.problem import Nonconvex, Point, Problem, RouteNotApplicable, Solvable
+from lmi.preparing import compiled_from, source_of
 from lmi.solution import Attempt, Solution, Source
 from lmi.solvers.catalogue import require_solver
 from lmi.strategy.configurations import Request
 from lmi.strategy.findings import findings
 from lmi.strategy.schedule import search
+from lmi.strategy.strategy import Strategy
 from lmi.verify.evidence import OPTIMALITY
 from lmi.verify.routes import rechecked, violations
 
 _FINEST = 1e-12  # floating point cannot confirm a smaller gap
 _ROUGHEST_STEP = 1e-4
 _ROUTE_GRACE = 0.25  # seconds past the limit, so that a route that stops itself there can hand in its answer
+_USUAL = Strategy()
 
 
 def solve(
@@ -36,22 +38,43 @@ def solve(
     retry: bool = True,
     tolerance: float = OPTIMALITY,
     reformulate: bool = True,
+    strategy: Strategy | None = None,
 ) -> Solution:
     """Solve a Problem, a Program or a `cvxpy.Problem`, and recheck the answer.
 
-    `route` names a structured route. `solver` forces the generic one with that solver alone, and `options` are
-    that solver's own. With neither, routes and then solvers are tried until one passes. Without `retry`, the first
-    solver's first answer is rechecked and returned as it is.
+    Unless a route or a solver is named, routes and then solvers are tried until an answer passes.
 
-    `time_limit` is in seconds, and covers routes, compilation and solvers. `tolerance` is the relative gap that a
-    solver must close. Without `reformulate`, solvers get the problem in the form in which it was declared.
+    Parameters
+    ----------
+    problem
+        Its variables and parameters are left as they are. The parameters count with the values that they have now.
+        The solvers of a `Nonconvex` problem get its convex steps, one after another.
+    solver, options
+        The one solver to use, and its own options.
+    route
+        The one structured route to use.
+    time_limit
+        Seconds for routes, compilation and solvers together.
+    retry
+        If false, the first solver's first answer is rechecked and returned.
+    tolerance
+        The relative gap that must close.
+    reformulate
+        If false, solvers get the problem in the form in which it was declared.
+    strategy
+        The forms and remedies that are tried, and their budget of work.
 
-    The solvers of a `Nonconvex` problem get its convex steps, one after another.
+    Returns
+    -------
+    Solution
+        Its `status` is the verdict of the recheck.
     """
     started = time.perf_counter()
     deadline = deadline_after(started, time_limit)
     if not (isinstance(tolerance, Real) and _FINEST <= tolerance < 1):
         raise ValueError(f"the tolerance is a relative gap, from {_FINEST:g} to below 1, not {tolerance!r}")
+    if not isinstance(strategy, Strategy | None):
+        raise ValueError(f"the strategy must be an lmi.Strategy, not {type(strategy).__name__}")
     if solver is not None and route is not None:
         raise ValueError("name a solver or a route, not both")
     if options and solver is None:
@@ -73,7 +96,7 @@ def solve(
 
     def prepared() -> tuple[Source, Compiled]:
         stated = source_of(problem, solver)
-        return stated, compile_problem(stated.problem, named, reformulate).with_implied_equalities()
+        return stated, compiled_from(stated, named, reformulate).with_implied_equalities()
 
     def by_route(tried: str) -> Solution:
         return rechecked(problem, tried, routes[tried]())
@@ -99,7 +122,13 @@ def solve(
 
     begun = time.perf_counter()
     if isinstance(problem, Nonconvex):
-        each = {"options": options, "retry": retry, "tolerance": tolerance, "reformulate": reformulate}
+        each = {
+            "options": options,
+            "retry": retry,
+            "tolerance": tolerance,
+            "reformulate": reformulate,
+            "strategy": strategy,
+        }
         run = _iterated(problem, solver, deadline, each)
         solution = rechecked(problem, named.name if named else "steps", run.answer)
         attempts.append(_attempt(solution, begun))
@@ -109,7 +138,9 @@ def solve(
     except OutOfTime:
         return replace(timed_out("compilation", begun), compile_seconds=time.perf_counter() - begun)
     compile_seconds = time.perf_counter() - begun
-    record = search(compiled, Request(named, options or {}, deadline, tolerance, retry, reformulate))
+    record = search(
+        compiled, Request(named, options or {}, deadline, tolerance, retry, reformulate), strategy or _USUAL
+    )
     if not record.attempts:
         return replace(timed_out("compilation", begun), compile_seconds=compile_seconds)
     return Solution(

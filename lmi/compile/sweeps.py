@@ -1,90 +1,69 @@
-"""Compile once for a sweep over a parameter.
+"""Read once, for a sweep, the parts of a declaration that no parameter reaches.
 
-A compilation is kept under all that its declaration holds, apart from the parameters' values. So it is found again
-when `declare()` builds the same expressions anew, and is never used for data that have changed.
+Only sums and products of variables and constants are kept. They are found again by the very nodes that they were
+read from, and only while each constant still holds the same numbers.
 """
 
-import hashlib
-import threading
-from collections.abc import Hashable
-from dataclasses import dataclass
-from numbers import Number
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
 
-from lmi.compile.lowering import Compilation
+from lmi.compile.affine import Affine
+from lmi.compile.linear_atoms import LINEAR
+from lmi.model.atoms import arguments, kind_of
 from lmi.model.declaration import Declaration
 
-_MOST_KEPT = 8
+
+class FixedParts:
+    """The largest parts without a parameter, as they were read."""
+
+    def __init__(self, declared: Declaration) -> None:
+        self._parts: dict[int, Affine | None] = {}
+        self._constants: list[tuple[Any, list[bytes]]] = []
+        self._nodes: dict[int, tuple[Any, bool]] = {}  # holds each node, so that its id stays its own
+        for _, body in declared.bodies():
+            if self._is_fixed(body):
+                self._parts[id(body)] = None
+
+    @property
+    def is_current(self) -> bool:
+        return all(_contents(node.value) == contents for node, contents in self._constants)
+
+    def get(self, node: Any) -> Affine | None:
+        return self._parts.get(id(node))
+
+    def offer(self, node: Any, X: Affine) -> Affine:
+        if id(node) in self._parts:
+            X = self._parts[id(node)] = X.merged()
+        return X
+
+    def _is_fixed(self, node: Any) -> bool:
+        if id(node) not in self._nodes:
+            kind = kind_of(node)
+            inner = [node.expr] if kind in ("Equality", "Inequality") else arguments(node)
+            fixed = [own for own in inner if self._is_fixed(own)]
+            whole = kind in ("Variable", "Constant") or (kind in LINEAR and len(fixed) == len(inner))
+            if kind == "Constant":
+                self._constants.append((node, _contents(node.value)))
+            if not whole:
+                self._parts |= dict.fromkeys(map(id, fixed))
+            self._nodes[id(node)] = node, whole
+        return self._nodes[id(node)][1]
 
 
-@dataclass(frozen=True, eq=False)
-class Sweep:
-    """`symmetric` says that no value of the parameters can make a matrix unsymmetric."""
-
-    compilation: Compilation
-    symmetric: bool
+_KEPT: "WeakKeyDictionary[Declaration, FixedParts]" = WeakKeyDictionary()
 
 
-_kept: dict[Hashable, Sweep] = {}
-_lock = threading.Lock()
+def kept_for(declared: Declaration) -> FixedParts:
+    if (parts := _KEPT.get(declared)) is None or not parts.is_current:
+        parts = _KEPT[declared] = FixedParts(declared)
+    return parts
 
 
-def recall(key: Hashable) -> Sweep | None:
-    with _lock:
-        if sweep := _kept.pop(key, None):
-            _kept[key] = sweep  # the latest comes last
-        return sweep
-
-
-def keep(key: Hashable, sweep: Sweep) -> None:
-    with _lock:
-        _kept[key] = sweep
-        if len(_kept) > _MOST_KEPT:
-            del _kept[next(iter(_kept))]
-
-
-def fingerprint(declared: Declaration) -> Hashable:
-    """Equal for two declarations only if they are the same function of the same parameters."""
-    import cvxpy as cp
-
-    places = {variable.id: place for place, variable in enumerate(declared.variables.values())}
-    numbers: dict[int, tuple[int, Any]] = {}
-    table: list[tuple[type, Any, Hashable]] = []
-
-    def number(node: Any) -> int:
-        """Each expression is described once, and then known by its place in the table."""
-        if id(node) not in numbers:
-            own: tuple[object, object]
-            if isinstance(node, cp.Variable):
-                own = places[node.id], [item for item in node.attributes.items() if item[1] is not False]
-            elif isinstance(node, cp.Parameter):
-                own = id(node), []  # the kept compilation holds it, so no other can take its address
-            elif isinstance(node, cp.Constraint):
-                own = [d for d in node.get_data() if d is not node.id], node.args
-            else:
-                own = (node.get_data(), node.args) if node.args else (node.value, [])
-            table.append((type(node), node.shape, described(own)))
-            numbers[id(node)] = len(table), node
-        return numbers[id(node)][0]
-
-    def described(thing: Any) -> Hashable:
-        if isinstance(thing, list | tuple):
-            return tuple(map(described, thing))
-        if thing is None or isinstance(thing, str | Number):
-            return thing
-        if isinstance(thing, np.ndarray):
-            return thing.shape, thing.dtype.str, hashlib.sha256(thing.tobytes()).digest()
-        if isinstance(thing, slice):
-            return "slice", thing.start, thing.stop, thing.step
-        if sp.issparse(thing):
-            entries = thing.tocoo()
-            return "sparse", described([entries.shape, entries.coords, entries.data])
-        if isinstance(thing, cp.Expression | cp.Constraint):
-            return "node", number(thing)
-        return object()  # what cannot be compared equals nothing
-
-    constraints = [(name, c.strict, c.kind, number(c.body)) for name, c in declared.constraints.items()]
-    return declared.sense, number(declared.objective), tuple(constraints), tuple(table)
+def _contents(value: Any) -> list[bytes]:
+    if sp.issparse(value):
+        entries = value.tocoo()
+        return [part.tobytes() for part in (entries.data, *entries.coords)]
+    return [np.asarray(value).tobytes()]

@@ -24,11 +24,29 @@ class MatrixVariable:
 
 
 @dataclass(frozen=True, eq=False)
+class Judgement:
+    """The declaration at a point: its `objective`, and the `rounding` of that.
+
+    The point `holds` if it misses nothing by more than rounding could. It is `inside` if every nonlinear constraint
+    is clearly met. `margins` are theirs.
+    """
+
+    objective: float
+    rounding: float
+    holds: bool
+    inside: bool
+    margins: Mapping[str, float]
+
+
+@dataclass(frozen=True, eq=False)
 class Compiled:
     """The declared objective is sense·(cᵀx + offset), `values` turns x into the variables, and `duals` y into the multipliers.
 
     `rows` has the rows of each named constraint. Rows that variable attributes and nonlinear functions add are
     under IMPLIED. `owners` numbers each row's constraint, and `variables` each column's variable.
+
+    `judge` evaluates the declaration itself, given x and the size below which each unknown counts as small. It alone
+    decides on the `lifted` rows, which state nonlinear functions.
     """
 
     conic: Conic
@@ -41,7 +59,9 @@ class Compiled:
     variables: np.ndarray
     values: Callable[[np.ndarray], Mapping[str, Any]]
     duals: Callable[[np.ndarray], Mapping[str, Any]]
+    lifted: np.ndarray
     matrices: tuple[MatrixVariable, ...] = ()
+    judge: Callable[[np.ndarray, np.ndarray], Judgement] | None = None
 
     def with_implied_equalities(self) -> "Compiled":
         """A zero on a semidefinite diagonal makes its row zero. Eigenvalues show that only to second order."""
@@ -72,6 +92,7 @@ class Compiled:
             conic=Conic(A, kept * conic.b[source], conic.c, cones),
             rows={name: np.flatnonzero(np.isin(source, own)) for name, own in self.rows.items()},
             strict=self.strict[source],
+            lifted=self.lifted[source],
             owners=np.concatenate([self.owners[forced] + self.owners.max() + 1, self.owners]),
         )
 

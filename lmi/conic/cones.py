@@ -66,6 +66,11 @@ class Cones:
         return self.zero + self.nonneg
 
     @property
+    def triples(self) -> int:
+        """The number of exponential and power cones, whose three rows each come last."""
+        return self.exp + len(self.power)
+
+    @property
     def kinds(self) -> set[str]:
         return {kind for kind in ("soc", "psd", "exp", "power") if getattr(self, kind)}
 
@@ -93,13 +98,21 @@ class Cones:
             right.append(count + columns)
             centre.append(rows == columns if kind == "psd" else np.arange(side) == 0)
             count += side if kind == "psd" else 1
-        triples = count + np.repeat(np.arange(self.exp + len(self.power)), 3)
+        triples = count + np.repeat(np.arange(self.triples), 3)
         centre.append(self._triple_centres.ravel())
         return np.concatenate([*left, triples]), np.concatenate([*right, triples]), np.concatenate(centre)
 
     @property
     def centre(self) -> np.ndarray:
         return self.layout[2]
+
+    @cached_property
+    def factor_numbers(self) -> np.ndarray:
+        """For each row, the number of its factor."""
+        lengths = [rows.stop - rows.start for _, rows, _ in self.blocks()] + [3] * self.triples
+        return np.append(
+            np.arange(self.linear), self.linear + np.repeat(np.arange(len(lengths)), lengths)
+        ).astype(int)
 
     def axis_sizes(self, sizes: np.ndarray) -> np.ndarray:
         """The largest of the rows' `sizes` on each axis, taking the diagonal of a matrix."""
@@ -125,7 +138,7 @@ class Cones:
             else:
                 depths[rows] = np.linalg.eigvalsh(unpacked(part, side))[0]
         if count := self._triple_centres.size:
-            depths[-count:] = np.repeat(self._triple_depths(vector[-count:], dual), 3)
+            depths[-count:] = np.repeat(self.triple_depths(vector[-count:], dual), 3)
         return depths
 
     def moved_inside(self, vector: np.ndarray, dual: bool) -> np.ndarray:
@@ -142,7 +155,7 @@ class Cones:
             if eigenvalues[0] < 0:
                 inside[rows] -= packed(vectors * np.minimum(eigenvalues, 0) @ vectors.T)
         if count := self._triple_centres.size:
-            shortfall = np.minimum(self._triple_depths(vector[-count:], dual), 0)
+            shortfall = np.minimum(self.triple_depths(vector[-count:], dual), 0)
             inside[-count:] -= (shortfall[:, None] * self._triple_centres).ravel()
         return inside
 
@@ -150,7 +163,7 @@ class Cones:
     def _triple_centres(self) -> np.ndarray:
         return np.array([_EXPONENTIAL_CENTRE] * self.exp + [_POWER_CENTRE] * len(self.power))
 
-    def _triple_depths(self, vector: np.ndarray, dual: bool) -> np.ndarray:
+    def triple_depths(self, vector: np.ndarray, dual: bool) -> np.ndarray:
         """Depths in the exponential and power cones have no closed form, so bisect."""
         points, alpha = vector.reshape(-1, 3), np.array([0.5] * self.exp + list(self.power))
         high = 10 * np.abs(points).max(axis=1)

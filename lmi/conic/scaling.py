@@ -118,10 +118,14 @@ def from_point(conic: Conic, x: np.ndarray, variables: np.ndarray) -> Scaling:
 
 
 class _Blocks(NamedTuple):
-    """Each entry's `block`, the `unknowns` whose logarithms add up to a block's, and where those are used."""
+    """Each entry's `block`, and the three `unknowns` whose logarithms, with these `weights`, add up to a block's.
+
+    The rest says where those unknowns are used.
+    """
 
     block: np.ndarray
     unknowns: np.ndarray
+    weights: np.ndarray
     normal: np.ndarray
     first: np.ndarray
     second: np.ndarray
@@ -132,25 +136,30 @@ _LATEST: dict[object, _Blocks] = {}  # a sweep comes with the same one or two pa
 
 
 def block_units(
-    conic: Conic, owners: np.ndarray, variables: np.ndarray
+    conic: Conic, owners: np.ndarray, variables: np.ndarray, shares: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Least squares on logarithms (Curtis and Reid), over whole blocks so that rounding noise has no vote."""
-    filled = np.flatnonzero(conic.b)
-    pattern = conic.A.indices, conic.A.indptr, filled, owners, variables
+    """Least squares on logarithms (Curtis and Reid), over whole blocks so that rounding noise has no vote.
+
+    A row's unit is the geometric mean of those of its two axes. `shares` gives the first another weight than a half.
+    """
+    filled, shares = np.flatnonzero(conic.b), np.full(len(conic.b), 0.5) if shares is None else shares
+    pattern = conic.A.indices, conic.A.indptr, filled, owners, variables, shares
     key = (conic.cones, *(part.tobytes() for part in pattern)) if conic.A.nnz < _MOST_REMEMBERED else None
     if key is None or (found := _LATEST.get(key)) is None:
-        found = _blocks(conic, owners, variables, filled)
+        found = _blocks(conic, owners, variables, filled, shares)
         if len(_LATEST) > 1:
             _LATEST.clear()
         _LATEST.update({key: found} if key else {})
     size = np.abs(np.concatenate([conic.A.data, conic.b[filled]]))
     logarithms = np.log(largest(found.block, size, found.unknowns.shape[1]))
-    target = np.bincount(found.unknowns.ravel(), np.tile(logarithms, 3), len(found.normal))
+    target = np.bincount(found.unknowns.ravel(), (found.weights * logarithms).ravel(), len(found.normal))
     units = np.exp(-np.linalg.lstsq(found.normal, target, rcond=_FREE_UNIT)[0])
     return units[found.first] * units[found.second], units[found.of_columns], float(units[-1])
 
 
-def _blocks(conic: Conic, owners: np.ndarray, variables: np.ndarray, filled: np.ndarray) -> _Blocks:
+def _blocks(
+    conic: Conic, owners: np.ndarray, variables: np.ndarray, filled: np.ndarray, shares: np.ndarray
+) -> _Blocks:
     left, right, _ = conic.cones.layout
     constant = int(variables.max()) + 1
     row = np.concatenate([conic.A.indices, filled])
@@ -168,9 +177,13 @@ def _blocks(conic: Conic, owners: np.ndarray, variables: np.ndarray, filled: np.
         (group[left[row]] * groups + group[right[row]]) * terms + term, return_inverse=True
     )
     unknowns = np.stack([blocks // terms // groups, blocks // terms % groups, groups + blocks % terms])
-    normal = np.zeros((groups + terms,) * 2)
-    np.add.at(normal, (unknowns[:, None], unknowns[None]), 1.0)
-    return _Blocks(block, unknowns, normal, group[left], group[right], groups + variables)
+    share = largest(block, shares[row], len(blocks))
+    weights, normal = (
+        np.stack([2 * share, 2 - 2 * share, np.ones(len(share))]),
+        np.zeros((groups + terms,) * 2),
+    )
+    np.add.at(normal, (unknowns[:, None], unknowns[None]), weights[:, None] * weights[None])
+    return _Blocks(block, unknowns, weights, normal, group[left], group[right], groups + variables)
 
 
 def _inverse(vector: np.ndarray) -> float:

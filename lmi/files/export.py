@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmi.atomic import drafting
-from lmi.compile.preparing import compile_problem
 from lmi.conic.cones import triangle
 from lmi.model.problem import Solvable
+from lmi.preparing import compiled_from, source_of
 
 
 def write_sdpa(problem: Solvable, path: str | PathLike[str]) -> None:
@@ -18,7 +18,7 @@ def write_sdpa(problem: Solvable, path: str | PathLike[str]) -> None:
     The format only minimizes, so a maximum changes sign. An equality becomes two inequalities, a strict
     inequality its closure, and a constant in the objective one more variable.
     """
-    compiled = compile_problem(problem)
+    compiled = compiled_from(source_of(problem))
     conic = compiled.conic
     if conic.cones.kinds & {"exp", "power"}:
         raise ValueError("the SDPA format has no exponential or power cones, which log, exp and powers need")

@@ -83,6 +83,7 @@ class SdpaProblem(ConicProblem):
             strict=np.zeros(F.shape[0], dtype=bool),
             owners=np.repeat(order, lengths[order]),
             variables=np.zeros(len(self.c), dtype=int),
+            lifted=np.zeros(F.shape[0], dtype=bool),
             values=lambda x: {"x": x},
             duals=lambda y: {
                 name: unpacked(y[own], side) if side > 0 else y[own]

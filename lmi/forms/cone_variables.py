@@ -9,32 +9,37 @@ import scipy.sparse as sp
 from lmi.conic.compiled import MatrixVariable
 from lmi.conic.form import Conic
 from lmi.conic.sizes import Size
-from lmi.forms.dual import Elimination
+from lmi.forms.dual import Elimination, Form
 
 
-def dualization(conic: Conic, matrices: Sequence[MatrixVariable]) -> Elimination | None:
+@dataclass(frozen=True)
+class Dualization(Form):
     """Eliminate each variable that has a row of a cone to itself."""
-    A, cones = conic.A, conic.cones
-    alone = (np.bincount(A.indices, minlength=len(conic.b)) == 1)[A.indices] & (A.indices >= cones.zero)
-    # Of several such rows take the last, since semidefinite rows come after the scalar ones.
-    entries = np.flatnonzero(alone)
-    entries = entries[np.argsort(-A.indices[entries], kind="stable")]
-    columns, first = np.unique(conic.entry_columns[entries], return_index=True)
-    if not columns.size:
-        return None
-    pivots = _LoneEntries(A, columns, A.indices[entries[first]], A.data[entries[first]])
-    unknowns = len(conic.b) - len(columns)
-    filled = np.ones(len(conic.b), bool)
-    filled[pivots.rows] = (np.diff(A.indptr)[columns] > 1) | (conic.c[columns] != 0)
-    size = Size(
-        variables=unknowns,
-        equalities=len(conic.c) - len(columns),
-        rows=len(conic.b) - cones.zero + len(conic.c) - len(columns),
-        nonzeros=A.nnz - len(columns) + unknowns,
-        sides=cones.psd,
-        norms=cones.soc,
-    ).with_pattern(cones, filled)
-    return Elimination("dualized", columns, np.ones(len(conic.b), bool), cones, size, 0.0, lambda: pivots)
+
+    name = "dualized"
+
+    def applies(self, conic: Conic, matrices: Sequence[MatrixVariable]) -> Elimination | None:
+        A, cones = conic.A, conic.cones
+        alone = (np.bincount(A.indices, minlength=len(conic.b)) == 1)[A.indices] & (A.indices >= cones.zero)
+        # Of several such rows take the last, since semidefinite rows come after the scalar ones.
+        entries = np.flatnonzero(alone)
+        entries = entries[np.argsort(-A.indices[entries], kind="stable")]
+        columns, first = np.unique(conic.entry_columns[entries], return_index=True)
+        if not columns.size:
+            return None
+        pivots = _LoneEntries(A, columns, A.indices[entries[first]], A.data[entries[first]])
+        unknowns = len(conic.b) - len(columns)
+        filled = np.ones(len(conic.b), bool)
+        filled[pivots.rows] = (np.diff(A.indptr)[columns] > 1) | (conic.c[columns] != 0)
+        size = Size(
+            variables=unknowns,
+            equalities=len(conic.c) - len(columns),
+            rows=len(conic.b) - cones.zero + len(conic.c) - len(columns),
+            nonzeros=A.nnz - len(columns) + unknowns,
+            sides=cones.psd,
+            norms=cones.soc,
+        ).with_pattern(cones, filled)
+        return Elimination("dualized", columns, np.ones(len(conic.b), bool), cones, size, 0.0, lambda: pivots)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -46,7 +46,25 @@ class Elimination:
     pivots: Callable[[], Pivots | None]
 
 
-Finder = Callable[[Conic, Sequence[MatrixVariable]], Elimination | None]
+class Form:
+    """A reformulation with fewer unknowns. `Strategy.without` leaves it out by its `name`."""
+
+    name: ClassVar[str]
+
+    def applies(self, conic: Conic, matrices: Sequence[MatrixVariable]) -> Elimination | None:
+        """The plan for a problem with these symmetric variables, or None. It must be quick."""
+        raise NotImplementedError
+
+    def transform(self, conic: Conic, plan: Elimination) -> "DualForm | None":
+        """What holds the solver's problem as its `conic`, or None if the data turn out not to have the structure."""
+        pivots = plan.pivots()
+        return pivots and DualForm(conic, plan, pivots)
+
+    def restore(
+        self, transformed: "DualForm", x: np.ndarray, y: np.ndarray, claimed: str
+    ) -> tuple[np.ndarray, np.ndarray, str]:
+        """The point, the multiplier and the claim for the original problem, from those of the solver."""
+        return transformed.restored(x, y, claimed)
 
 
 class DualForm:

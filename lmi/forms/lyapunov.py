@@ -5,7 +5,7 @@ from the rest, which leaves nm + m(m + 1)/2 unknowns in place of n(n + 1)/2.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,8 @@ from lmi.conic.compiled import MatrixVariable
 from lmi.conic.cones import packed, triangle, unpacked
 from lmi.conic.form import Conic
 from lmi.conic.sizes import Size
-from lmi.forms.dual import Elimination
+from lmi.deadlines import check_deadline
+from lmi.forms.dual import Elimination, Form
 from lmi.forms.pencil import factors
 
 _SINGULAR = 1e-12  # of the largest: a smaller singular value, or sum of two eigenvalues, is zero
@@ -24,48 +25,53 @@ _WELL_APART = 1e-3  # of ‖A‖: with a smaller sum of two eigenvalues, a feedb
 _SECONDS_PER_CUBE = 1.5e-9  # of one Lyapunov equation, per cubed side
 
 
-def lyapunov_elimination(conic: Conic, matrices: Sequence[MatrixVariable]) -> Elimination | None:
-    """The plan for the largest matrix variable. A bound on K alone, such as K ⪰ 0 or K ⪰ tI, is left to the recheck."""
-    matrix = max(matrices, key=lambda matrix: matrix.side, default=None)
-    if matrix is None:
-        return None
-    A, cones, count = conic.A, conic.cones, len(matrix.columns)
-    mine = np.zeros(len(conic.c), bool)
-    mine[matrix.columns] = True
-    own = np.bincount(A.indices[mine[conic.entry_columns]], minlength=len(conic.b))
-    every = np.bincount(A.indices, minlength=len(conic.b))
-    kept, blocks = np.ones(len(conic.b), bool), []
-    for kind, rows, side in cones.blocks():
-        if (
-            kind == "psd"
-            and side == matrix.side
-            and np.all(own[rows] == 1)
-            and every[rows].sum() <= count + side
-        ):
-            kept[rows] = False
-        elif kind == "psd":
-            blocks.append((rows, side))
-    main, side = max(blocks, key=lambda block: own[block[0]].sum(), default=(slice(0), 0))
-    if side < matrix.side or not own[main].any():
-        return None
-    reached = kept & (own > 0)
-    reached[main] = True
-    unknowns, solves = int(kept.sum()) - count, int(reached.sum()) - count
-    if 2 * solves > count:
-        return None
-    cones = replace(cones, psd=tuple(side for _, side in blocks))
-    others = len(conic.c) - count
-    size = Size(
-        variables=unknowns,
-        equalities=others,
-        rows=kept.sum() - cones.zero + others,
-        nonzeros=solves * (reached.sum() + others) + unknowns,
-        sides=cones.psd,
-        norms=cones.soc,
-    )
-    pivots = partial(_pivots, conic, matrix, main, side, kept, reached)
-    seconds = _SECONDS_PER_CUBE * (solves + 20) * side**3
-    return Elimination(f"{matrix.name} eliminated", matrix.columns, kept, cones, size, seconds, pivots)
+@dataclass(frozen=True)
+class LyapunovElimination(Form):
+    """Eliminate the largest matrix variable K. A bound on K alone, such as K ⪰ 0, is left to the recheck."""
+
+    name = "eliminated"
+
+    def applies(self, conic: Conic, matrices: Sequence[MatrixVariable]) -> Elimination | None:
+        matrix = max(matrices, key=lambda matrix: matrix.side, default=None)
+        if matrix is None:
+            return None
+        A, cones, count = conic.A, conic.cones, len(matrix.columns)
+        mine = np.zeros(len(conic.c), bool)
+        mine[matrix.columns] = True
+        own = np.bincount(A.indices[mine[conic.entry_columns]], minlength=len(conic.b))
+        every = np.bincount(A.indices, minlength=len(conic.b))
+        kept, blocks = np.ones(len(conic.b), bool), []
+        for kind, rows, side in cones.blocks():
+            if (
+                kind == "psd"
+                and side == matrix.side
+                and np.all(own[rows] == 1)
+                and every[rows].sum() <= count + side
+            ):
+                kept[rows] = False
+            elif kind == "psd":
+                blocks.append((rows, side))
+        main, side = max(blocks, key=lambda block: own[block[0]].sum(), default=(slice(0), 0))
+        if side < matrix.side or not own[main].any():
+            return None
+        reached = kept & (own > 0)
+        reached[main] = True
+        unknowns, solves = int(kept.sum()) - count, int(reached.sum()) - count
+        if 2 * solves > count:
+            return None
+        cones = replace(cones, psd=tuple(side for _, side in blocks))
+        others = len(conic.c) - count
+        size = Size(
+            variables=unknowns,
+            equalities=others,
+            rows=kept.sum() - cones.zero + others,
+            nonzeros=solves * (reached.sum() + others) + unknowns,
+            sides=cones.psd,
+            norms=cones.soc,
+        )
+        pivots = partial(_pivots, conic, matrix, main, side, kept, reached)
+        seconds = _SECONDS_PER_CUBE * (solves + 20) * side**3
+        return Elimination(f"{matrix.name} eliminated", matrix.columns, kept, cones, size, seconds, pivots)
 
 
 def _pivots(
@@ -180,6 +186,7 @@ class _LyapunovPivots:
         columns = iter(basis.T)
         for number, (port, b) in enumerate(zip(inputs.T, self._B.T, strict=True)):
             for unit, state in zip(np.eye(len(b)), states.T, strict=True):
+                check_deadline()
                 half = np.outer(state, port) - states @ self._solved(np.outer(b, unit)) @ states.T
                 next(columns)[inside] = packed(half + half.T)
             for other in inputs.T[number:]:

@@ -17,7 +17,7 @@ from lmi.conic.form import Conic
 _LARGE = 10  # a smaller multiplier needs no congruence
 _MAGNIFIED = 10.0  # the size that the present slack gets, where a solver starts at one
 _LEAST_SLACK = 1e-2  # of the terms: magnifying a smaller slack would magnify the dual residual as much
-_LARGEST = 1e14  # a congruence for a larger multiplier would leave only rounding
+_SMALLEST, _LARGEST = 1e-8, 1e14  # a congruence for a multiplier beyond these would leave only rounding
 _DEPENDENT = 1e-14  # of the first pivot: a column with a smaller one moves no slack
 
 
@@ -32,12 +32,24 @@ def fitted_roots(conic: Conic, x: np.ndarray, y: np.ndarray) -> Roots:
     """
     roots, slack = [], conic.b - conic.A @ x
     for kind, rows, side in conic.cones.blocks():
-        if kind == "psd":
+        if kind == "psd" and conic.cones.exp:
+            roots.append(_two_sided_root(unpacked(slack[rows], side), unpacked(y[rows], side)))
+        elif kind == "psd":
             sizes, directions = np.linalg.eigh(unpacked(y[rows], side))
             least = _MAGNIFIED / np.clip(np.abs(slack[rows]).max(), _LEAST_SLACK, _MAGNIFIED)
             root = directions * np.sqrt(np.clip(sizes, least, _LARGEST)) @ directions.T
             roots.append(root if sizes[-1] > _LARGE else None)
     return roots
+
+
+def _two_sided_root(S: np.ndarray, Y: np.ndarray) -> np.ndarray:
+    """Under a log-determinant the slack is as ill-conditioned as the multiplier, so its large part is shrunk too."""
+    slacks, V = np.linalg.eigh(S)
+    large = slacks > np.maximum(np.sum(V * (Y @ V), axis=0), 1 / _LARGEST)
+    sizes, directions = np.linalg.eigh(
+        Y + V[:, large] / (_MAGNIFIED * len(S) * slacks[large]) @ V[:, large].T
+    )
+    return directions * np.sqrt(np.clip(sizes, _SMALLEST, _LARGEST)) @ directions.T
 
 
 def fitted_centre(cones: Cones, roots: Roots) -> np.ndarray:

@@ -1,9 +1,8 @@
 """Validate a Program, so that a mistake is reported under its constraint's name."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,7 +13,13 @@ from lmi.model.expressions import Expression, Term, dense, nodes
 if TYPE_CHECKING:
     import cvxpy as cp
 
-_KINDS = {"Equality": "equality", "Zero": "equality", "Inequality": "entrywise", "NonNeg": "entrywise"}
+Parameters: TypeAlias = Mapping[int, Any]  # values by CVXPY's ids
+NOT_AFFINE = "is not affine in the variables; fix one factor and use lmi.iterate"
+NOT_CONVEX = "is not convex by CVXPY's rules; linearize it and use lmi.iterate"
+NOT_CONVEX_OBJECTIVE = "the objective must be convex to minimize, or concave to maximize"
+_KINDS = dict.fromkeys(["Equality", "Zero"], "equality") | dict.fromkeys(
+    ["Inequality", "NonNeg", "NonPos"], "entrywise"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +74,16 @@ class Declaration:
                 f"the objective has shape {self.objective.shape}; it must be a real scalar"
                 + ". Take cp.real of it" * self.objective.is_complex()
             )
-        if not (self.objective.is_convex() if self.sense > 0 else self.objective.is_concave()):
-            raise ValueError("the objective must be convex to minimize, or concave to maximize")
         self.variables: dict[str, cp.Variable] = {}
-        self.parameters: dict[int, cp.Parameter] = {}
+        self.parameters: dict[int, tuple[cp.Parameter, str]] = {}  # each with where it first occurs
         self.structured: dict[str, Any] = {}
         self.variable_names: dict[int, str] = {}
+        self.has_quadratic_forms = False
         for where, body in self.bodies():
             self._collect(where, body)
+        # CVXPY judges a quadratic form by absolute tolerances, so those are judged when they are read.
+        if not self.has_quadratic_forms:
+            self._require_convexity()
 
     def bodies(self) -> Iterator[tuple[str, Any]]:
         """The objective and each constraint, with the words by which a message calls it."""
@@ -84,19 +91,23 @@ class Declaration:
         for name, constraint in self.constraints.items():
             yield f"constraint {name!r}", constraint.body
 
-    @property
-    def has_finite_parameters(self) -> bool:
-        return all(
-            p.value is not None and np.isfinite(dense(p.value)).all() for p in self.parameters.values()
-        )
+    def parameter_values(self) -> Parameters:
+        """A copy of the present values, so that what is done to the parameters later changes nothing."""
+        values = {}
+        for number, (parameter, where) in self.parameters.items():
+            value = parameter.value if parameter.sparse_idx is None else parameter.value_sparse
+            if value is None:
+                raise ValueError(f"{where} has the parameter {parameter.name()!r}, which has no value")
+            values[number] = value.copy() if sp.issparse(value) else np.array(value)
+            _require_finite(where, values[number])
+        return values
 
     @property
     def kinds(self) -> dict[str, str]:
         return {name: constraint.kind for name, constraint in self.constraints.items()}
 
-    @contextmanager
-    def at(self, values: Mapping[Any, Any]) -> Iterator[None]:
-        """Evaluate expressions at `values`, by name or by variable, and leave the user's variables as they were."""
+    def point(self, values: Mapping[Any, Any]) -> dict[int, np.ndarray]:
+        """Each variable's value by its id, from `values` by name or by variable."""
         names = Lookup({}, self.variable_names)
         values = {names.name_of(key): value for key, value in values.items()}
         given = {}
@@ -111,9 +122,8 @@ class Declaration:
                 value = self.structured[name].coordinates(value)
             if value.size != variable.size:
                 raise ValueError(f"the value of {name!r} has shape {value.shape}, not {variable.shape}")
-            given[variable] = value.reshape(variable.shape)
-        with substituted(given):
-            yield
+            given[variable.id] = value.reshape(variable.shape)
+        return given
 
     def named_values(self, values: Mapping[str, Any]) -> Lookup:
         """The variables' values as the user declared them: a structured variable is its whole matrix."""
@@ -145,17 +155,28 @@ class Declaration:
     def _collect(self, where: str, body: Any) -> None:
         import cvxpy as cp
 
-        for leaf in (node for node in nodes(body) if not node.args):
-            if isinstance(leaf, cp.Variable):
-                if leaf.id not in self.variable_names:
-                    self._add_variable(where, leaf)
-                continue
-            if isinstance(leaf, cp.Parameter):
-                self.parameters[leaf.id] = leaf
-            if (value := leaf.value) is None:
-                raise ValueError(f"{where} has the parameter {leaf.name()!r}, which has no value")
-            if not np.isfinite(value.data if sp.issparse(value) else value).all():
-                raise ValueError(f"{where} has data that are infinite or NaN; use finite numbers")
+        for node in nodes(body):
+            if isinstance(node, cp.Variable):
+                if node.id not in self.variable_names:
+                    self._add_variable(where, node)
+            elif isinstance(node, cp.Parameter):
+                self.parameters.setdefault(node.id, (node, where))
+            elif isinstance(node, cp.Constant):
+                _require_finite(where, node.value)
+            elif type(node).__name__ == "PartialProblem":
+                raise ValueError(
+                    f"{where} has a partial_optimize; declare its variables and constraints directly"
+                )
+            self.has_quadratic_forms |= type(node).__name__ == "QuadForm"
+
+    def _require_convexity(self) -> None:
+        for name, constraint in self.constraints.items():
+            if constraint.matrix is not None and not constraint.matrix.is_affine():
+                raise ValueError(f"constraint {name!r} {NOT_AFFINE}")
+            if constraint.matrix is None and not constraint.other.is_dcp():
+                raise ValueError(f"constraint {name!r} {NOT_CONVEX}")
+        if not (self.objective.is_convex() if self.sense > 0 else self.objective.is_concave()):
+            raise ValueError(NOT_CONVEX_OBJECTIVE)
 
     def _add_variable(self, where: str, variable: "cp.Variable") -> None:
         name = variable.name()
@@ -166,22 +187,16 @@ class Declaration:
         if variable.attributes["boolean"] or variable.attributes["integer"]:
             raise ValueError(f"{where} has the variable {name!r}, which is not continuous")
         self.variables[name], self.variable_names[variable.id] = variable, name
-        self.parameters |= {bound.id: bound for bound in variable.parameters()}
+        for bound in variable.attributes["bounds"] or ():
+            if hasattr(bound, "args"):
+                self._collect(where, bound)
         if hasattr(variable, "structure"):
             self.structured[name] = variable.structure
 
 
-@contextmanager
-def substituted(values: Mapping[Any, np.ndarray]) -> Iterator[None]:
-    """Give variables or parameters these values for the length of a block."""
-    before = {leaf: leaf._value for leaf in values}
-    try:
-        for leaf, value in values.items():
-            leaf.save_value(value)
-        yield
-    finally:
-        for leaf, value in before.items():
-            leaf._value = value
+def _require_finite(where: str, value: Any) -> None:
+    if not np.isfinite(value.tocoo().data if sp.issparse(value) else value).all():
+        raise ValueError(f"{where} has data that are infinite or NaN; use finite numbers")
 
 
 def _expression(where: str, value: object) -> Expression:
@@ -211,13 +226,9 @@ def _constraint(name: str, given: object) -> Constraint:
             matrix = cp.reshape(matrix, (1, 1), order="F")
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"{where} has shape {matrix.shape}; a semidefinite matrix must be square")
-        if not matrix.is_affine():
-            raise ValueError(f"{where} is not affine in the variables; fix one factor and use lmi.iterate")
         return Constraint(matrix, given.strict)
     if not isinstance(given, cp.Constraint):
         raise ValueError(
             f"{where} is a {type(given).__name__}; use lmi.psd(...), lmi.nsd(...), a CVXPY constraint or a list"
         )
-    if not given.is_dcp():
-        raise ValueError(f"{where} is not convex by CVXPY's rules; linearize it and use lmi.iterate")
     return Constraint(other=given)

@@ -91,7 +91,7 @@ def _block_sizes(given: dict[tuple[int, int], Any], side: list[Any], count: int)
 class _Structure:
     """The map from a structured variable's free entries to the whole matrix."""
 
-    basis: sp.csr_array
+    basis: sp.csc_array
     shape: tuple[int, ...]
 
     def matrix(self, coordinates: np.ndarray) -> np.ndarray:
@@ -126,7 +126,7 @@ def symmetric(name: str, size: int, structure: Any = "full") -> Expression:
         )
     i, j = (index.astype(int) for index in sp.triu(abs(pattern) + abs(pattern.T)).nonzero())
     entries, first = np.unique(np.concatenate([i * size + j, j * size + i]), return_index=True)
-    basis = sp.csr_array((np.ones(len(entries)), (entries, first % len(i))), shape=(size**2, len(i)))
+    basis = sp.csc_array((np.ones(len(entries)), (entries, first % len(i))), shape=(size**2, len(i)))
     free = cp.Variable(len(i), name=name)
     free.structure = _Structure(basis, (size, size))
     matrix = cp.reshape(basis @ free, (size, size), order="C")

@@ -69,6 +69,8 @@ class Notation:
 
     def formula(self, node: Any) -> Formula:
         kind, arguments = type(node).__name__, node.args
+        if kind == "indicator":
+            return Formula(f"{self.words(kind)}(…)")
         if kind == "Constant":
             return self._data(node.value)
         if not arguments or hasattr(node, "free_entries"):
@@ -119,9 +121,15 @@ class Notation:
             key = node.get_data()[-1]
             return Formula(self.entry(first.within(_ATOM), ", ".join(map(_index, _as_tuple(key)))), _PRODUCT)
         if (kind in _NORMS or kind.startswith("Pnorm")) and getattr(node, "axis", None) is None:
-            return Formula(self.norm(first.text, _NORMS.get(kind) or f"{float(node.p):g}"), _PRODUCT)
+            return Formula(self.norm(first.text, _NORMS.get(kind) or f"{float(node.original_p):g}"), _PRODUCT)
         listed = [part.text for part in parts] + ([self(node.p)] if kind.startswith("Power") else [])
-        listed += [f"{float(node.p):g}"] if kind.startswith("Pnorm") else []
+        listed += [f"{float(node.original_p):g}"] if kind.startswith("Pnorm") else []
+        listed += [self(node.M)] if kind == "huber" else []
+        listed += (
+            [f"[{', '.join(f'{float(p):g}' for p in node.p)}]"]
+            if kind.startswith("GeoMean") and len({*node.p}) > 1
+            else []
+        )
         listed += [str(node.k)] if hasattr(node, "k") and node.k else []
         listed += [self.words(f"axis={node.axis}")] if getattr(node, "axis", None) is not None else []
         return Formula(

@@ -1,6 +1,6 @@
 """A problem is data with a declaration and, perhaps, shortcuts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 from weakref import WeakKeyDictionary
@@ -170,20 +170,34 @@ class _FromCvxpy(Program):
         return Declaration(self.objective, self.sense, self.constraints, rename=True)
 
 
-_DECLARED: "WeakKeyDictionary[cp.Problem, Declaration]" = WeakKeyDictionary()
+_DECLARED: "WeakKeyDictionary[Any, tuple[list[object], Declaration]]" = WeakKeyDictionary()
 
 
 def declaration_of(problem: "Solvable | Declaration") -> Declaration:
-    import cvxpy as cp
-
+    """One with parameters is kept while its problem lives and has the same members, since a sweep gives it again."""
     if isinstance(problem, Declaration):
         return problem
-    # A cvxpy.Problem cannot change, and a sweep gives it again and again.
-    known = _DECLARED.get(problem) if isinstance(problem, cp.Problem) else None
-    declared = known if known and known.has_finite_parameters else program_of(problem)._declaration()
-    if isinstance(problem, cp.Problem) and declared.parameters:
-        _DECLARED[problem] = declared
+    program = program_of(problem)
+    if isinstance(problem, Problem):
+        return program._declaration()
+    members = [program.objective, *_members(program.constraints.items())]
+    before, declared = _DECLARED.get(problem, ([], None))
+    if declared is None or len(before) != len(members) or not all(map(_same, before, members)):
+        declared = program._declaration()
+        if declared.parameters:
+            _DECLARED[problem] = members, declared
     return declared
+
+
+def _members(group: Iterable[object]) -> Iterator[object]:
+    for member in group:
+        yield from (len(member), *_members(member)) if isinstance(member, list | tuple) else (member,)
+
+
+def _same(first: object, second: object) -> bool:
+    return (
+        first == second if isinstance(first, str | int) and type(first) is type(second) else first is second
+    )
 
 
 def latex(problem: Solvable) -> str:

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from html import escape
 
-from lmi.model.declaration import Constraint, Declaration
-from lmi.model.expressions import Expression
+from lmi.model.declaration import Constraint, Declaration, Parameters
+from lmi.model.expressions import Expression, dense, plain_names
 from lmi.model.notation import LatexNotation, Notation
 from lmi.tables import html_table, text_table
 
 Fields = Mapping[str, object] | None
+_MOST_LISTED = 16  # entries of a parameter
 _LATEX_RELATIONS = {
     "⪰": r"\succeq",
     "⪯": r"\preceq",
@@ -21,13 +22,30 @@ _LATEX_RELATIONS = {
 
 
 def as_text(declared: Declaration, fields: Fields = None) -> str:
-    notation = Notation(fields or {}, _names(declared))
+    return text_table(_text_rows(declared, Notation(fields or {}, _names(declared)), _names(declared)))
+
+
+def as_lines(declared: Declaration, parameters: Parameters) -> list[str]:
+    """The same for a file. It is the same text on every run, and gives the values of small parameters."""
+    leaves = [parameter for parameter, _ in declared.parameters.values()]
+    names = _names(declared) | plain_names(declared.variables.values()) | plain_names(leaves)
+    rows = _text_rows(declared, Notation({}, names), names)
+    values = [
+        f"{names.get(leaf.id, leaf.name())} = {dense(parameters[leaf.id]).tolist()}"
+        for leaf in leaves
+        if leaf.size <= _MOST_LISTED
+    ]
+    return text_table(rows + [["where", ", ".join(values)]] * bool(values)).splitlines()
+
+
+def _text_rows(declared: Declaration, notation: Notation, names: Mapping[int, str]) -> list[list[str]]:
     rows = _rows(declared, notation, {sign: sign for sign in _LATEX_RELATIONS})
     rows = [[head, f"{name}:  {formula}" if name else formula] for head, formula, name in rows]
-    rows.append(["over", ", ".join(_sized(name, shape) for name, shape in _shapes(declared).items())])
+    shapes = zip(declared.variables.values(), _shapes(declared).values(), strict=True)
+    rows.append(["over", ", ".join(_sized(names[variable.id], shape) for variable, shape in shapes)])
     if notation.unnamed:
         rows.append(["with data", ", ".join(_sized(*item) for item in notation.unnamed.items())])
-    return text_table(rows)
+    return rows
 
 
 def as_latex(declared: Declaration, fields: Fields = None) -> str:
@@ -65,14 +83,14 @@ def _sized(name: str, shape: tuple[int, ...]) -> str:
 def _rows(declared: Declaration, notation: Notation, signs: Mapping[str, str]) -> list[list[str]]:
     """The heading, the formula and the name on each line."""
     if declared.objective.is_constant():
-        rows = [["find", ", ".join(map(notation.symbol, declared.variables)), ""]]
+        rows = [["find", ", ".join(map(notation, declared.variables.values())), ""]]
     else:
         rows = [["minimize" if declared.sense > 0 else "maximize", notation(declared.objective), ""]]
     stated = [(name, _relation(c, notation, signs)) for name, c in declared.constraints.items()]
-    for name, variable in declared.variables.items():
+    for variable in declared.variables.values():
         for attribute, sign in (("PSD", "⪰"), ("NSD", "⪯"), ("nonneg", "≥"), ("nonpos", "≤")):
             if variable.attributes[attribute]:
-                stated.append(("", f"{notation.symbol(name)} {signs[sign]} 0"))
+                stated.append(("", f"{notation(variable)} {signs[sign]} 0"))
     return rows + [
         ["subject to" * (not number), formula, name] for number, (name, formula) in enumerate(stated)
     ]

@@ -16,7 +16,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
-FORMAT, VERSION = "netred proof", 1
+FORMAT, VERSION = "netred proof", 2
 SENSES = {"minimize": 1, "maximize": -1}
 CONES = ("zero", "nonnegative", "second-order", "semidefinite", "definite")
 Row = dict[int, Fraction]
@@ -152,13 +152,22 @@ def _pivots_pass(upper: list[list[Any]], strict: bool) -> bool:
 # The file.
 
 
-def check(document: Any) -> str:
-    """What the proof shows, in words. Raises Rejected unless every claim holds."""
+def check(document: Any, about: Problem | None = None) -> str:
+    """What the proof shows, in words. Raises Rejected unless every claim holds, and is `about` that problem."""
     require(type(document) is dict and document.get("format") == FORMAT, "this is not a netred proof file")
     version = document.get("version")
-    require(type(version) is int and version == VERSION, f"this checker reads version {VERSION} only")
-    *_, stated, claims, witnesses = _fields(document, "format", "version", "problem", "claims", "witnesses")
-    problem = read_problem(stated)
+    require(
+        type(version) is int and 1 <= version <= VERSION, f"this checker reads versions 1 to {VERSION} only"
+    )
+    names = ["declaration"] * (version > 1) + ["format", "version", "problem", "claims", "witnesses"]
+    *_, stated, claims, witnesses = _fields(document, *names)
+    problem, declaration = read_problem(stated), document.get("declaration", [])
+    require(
+        type(declaration) is list and all(type(line) is str for line in declaration),
+        "the declaration must be lines of text",
+    )
+    if about is not None:
+        require_same(problem, about)
     *limits, feasible = _fields(claims, "lower", "upper", "feasible")
     lower, upper = (None if limit is None else _number(limit) for limit in limits)
     require(feasible is None or type(feasible) is bool, "feasible must be true, false or null")
@@ -184,7 +193,23 @@ def check(document: Any) -> str:
     lines += [] if feasible is None else [f"Proved: {'a' if feasible else 'no'} point meets the constraints"]
     lines += [] if lower is None else [f"Proved: the optimum is at least {outward(lower, -1, 12)}"]
     lines += [] if upper is None else [f"Proved: the optimum is at most {outward(upper, 1, 12)}"]
+    lines += [] if about is None else ["Checked: the statement has exactly the numbers of the problem's file"]
+    if declaration:  # each line is marked, so that none can pass for a verdict
+        lines += ["Its author declared it as follows. Only the statement above is checked."]
+        lines += ["  | " + "".join(c if c.isprintable() else "?" for c in line) for line in declaration]
     return "\n".join(lines)
+
+
+def require_same(problem: Problem, other: Problem) -> None:
+    """Names do not count."""
+    fault = "it is about another problem, whose"
+    require(problem.unknowns == other.unknowns, f"{fault} number of unknowns differs")
+    require(
+        (problem.sense, problem.objective) == (other.sense, other.objective), f"{fault} objective differs"
+    )
+    require(len(problem.constraints) == len(other.constraints), f"{fault} number of constraints differs")
+    for own, given in zip(problem.constraints, other.constraints, strict=True):
+        require(own[1:] == given[1:], f"{fault} {given.name} differs")
 
 
 def outward(value: Fraction, direction: int, digits: int) -> decimal.Decimal:
@@ -243,10 +268,10 @@ def _unambiguous(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
-def main(path: str) -> int:
+def main(path: str, about: Problem | None = None) -> int:
     """Print the verdict. The exit code is 0 if the proof holds, 1 if it does not, and 2 if the file cannot be opened."""
     try:
-        print(check(json.loads(Path(path).read_bytes(), object_pairs_hook=_unambiguous)))
+        print(check(json.loads(Path(path).read_bytes(), object_pairs_hook=_unambiguous), about))
     except OSError as error:
         print(error, file=sys.stderr)
         return 2

@@ -1,5 +1,6 @@
 """A conic problem in rational numbers: as the proof file states it, and rounded for the solvers."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -9,13 +10,19 @@ import numpy as np
 import scipy.sparse as sp
 from flint import fmpq
 
+from lmi.compile import builder
+from lmi.compile.affine import Affine
+from lmi.compile.lowering import ORDER, matrix_variables, variable_numbers
+from lmi.compile.numbers import Unprovable
+from lmi.compile.reading import Reading
 from lmi.conic.compiled import Compiled, MatrixVariable
 from lmi.conic.cones import Cones
 from lmi.conic.form import Conic
 from lmi.files.sdpa import SdpaProblem
-from lmi.proofs.affine import Row, Unprovable
+from lmi.model.expressions import plain_names
+from lmi.model.statement import as_lines
 
-_ORDER = {"zero": 0, "nonnegative": 1, "second-order": 2, "semidefinite": 3, "definite": 3}
+Row = dict[int, fmpq]  # the coefficient of each real unknown, counted from 1, and under 0 the constant
 
 
 class Block(NamedTuple):
@@ -29,17 +36,21 @@ class Block(NamedTuple):
 
 @dataclass(eq=False)
 class ExactForm:
-    """`unknowns` are names, and `variables` numbers the declared variable that each belongs to."""
+    """`unknowns` are names, and `variables` numbers the declared variable that each belongs to.
+
+    `declaration` has the lines in which a reader would state the problem.
+    """
 
     sense: int
     objective: Row
     blocks: list[Block]
     unknowns: list[str]
     variables: list[int]
+    declaration: list[str]
     matrices: tuple[MatrixVariable, ...] = ()
 
     def __post_init__(self) -> None:
-        self.blocks = sorted(self.blocks, key=lambda block: _ORDER[block.cone])
+        self.blocks = sorted(self.blocks, key=lambda block: ORDER[block.cone])
         self.rows = [row for block in self.blocks for row in block.rows]
 
     def stated(self) -> dict[str, Any]:
@@ -56,7 +67,7 @@ class ExactForm:
     @cached_property
     def cones(self) -> Cones:
         zero, nonneg, soc, psd = (
-            tuple(block.size for block in self.blocks if _ORDER[block.cone] == place) for place in range(4)
+            tuple(block.size for block in self.blocks if ORDER[block.cone] == place) for place in range(4)
         )
         return Cones(sum(zero), sum(nonneg), soc, psd)
 
@@ -90,6 +101,7 @@ class ExactForm:
             variables=np.array(self.variables),
             values=lambda x: {},
             duals=lambda y: {},
+            lifted=np.zeros(len(owners), bool),
             matrices=self.matrices,
         )
 
@@ -99,6 +111,60 @@ def as_floats(rows: list[Row], unknowns: int) -> sp.csr_array:
     entries = [int(a.p) / int(a.q) for row in rows for a in row.values()]
     ends = np.cumsum([0, *map(len, rows)])
     return sp.csr_array((entries, [k for row in rows for k in row], ends), (len(rows), unknowns + 1), float)
+
+
+def form_of_reading(reading: Reading) -> ExactForm:
+    """Of a reading in exact numbers."""
+    names, labels = plain_names(reading.declared.variables.values()), []
+    for number, own in enumerate(reading.unknowns):
+        name = (
+            f"auxiliary {number}"
+            if own.name is None
+            else names.get(reading.declared.variables[own.name].id, own.name)
+        )
+        places = (
+            np.column_stack(np.unravel_index(own.entries, own.shape)).tolist()
+            if own.shape
+            else [""] * len(own.entries)
+        )
+        labels += [
+            f"{'Im ' * imaginary}{name}{place}"
+            for place, imaginary in zip(places, own.imaginary.tolist(), strict=True)
+        ]
+    return ExactForm(
+        reading.declared.sense,
+        _rows(reading.objective)[0],
+        [stated for block in reading.blocks for stated in _blocks(block) if stated.rows]
+        or [Block("(implied)", "nonnegative", 1, [{0: fmpq(1)}])],
+        labels,
+        variable_numbers(reading).tolist(),
+        as_lines(reading.declared, reading.parameters),
+        matrix_variables(reading),
+    )
+
+
+def _rows(X: Affine) -> list[Row]:
+    rows: list[Row] = [{} for _ in range(X.size)]
+    for entry, unknown, coefficient in zip(X.entry.tolist(), X.unknown.tolist(), X.coefficient, strict=True):
+        if coefficient:
+            rows[entry][unknown] = coefficient
+    return rows
+
+
+def _blocks(block: builder.Block) -> Iterator[Block]:
+    name, cone, rows, side = block.name, block.cone, _rows(block.rows), block.rows.shape[-1]
+    if cone in ("zero", "nonnegative"):
+        yield Block(name, cone, sum(map(bool, rows)), [row for row in rows if row])
+    elif cone == "second-order":
+        yield from (
+            Block(name, cone, side, rows[start : start + side]) for start in range(0, len(rows), side)
+        )
+    else:  # a zero on the diagonal leaves no interior, until its row is stated as equalities
+        kept = [cone == "definite" or bool(rows[i * (side + 1)]) for i in range(side)]
+        upper = [(kept[i] and kept[j], rows[i * side + j]) for i in range(side) for j in range(i, side)]
+        vanishing = [row for inside, row in upper if row and not inside]
+        yield Block(name, "zero", len(vanishing), vanishing)
+        yield Block(name, cone, sum(kept), [row for inside, row in upper if inside])
 
 
 def _decimal(text: str) -> fmpq:
@@ -127,4 +193,9 @@ def form_of_sdpa(problem: SdpaProblem) -> ExactForm:
         if a:
             blocks[block].rows[i * side - i * (i + 1) // 2 + j if side > 1 else i][k] = a if k else -a
     objective = {k: a for k, a in enumerate(numbers[:count], 1) if a}
-    return ExactForm(1, objective, blocks, [f"x[{k}]" for k in range(count)], [0] * count)
+    sides = ", ".join(map(str, problem.sides))
+    declaration = [
+        "minimize cᵀx subject to Σ xᵢFᵢ − F₀ ⪰ 0",
+        f"from an SDPA file with {count} unknowns and the blocks {sides}",
+    ]
+    return ExactForm(1, objective, blocks, [f"x[{k}]" for k in range(count)], [0] * count, declaration)

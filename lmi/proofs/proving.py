@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lmi.compile.estimates import estimated_size
+from lmi.compile.numbers import Unprovable
+from lmi.compile.reading import read
 from lmi.conic.sizes import Size
 from lmi.deadlines import OutOfTime, deadline_after, finished_by
-from lmi.files.sdpa import SdpaProblem
-from lmi.model.declaration import Declaration, substituted
+from lmi.files.sdpa import SdpaProblem, read_sdpa
+from lmi.model.declaration import Declaration, Parameters
 from lmi.model.problem import Solvable, declaration_of
 from lmi.proofs import checker
 from lmi.proofs.proof import Proof
@@ -39,8 +41,6 @@ def prove(
     It serves linear, second-order and semidefinite problems, real or complex. A Solution stands for the problem
     that it solved. `solver` only suggests the points, and `time_limit` is in seconds.
     """
-    from lmi.proofs.affine import Unprovable
-
     deadline = deadline_after(time.perf_counter(), time_limit)
     source = problem._source if isinstance(problem, Solution) else Source(problem)
     if source.problem is None:
@@ -50,31 +50,37 @@ def prove(
     named = solver or source.solver
     request = Request(None if named is None else require_solver(named), {}, deadline, OPTIMALITY, True, True)
     try:
-        with substituted(source.parameters):
-            form = finished_by(deadline, lambda: exact_form(source.problem))
+        form = finished_by(deadline, lambda: exact_form(source.problem, source.parameters))
     except (Unprovable, OutOfTime) as obstacle:
         return Proof(reasons=dict.fromkeys(_CLAIMS, str(obstacle) or _LATE))
     return _proof_of(form, request)
 
 
-def exact_form(problem: "Solvable | Declaration") -> "ExactForm":
-    """Raises TooLarge past the limits of a proof, before any solver runs."""
-    from lmi.proofs.exact_form import form_of_sdpa
+def exact_form(problem: "Solvable | Declaration", parameters: Parameters | None = None) -> "ExactForm":
+    """At the parameters' present values, unless others are given. Raises TooLarge past the limits of a proof."""
+    from lmi.proofs.exact_form import form_of_reading, form_of_sdpa
     from lmi.proofs.rounding import MOST_COUPLED, ordered
 
     if isinstance(problem, SdpaProblem):
         _require_size(problem.size)
         form = form_of_sdpa(problem)
     else:
-        from lmi.proofs.evaluation import form_of_declaration
-
         declared = declaration_of(problem)
         _require_size(estimated_size(declared))
-        form = form_of_declaration(declared)
+        parameters = declared.parameter_values() if parameters is None else parameters
+        form = form_of_reading(read(declared, parameters, exact=True))
     _require_at_most(_MOST_SIDE, max(form.cones.psd, default=0), "rows in one real matrix")
     for equations in (form.rows[: form.cones.zero], form.dual_equations[1:]):
         _require_at_most(MOST_COUPLED, len(ordered(equations)[1]), "coupled unknowns or equalities")
     return form
+
+
+def problem_in_file(path: str) -> checker.Problem:
+    """An SDPA file as the checker would read it from a proof."""
+    try:
+        return checker.read_problem(exact_form(read_sdpa(path)).stated())
+    except Unprovable as obstacle:
+        raise ValueError(f"no proof can be about {path}: {obstacle}") from None
 
 
 def _require_size(size: Size) -> None:
@@ -133,6 +139,7 @@ def _proof_of(form: "ExactForm", request: Request) -> Proof:
         "claims": {
             name: str(claim) if isinstance(claim, Fraction) else claim for name, claim in claims.items()
         },
+        "declaration": form.declaration,
         "problem": stated,
         "witnesses": witnesses,
     }

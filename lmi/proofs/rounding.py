@@ -9,8 +9,7 @@ import scipy.linalg
 from flint import fmpq, fmpq_mat
 
 from lmi.conic.cones import Cones, triangle, unpacked
-from lmi.proofs.affine import Affine, Row, combination
-from lmi.proofs.exact_form import as_floats
+from lmi.proofs.exact_form import Row, as_floats
 
 MOST_COUPLED = 1000  # equations that are solved together. Their solution has about 16 digits for each of them
 _DEPENDENT = 1e-13  # of the first pivot: a smaller one belongs to an equation that the others should imply
@@ -93,11 +92,19 @@ def face(cones: Cones, rows: list[Row], scaled: np.ndarray, units: np.ndarray, n
         kernel = directions[:, sizes <= noise] / np.sqrt(units[place[kept, kept]])[:, None]
         for vector in _simple_basis(kernel):
             for line in place[np.ix_(kept, kept)]:
-                equations.append(combination(zip(vector, (Affine(rows[r]) for r in line), strict=True)).real)
+                equations.append(_combination(vector, [rows[r] for r in line]))
     return [row for row in equations if row]
 
 
-def _simple_basis(columns: np.ndarray) -> list[list[Affine]]:
+def _combination(weights: list[fmpq], rows: list[Row]) -> Row:
+    total: Row = {}
+    for weight, row in zip(weights, rows, strict=True):
+        for k, a in row.items() if weight else ():
+            total[k] = total.get(k, 0) + weight * a
+    return {k: a for k, a in total.items() if a}
+
+
+def _simple_basis(columns: np.ndarray) -> list[list[fmpq]]:
     """A basis of their span in small fractions, or nothing if there seems to be none."""
     if not columns.size:
         return []
@@ -106,4 +113,4 @@ def _simple_basis(columns: np.ndarray) -> list[list[Affine]]:
     simple = [[Fraction(entry).limit_denominator(_SIMPLE) for entry in vector] for vector in basis]
     if np.abs(basis - np.array(simple, float)).max() > _NEAR_SIMPLE:
         return []
-    return [[Affine({0: fmpq(*entry.as_integer_ratio())}) for entry in vector] for vector in simple]
+    return [[fmpq(*entry.as_integer_ratio()) for entry in vector] for vector in simple]

@@ -9,13 +9,13 @@ from flint import fmpq
 from lmi.conic import scaling
 from lmi.conic.form import Conic
 from lmi.deadlines import seconds_left
-from lmi.proofs.affine import Row
-from lmi.proofs.exact_form import ExactForm
+from lmi.proofs.exact_form import ExactForm, Row
 from lmi.proofs.rounding import corrected, face
-from lmi.strategy import restoration
+from lmi.strategy import mending
 from lmi.strategy.configurations import Request
 from lmi.strategy.record import Frame, Point
 from lmi.strategy.schedule import search
+from lmi.strategy.strategy import Strategy
 
 # In units in which the answer is of size one. Each costs the limit about as much.
 _PUSHES = (1e-13, 1e-11, 1e-9, 1e-8, 1e-7)  # without a solver
@@ -24,6 +24,7 @@ _REFUTING_PUSHES = (1e-10, 1e-7, 1e-4)  # these cost nothing
 _SOLVER_NOISE = 1e-7
 _MOST_MENDED = 2e7  # entries of the dense data
 _MOST_MENDING = 1e10  # operations of one step
+_STRATEGY = Strategy()
 
 Guesses = Iterator[tuple[np.ndarray, float]]  # each with the distance from the boundary that counts as none
 
@@ -31,7 +32,7 @@ Guesses = Iterator[tuple[np.ndarray, float]]  # each with the distance from the 
 class Witnesses:
     def __init__(self, form: ExactForm, request: Request) -> None:
         self.form, self.request = form, request
-        self.record = search(form.rounded(), request)
+        self.record = search(form.rounded(), request, _STRATEGY)
 
     def points(self) -> Iterator[list[int]]:
         """Near the optimum if possible, and otherwise anywhere, which still proves feasibility."""
@@ -39,7 +40,7 @@ class Witnesses:
         compiled = self.record.compiled
         if compiled.conic.c.any() and self.record.status != "infeasible":
             aimless = replace(compiled, conic=replace(compiled.conic, c=0 * compiled.conic.c))
-            yield from self._points_near(search(aimless, self.request).best)
+            yield from self._points_near(search(aimless, self.request, _STRATEGY).best)
 
     def _points_near(self, point: Point | None) -> Iterator[list[int]]:
         if point is None:
@@ -58,7 +59,7 @@ class Witnesses:
         units, slack_units = frame.units.primal(1.0), 1 / (frame.units.rows * frame.units.constant)
         equations = form.rows[: conic.cones.zero]
         for x, noise in self._guesses(
-            start, lambda x, push: restoration.mended_point(tightened(push), x), solved
+            start, lambda x, push: mending.mended_point(tightened(push), x), solved
         ):
             slack = conic.b - conic.A @ x
             for boundary in _boundaries(conic, form.rows, slack, slack_units, noise):
@@ -83,7 +84,7 @@ class Witnesses:
         )
         equations = [row | cost for row, cost in zip(form.dual_equations[1:], costs, strict=True)]
         guesses = self._guesses(
-            start, lambda y, push: restoration.mended_multiplier(conic, y + push * centre), solved
+            start, lambda y, push: mending.mended_multiplier(conic, y + push * centre), solved
         )
         yield from self._exact_multipliers(frame, guesses, equations)
 
@@ -96,7 +97,7 @@ class Witnesses:
             equations.append(constant)
         homogeneous = replace(conic, c=0 * conic.c)
         pushed = (
-            (restoration.mended_multiplier(homogeneous, y + push * conic.cones.centre), push / 10)
+            (mending.mended_multiplier(homogeneous, y + push * conic.cones.centre), push / 10)
             for push in _REFUTING_PUSHES * self._can_mend
         )
         for guesses in (iter([(y, _SOLVER_NOISE)]), pushed):
@@ -132,7 +133,7 @@ class Witnesses:
     def _solved(self, frame: Frame, conic: Conic) -> tuple[np.ndarray, np.ndarray] | None:
         """The best pair for a problem in the units of `frame`, or None if it has no optimum."""
         offset = frame.compiled.offset / frame.objective_unit
-        record = search(replace(frame.compiled, conic=conic, offset=offset), self.request)
+        record = search(replace(frame.compiled, conic=conic, offset=offset), self.request, _STRATEGY)
         if record.best is None or record.status in ("infeasible", "unbounded"):
             return None
         own, found = record.best.frame, record.best.evidence

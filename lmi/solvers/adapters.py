@@ -1,8 +1,9 @@
 """Hand a conic form to each solver. Every adapter returns the native status, x and y, unjudged."""
 
 import math
+import signal
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -15,7 +16,7 @@ from lmi.deadlines import pacer
 from lmi.solvers.presolve import Reply, in_inequality_form
 
 STOPPED = "stopped in time"  # the status of a solver that was told to end with the point that it had
-_SDPA_ITERATIONS = 100  # its default limit
+_MOST_ITERATIONS = 100  # the default limit of SDPA and of CVXOPT
 
 
 def run_clarabel(conic: Conic, options: Mapping[str, Any]) -> Reply:
@@ -41,7 +42,8 @@ def run_clarabel(conic: Conic, options: Mapping[str, Any]) -> Reply:
     b[order] = conic.b
     late = pacer(settings.time_limit)
     solver = clarabel.DefaultSolver(_no_quadratic_term(len(conic.c)), conic.c, A, b, factors, settings)
-    if math.isfinite(settings.time_limit):  # by itself it stops only after the limit
+    # By itself it stops only after the limit. But it swallows a Ctrl-C that comes during a callback.
+    if math.isfinite(settings.time_limit) and signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         solver.set_termination_callback(lambda _: late())
     found = solver.solve()
     return str(found.status), np.array(found.x), np.array(found.z)[order]
@@ -93,8 +95,8 @@ def run_sdpa(conic: Conic, given: Mapping[str, Any]) -> Reply:
     from sdpap.param import param
     from sdpap.sdpacall import solve_sdpa
 
-    options = {"print": "no", "maxIteration": _SDPA_ITERATIONS, **given}
-    deadline = time.perf_counter() + options.pop("time_limit", math.inf)
+    options = {"print": "no", "maxIteration": _MOST_ITERATIONS, **given}
+    seconds = options.pop("time_limit", math.inf)
     lifted, G, h, full = _in_full(conic)
     # SDPA's own form is our dual.
     data = sp.csc_matrix(G.T), sp.csc_matrix(-conic.c[:, None]), sp.csc_matrix(h[:, None])
@@ -105,13 +107,39 @@ def run_sdpa(conic: Conic, given: Mapping[str, Any]) -> Reply:
         cut_short = info["iteration"] >= iterations and iterations < options["maxIteration"]
         return STOPPED if cut_short else info["phasevalue"], x.toarray().ravel(), y.toarray().ravel() @ full
 
-    if deadline == math.inf:
-        return run(options["maxIteration"])
-    # SDPA has no clock, so one iteration is timed to learn how many fit.
+    return _within(seconds, run, options["maxIteration"])
+
+
+@in_inequality_form
+def run_cvxopt(conic: Conic, given: Mapping[str, Any]) -> Reply:
+    import cvxopt
+
+    cones, options = conic.cones, {"show_progress": False, "maxiters": _MOST_ITERATIONS, **given}
+    seconds, method = options.pop("time_limit", math.inf), options.pop("kktsolver", None)
+    full = unpacking(cones.nonneg + sum(cones.soc), cones.psd)
+    data = [*map(cvxopt.matrix, (conic.c, full @ conic.A.toarray(), full @ conic.b))]
+    dims = {"l": cones.nonneg, "q": list(cones.soc), "s": list(cones.psd)}
+
+    def run(iterations: int) -> Reply:
+        found = cvxopt.solvers.conelp(
+            *data, dims, kktsolver=method, options=options | {"maxiters": iterations}
+        )
+        x = np.zeros(len(conic.c)) if found["x"] is None else np.ravel(found["x"])
+        y = np.zeros(len(conic.b)) if found["z"] is None else np.ravel(found["z"]) @ full
+        cut_short = found["status"] == "unknown" and found["iterations"] == iterations < options["maxiters"]
+        return STOPPED if cut_short else found["status"], x, y
+
+    return _within(seconds, run, options["maxiters"])
+
+
+def _within(seconds: float, run: Callable[[int], Reply], iterations: int) -> Reply:
+    """For a solver without a clock, one iteration is timed to learn how many fit."""
+    if seconds == math.inf:
+        return run(iterations)
     started = time.perf_counter()
     first = run(1)
-    fitting = int((deadline - time.perf_counter()) / (time.perf_counter() - started))
-    return run(min(fitting, options["maxIteration"])) if fitting > 1 else first
+    fitting = int(seconds / (time.perf_counter() - started)) - 1
+    return run(min(fitting, iterations)) if fitting > 1 else first
 
 
 @in_inequality_form

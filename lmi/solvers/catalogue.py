@@ -11,9 +11,8 @@ from typing import Any
 
 from lmi.conic.sizes import Size
 from lmi.solvers import adapters, costs
-from lmi.solvers.cvxopt_adapter import run_cvxopt
 from lmi.solvers.presolve import Adapter
-from lmi.solvers.scs_adapter import WORTH, run_scs
+from lmi.solvers.scs_adapter import TRIAL, run_scs
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +21,9 @@ class Solver:
 
     `statuses` translates its words, and `settings` are the option sets to try in turn. `seconds` and `memory`
     (bytes) are rough cost models, good for ranking and refusing. A `fragile` solver can end its process, and a
-    `punctual` one starts at once and stops itself on time. `gap_options` follow the user's tolerance. A solver
-    without a `module` is a user's own.
+    `punctual` one has a clock. One that `diverges` leaves nothing of use when it misses its tolerances, so its
+    settings grow looser. `gap_options` follow the user's tolerance. A solver without a `module` is a user's own,
+    and `isolated` says whether it runs in the child process: always, never, or if None under a time limit.
     """
 
     name: str
@@ -42,6 +42,8 @@ class Solver:
     first_order: bool = field(default=False, repr=False)
     gap_options: tuple[str, ...] = field(default=(), repr=False)
     chordal_setting: str | None = field(default=None, repr=False)
+    diverges: bool = field(default=False, repr=False)
+    isolated: bool | None = field(default=None, repr=False)
 
     @property
     def registered(self) -> bool:
@@ -60,15 +62,15 @@ class Solver:
         except importlib.metadata.PackageNotFoundError:
             return None
 
-    def options(self, setting: str, gap_factor: float, worth: float = 0.0) -> dict[str, Any]:
+    def options(self, setting: str, gap_factor: float, trial: int = 0) -> dict[str, Any]:
         """The options of a setting, with the gap loosened or tightened by a factor.
 
-        With `worth`, a first-order solver stops when it no longer promises to end within that many seconds.
+        With `trial`, a first-order solver makes at most that many iterations, and stops when it promises nothing.
         """
         options = dict(self.settings[setting])
         for name in options.keys() & self.gap_options:
             options[name] *= min(gap_factor, 1.0) if self.first_order else gap_factor
-        return options | ({WORTH: worth} if worth else {})
+        return options | ({TRIAL: trial} if trial else {})
 
     def require_options(self, options: Mapping[str, Any]) -> None:
         """Refuse a misspelt option, which some solvers would ignore."""
@@ -97,6 +99,14 @@ def _clarabel_options() -> list[str]:
     return [name for name in dir(settings) if name[0] != "_" and not callable(getattr(settings, name))]
 
 
+def _scs_options() -> list[str]:
+    """Its later versions list their own."""
+    scs = importlib.import_module("scs")
+    listed = (name for group in ("SOLVE_SETTINGS", "SETUP_SETTINGS") for name in getattr(scs, group, ()))
+    choices = ["linear_solver"] if hasattr(scs, "LinearSolver") else ["use_indirect", "gpu", "mkl"]
+    return sorted({*_SCS_OPTIONS.split(), *listed, *choices})
+
+
 def _mosek_options() -> list[str]:
     mosek = importlib.import_module("mosek")
     kinds = ("iparam", "dparam", "sparam")
@@ -119,6 +129,8 @@ _SCS = _tolerances(1e-9, "eps_abs eps_rel") | {
     "max_iters": 20_000,
     "acceleration_interval": 2,  # halves the iterations on easy problems, and solves as many of the bank
 }
+_SCS_OPTIONS = """max_iters eps_abs eps_rel eps_infeas alpha rho_x scale adaptive_scale normalize verbose
+acceleration_lookback acceleration_interval time_limit_secs write_data_filename log_csv_filename"""
 _SDPA = _tolerances(1e-9, "epsilonStar epsilonDash") | {
     "lowerBound": -1e12,
     "upperBound": 1e12,
@@ -145,7 +157,8 @@ _ALL = (
                 "max_step_fraction": 0.9,
                 "static_regularization_constant": 1e-10,
             },
-            "chordal": _CLARABEL,
+            # Its merging of cliques may never end.
+            "chordal": _CLARABEL | {"chordal_decomposition_merge_method": "none"},
         },
         option_names=_clarabel_options,
         seconds=costs.clarabel_seconds,
@@ -164,21 +177,7 @@ _ALL = (
         statuses={"1": "solved", "2": "inaccurate", "-1": "unbounded", "-6": "unbounded"}
         | {"-2": "infeasible", "-7": "infeasible", "-5": "interrupted"},
         settings={"default": _SCS, "plain": _SCS | {"acceleration_lookback": 0, "normalize": False}},
-        option_names=lambda: [
-            "max_iters",
-            "eps_abs",
-            "eps_rel",
-            "eps_infeas",
-            "alpha",
-            "rho_x",
-            "scale",
-            "adaptive_scale",
-            "normalize",
-            "verbose",
-            "acceleration_lookback",
-            "acceleration_interval",
-            "time_limit_secs",
-        ],
+        option_names=_scs_options,
         seconds=costs.scs_seconds,
         memory=costs.scs_memory,
         cones=EVERY_CONE,
@@ -244,7 +243,7 @@ _ALL = (
         "cvxopt",
         "cvxopt",
         "cvxopt",
-        run_cvxopt,
+        adapters.run_cvxopt,
         statuses={
             "optimal": "solved",
             "primal infeasible": "infeasible",
@@ -252,15 +251,9 @@ _ALL = (
             adapters.STOPPED: "timeout",
         },
         settings={
-            "default": {"abstol": 1e-10, "reltol": 5e-8, "feastol": 3e-10, "refinement": 0},
-            "cautious": {
-                "abstol": 1e-10,
-                "reltol": 1e-8,
-                "feastol": 1e-10,
-                "kktsolver": "qr",
-                "refinement": 3,
-            },
-            "loose": {"abstol": 1e-9, "reltol": 3e-7, "feastol": 1e-7, "refinement": 2},
+            "default": {"abstol": 1e-10, "reltol": 1e-7, "feastol": 1e-9, "maxiters": 50},
+            "loose": {"abstol": 1e-9, "reltol": 3e-7, "feastol": 1e-7, "maxiters": 60, "refinement": 2},
+            "rough": {"abstol": 1e-7, "reltol": 1e-4, "feastol": 1e-5, "refinement": 2},
         },
         option_names=lambda: [
             "maxiters",
@@ -274,7 +267,7 @@ _ALL = (
         seconds=costs.cvxopt_seconds,
         memory=costs.cvxopt_memory,
         time_option="time_limit",
-        punctual=True,
+        diverges=True,
         gap_options=("abstol", "reltol"),
     ),
     Solver(

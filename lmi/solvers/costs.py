@@ -15,7 +15,7 @@ _BLOCK_COLUMN = 3e-6  # seconds that CVXOPT's calls take for each block of each 
 _CONE_ENTRY = 5e-7  # seconds that Clarabel spends in all on each pair of a cone's entries
 _EIGENVALUES = 1.5e-9  # seconds of one eigendecomposition, per cubed side
 _SCS_STEP = 2e-5  # seconds of the least iteration of SCS
-_SCS_QUICK, _SCS_SLOW = 400, 20_000  # its iterations on a problem that suits it, and on one that does not
+SCS_QUICK, _SCS_SLOW = 400, 20_000  # its iterations on a problem that suits it, and on one that does not
 
 
 def clarabel_seconds(size: Size) -> float:
@@ -33,19 +33,11 @@ def clarabel_memory(size: Size) -> float:
     return 13 * size.power(4) + 300 * size.nonzeros
 
 
-def scs_setup_seconds(size: Size) -> float:
-    return _scs_seconds(size, 0)
-
-
-def scs_quick_seconds(size: Size) -> float:
-    return _scs_seconds(size, _SCS_QUICK)
-
-
 def scs_seconds(size: Size) -> float:
-    return 0.2 + _scs_seconds(size, _SCS_SLOW)
+    return 0.2 + scs_run_seconds(size, _SCS_SLOW)
 
 
-def _scs_seconds(size: Size, iterations: int) -> float:
+def scs_run_seconds(size: Size, iterations: int) -> float:
     filled = min(size.variables**2 / 2, size.nonzeros**2 / max(size.rows, 1))
     step = _SCS_STEP + _EIGENVALUES * size.power(3) + _SPARSE_FLOP * (size.nonzeros + filled + 10 * size.rows)
     return 3 * _FLOP * filled**1.5 + 500 * _SPARSE_FLOP * size.nonzeros + iterations * step

@@ -14,10 +14,11 @@ import sys
 import threading
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from lmi.deadlines import ended_within
+from lmi.solvers.threads import one_thread_variables
 
 _START = (
     "import sys; sys.path[:] = sys.argv[2:]; from lmi.solvers.isolation import serve; serve(int(sys.argv[1]))"
@@ -32,14 +33,19 @@ class Crashed(RuntimeError):
 
 
 class Child:
-    """A process for calls whose function, arguments and result can be pickled."""
+    """A process for calls whose function, arguments and result can be pickled.
 
-    def __init__(self) -> None:
+    What it prints is dropped, unless it `talks`: then that goes to the standard error. `variables` are added to its
+    environment.
+    """
+
+    def __init__(self, talks: bool = False, variables: Mapping[str, str] | None = None) -> None:
         self.process = subprocess.Popen(
-            [sys.executable, "-c", _START, str(os.getpid()), *map(str, sys.path)],
+            [sys.executable, "-u", "-c", _START, str(os.getpid()), *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
+            stderr=None if talks else subprocess.DEVNULL,
+            env={**os.environ, **(variables or {})},
         )
         self.parent, self.ready = os.getpid(), False
         self.close = weakref.finalize(self, _stop, self.process, self.parent)
@@ -73,11 +79,12 @@ class Child:
         return result
 
 
-def shared_child() -> Child:
-    """This thread's child, started anew if the last one has ended."""
-    child = getattr(_local, "child", None)
+def shared_child(talks: bool = False) -> Child:
+    """This thread's child for solvers, started anew if the last one has ended."""
+    children = vars(_local).setdefault("children", {})
+    child = children.get(talks)
     if child is None or child.parent != os.getpid() or child.process.poll() is not None:
-        child = _local.child = Child()
+        child = children[talks] = Child(talks, one_thread_variables())
     return child
 
 

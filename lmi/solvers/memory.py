@@ -8,7 +8,7 @@ from lmi.conic.sizes import Size
 from lmi.solution import TooLarge
 from lmi.solvers.catalogue import Solver, usable_solvers
 
-_COMPILE_BYTES = 250  # per nonzero of the conic form, at CVXPY's peak
+_TERM_BYTES = 150  # for each term or row of a declaration, at the peak of reading it
 _SMALL_BYTES = 1e8  # this much is taken to be free, since asking takes longer than a small solve
 
 
@@ -16,30 +16,43 @@ def fits(needed: float) -> bool:
     return needed <= _SMALL_BYTES or needed <= available_memory()
 
 
-def require_memory(size: Size, named: Solver | None, reformulate: bool, compiling: bool = False) -> None:
+def require_room_for_terms(count: float) -> None:
+    if not fits(needed := _TERM_BYTES * count):
+        raise _refusal(f"stating about {count:,.0f} terms needs", needed, [])
+
+
+def require_memory(size: Size, named: Solver | None, reformulate: bool) -> None:
     """Raise TooLarge unless some solver, or the named one, might fit.
 
-    Whether a reformulation applies is known only after compiling, so here it is given the benefit of the doubt.
+    Whether a reformulation applies, or a sparse cone splits, is known only after compiling. So here they are given
+    the benefit of the doubt, and the `cliques` of the size are the least that the cones could split into.
     """
     least = (
         replace(size, variables=min(size.variables, sum(size.sides)), equalities=0)
         if reformulate and size.sides
         else size
     )
-    needs = {solver.name: solver.memory(least) for solver in ([named] if named else usable_solvers())}
+    needs = {
+        solver.name: solver.memory(replace(least, sides=size.cliques) if solver.chordal_setting else least)
+        for solver in ([named] if named else usable_solvers())
+    }
     if not fits(min(needs.values())):
         raise too_large(size, needs)
-    if compiling and not fits(needed := _COMPILE_BYTES * (size.nonzeros + size.rows)):
-        raise too_large(size, {"compiling": needed})
 
 
 def too_large(size: Size, needs: Mapping[str, float]) -> TooLarge:
     least = min(needs, key=needs.__getitem__)
-    others = [s.name for s in usable_solvers() if least != "compiling" and fits(s.memory(size))]
+    return _refusal(
+        f"with about {size.variables:,.0f} variables and blocks of side up to {max(size.sides, default=0)}, {least} needs",
+        needs[least],
+        [solver.name for solver in usable_solvers() if fits(solver.memory(size))],
+    )
+
+
+def _refusal(cause: str, needed: float, solvers: list[str]) -> TooLarge:
     return TooLarge(
-        f"with about {size.variables:,.0f} variables and blocks of side up to {max(size.sides, default=0)}, "
-        f"{least} needs about {needs[least] / 1e9:,.1f} GB of memory, and {available_memory() / 1e9:.1f} GB are free. Try "
-        + (f"the solver {' or '.join(others)}, " if others else "")
+        f"{cause} about {needed / 1e9:,.1f} GB of memory, and {available_memory() / 1e9:.1f} GB are free. Try "
+        + (f"the solver {' or '.join(solvers)}, " if solvers else "")
         + "a structured route, diagonal or block-diagonal variables, or a smaller subspace"
     )
 

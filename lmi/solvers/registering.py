@@ -1,5 +1,6 @@
 """A user's own solver."""
 
+import inspect
 import re
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
@@ -21,15 +22,27 @@ def register_solver(
     *,
     cones: Collection[str] = ("soc", "psd"),
     options: Mapping[str, Any] | None = None,
+    isolated: bool | None = None,
 ) -> None:
     """Make a solver of your own known as `name`. Its answers are rechecked like any other.
 
-    `solver` is the name or the instance of a CVXPY solver, or a function `solver(A, b, c, cones, **options)`.
-    The function minimizes cᵀx with b − Ax in the cones, in the layout of SCS. It returns x and the dual point y,
-    perhaps after a status: "solved", "inaccurate", "infeasible" or "unbounded".
-
-    `cones` says which of "soc", "psd", "exp" and "power" it takes besides linear ones. `options` are its defaults.
     Unless it is named, it is tried only after the built-in solvers have failed.
+
+    Parameters
+    ----------
+    name
+        Letters, digits, dots and dashes.
+    solver
+        The name or the instance of a CVXPY solver, or a function `solver(A, b, c, cones, **options)`. The function
+        minimizes cᵀx with b − Ax in the cones, in the layout of SCS. It returns x and the dual point y, perhaps after
+        a status: "solved", "inaccurate", "infeasible" or "unbounded".
+    cones
+        Which of "soc", "psd", "exp" and "power" it takes besides linear ones.
+    options
+        Its defaults.
+    isolated
+        Whether it runs in the child process, which can be ended whatever it does. By default a solver given by name
+        does. So does a function under a time limit, unless it refers to a list, a dict or a set of yours.
     """
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w.-]*", name):
         raise ValueError(f"a solver's name is made of letters, digits, dots and dashes, not {name!r}")
@@ -54,8 +67,18 @@ def register_solver(
             seconds=costs.mosek_seconds,
             memory=costs.scs_memory,
             cones=frozenset(cones),
+            isolated=isolated if isolated is not None else isinstance(solver, str) or _isolation_of(solver),
         )
     )
+
+
+def _isolation_of(solver: object) -> bool | None:
+    """What may write to something of the user's stays in their process. A plain function leaves it under a limit."""
+    if not inspect.isfunction(solver):
+        return False
+    seen = inspect.getclosurevars(solver)
+    held = [*seen.nonlocals.values(), *seen.globals.values(), *(solver.__defaults__ or ())]
+    return False if any(isinstance(thing, list | dict | set) for thing in held) else None
 
 
 def _require_in_cvxpy(solver: object) -> None:

@@ -2,25 +2,27 @@
 
 import importlib
 import math
+import pickle
 import time
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from lmi.conic.form import Conic
-from lmi.conic.sizes import Size
 from lmi.deadlines import OutOfTime, finished_by, seconds_left
 from lmi.solvers.catalogue import Solver
-from lmi.solvers.costs import scs_setup_seconds
 from lmi.solvers.isolation import Crashed, shared_child
 from lmi.solvers.presolve import Adapter, Reply
 
-_BRIEF = 2.0  # seconds of predicted work, below which the start of a child process would be felt
+# Rows and columns together. Even dense data of this size take milliseconds an iteration, and the iterations are
+# limited, so no run in our own settings lasts long enough to need stopping.
+_TINY = 500
 _OWN_SHARE = 0.9  # of the time left: a solver stops itself then, so that its point comes back
 _GRACE = 0.2  # seconds past the limit after which its process is ended
+_VERBOSE = ("verbose", "show_progress")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,29 +40,30 @@ class Run:
 
 
 def run_solver(
-    solver: Solver, conic: Conic, options: Mapping[str, Any], deadline: float, seconds: float
+    solver: Solver, conic: Conic, options: Mapping[str, Any], deadline: float, trusted: bool = False
 ) -> Run:
-    """`seconds` is how long the run is expected to take."""
+    """The `options` are `trusted` if they are known to let the solver end soon on a tiny problem."""
     if seconds_left(deadline) <= 0:
         return Run.without_answer(conic, "timeout", "no time was left")
     if not conic.A.nnz:
         return Run("solved", -conic.c, conic.cones.moved_inside(-conic.b, dual=True))
     stop = time.time() + _OWN_SHARE * seconds_left(deadline)  # on a clock that another process shares
-    # A first-order solver takes short steps once it is set up, however long it goes on.
-    brief = (scs_setup_seconds(Size.of_conic(conic)) if solver.first_order else seconds) < _BRIEF
+    limited = deadline < math.inf
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            if solver.registered:  # a user's function need not pickle
-                status, x, y = finished_by(deadline, lambda: solver.adapter(conic, options))
-            elif brief and (solver.punctual or deadline == math.inf) and not solver.fragile:
-                status, x, y = _until(stop, solver.adapter, solver.module, solver.time_option, conic, options)
-            else:
-                bare = Conic(conic.A, conic.b, conic.c, conic.cones)
-                arguments = stop, solver.adapter, solver.module, solver.time_option, bare, options
-                status, x, y = shared_child().call(
-                    _until, *arguments, timeout=seconds_left(deadline) + _GRACE
-                )
+        if solver.registered:
+            adapter = _portable(solver) if (limited if solver.isolated is None else solver.isolated) else None
+        else:
+            harmless = trusted and sum(conic.A.shape) <= _TINY and not solver.fragile
+            adapter = None if harmless and (solver.punctual or not limited) else solver.adapter
+        if adapter:
+            bare = Conic(conic.A, conic.b, conic.c, conic.cones)
+            child = shared_child(talks=solver.registered or any(map(options.get, _VERBOSE)))
+            arguments = stop, adapter, solver.module, solver.time_option, bare, options
+            status, x, y = child.call(_until, *arguments, timeout=seconds_left(deadline) + _GRACE)
+        elif solver.registered:
+            status, x, y = finished_by(deadline, lambda: solver.adapter(conic, options))
+        else:
+            status, x, y = _until(stop, solver.adapter, solver.module, solver.time_option, conic, options)
     except (TimeoutError, OutOfTime):
         return Run.without_answer(conic, "timeout", "stopped at the time limit")
     except Crashed as error:
@@ -80,6 +83,28 @@ def run_solver(
         for found, like in ((x, conic.c), (y, conic.b))
     )
     return Run(claimed, x, y)
+
+
+def _portable(solver: Solver) -> Adapter | None:
+    """A user's adapter in a form that the child can take, or None if it has none."""
+    import cloudpickle
+
+    try:
+        return partial(_run_pickled, cloudpickle.dumps(solver.adapter))
+    except (pickle.PicklingError, TypeError):
+        if solver.isolated:
+            raise
+        return None
+
+
+def _run_pickled(adapter: bytes, conic: Conic, options: Mapping[str, Any]) -> Reply:
+    return _unpickled(adapter)(conic, options)
+
+
+@lru_cache(maxsize=8)
+def _unpickled(adapter: bytes) -> Adapter:
+    """Kept, so that what a solver remembers lasts from one run to the next."""
+    return pickle.loads(adapter)
 
 
 def _until(

@@ -1,21 +1,23 @@
-"""The ways to solve a conic problem, each a solver and a form, in the order of their predicted times."""
+"""The configurations for a conic problem, each a solver and a form, in the order of their predicted times."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from lmi.conic.compiled import Compiled
 from lmi.conic.sizes import Size
-from lmi.forms.cone_variables import dualization
-from lmi.forms.dual import Elimination, Finder
-from lmi.forms.lyapunov import lyapunov_elimination
+from lmi.forms.dual import Elimination, Form
 from lmi.solvers import costs
 from lmi.solvers.catalogue import Solver, usable_solvers
 from lmi.solvers.memory import fits, too_large
+from lmi.solvers.scs_adapter import ROUND
 from lmi.verify.evidence import OPTIMALITY
 
+# Seconds here are predicted ones, on the machine that the cost models were fitted to. No clock is read.
 TRIVIAL = 0.03  # seconds: a solve this short is not worth a search for a better form
-_WORTH_A_GLANCE = 0.4  # seconds: before a longer run, SCS is asked whether the problem suits it
+_WORTH_A_TRIAL = 0.4  # seconds: before a longer run, SCS is asked whether the problem suits it
+_TRIAL_SHARE = 0.5  # of that run's predicted time: the most that the trial is predicted to take
+_MOST_TRIAL_ROUNDS = 6
 _FORM_BYTES = 100  # per nonzero of a reformulated problem, while it is built
 _DENSE_DUAL = (
     3  # Clarabel factors a whole cone in any form, and its answer to a dense dual mostly needs a retry
@@ -45,20 +47,20 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
-class Way:
-    """`finder` gives the reformulation, and `plan` is what it gave for the declared problem.
+class Configuration:
+    """`plan` is what the `form` gave for the declared problem.
 
-    A `glance` is one short run of a first-order solver, which goes on only while it promises to end sooner than
-    that many seconds. A `direct` way leaves no unknown, so no solver runs.
+    A `trial` is one run of a first-order solver, of at most that many iterations. A `direct` configuration leaves no
+    unknown, so no solver runs.
     """
 
     solver: Solver
     settings: tuple[str, ...]
     seconds: float
     size: Size = field(repr=False)
-    finder: Finder | None = None
+    form: Form | None = None
     plan: Elimination | None = None
-    glance: float = 0.0
+    trial: int = 0
 
     @property
     def direct(self) -> bool:
@@ -74,48 +76,45 @@ class Way:
         return self.plan is not None and not self.plan.kept.all()
 
 
-def trivial_way(compiled: Compiled, request: Request) -> Way | None:
-    """The first way, if it is so quick that planning the others would take longer."""
+def trivial_configuration(compiled: Compiled, request: Request) -> Configuration | None:
+    """The first one, if it is so quick that planning the others would take longer."""
     size = Size.of_conic(compiled.conic)
     solver = min(_able(compiled, request), key=lambda solver: solver.seconds(size))
-    return (
-        Way(solver, tuple(solver.settings), seconds, size)
-        if (seconds := solver.seconds(size)) < TRIVIAL
-        else None
-    )
+    seconds = solver.seconds(size)
+    return Configuration(solver, tuple(solver.settings), seconds, size) if seconds < TRIVIAL else None
 
 
-def all_ways(compiled: Compiled, request: Request) -> list[Way]:
-    """Every way that fits in memory, the fastest first. Registered solvers that were not named come last."""
+def all_configurations(
+    compiled: Compiled, request: Request, forms: Sequence[Form], trial: bool
+) -> list[Configuration]:
+    """Every one that fits in memory, the fastest first. Registered solvers that were not named come last."""
     conic, able = compiled.conic, _able(compiled, request)
     declared = Size.of_conic(conic).with_pattern(conic.cones, conic.filled)
-    forms: list[tuple[Finder | None, Elimination | None]] = [(None, None)]
-    if request.reformulate and conic.cones.kinds <= {"soc", "psd"}:  # the cones that are their own duals
-        for finder in (dualization, lyapunov_elimination):
-            plan = finder(conic, compiled.matrices)
+    plans: list[tuple[Form | None, Elimination | None]] = [(None, None)]
+    if request.reformulate and not conic.cones.triples:  # the other cones are their own duals
+        for known in forms:
+            plan = known.applies(conic, compiled.matrices)
             if plan and plan.size.free < _SMALLER * declared.free and fits(_FORM_BYTES * plan.size.nonzeros):
-                forms.append((finder, plan))
-    ways = []
-    for finding, plan in forms:
+                plans.append((known, plan))
+    found, needs = [], dict[str, float]()
+    for form, plan in plans:
         size = plan.size if plan else declared
         setup = TRIVIAL + plan.seconds if plan else 0.0
         if plan and not size.variables:  # a solver that was named is not done out of its work
-            ways += [] if request.solver else [Way(able[0], ("default",), setup, size, finding, plan)]
+            found += [] if request.solver else [Configuration(able[0], ("default",), setup, size, form, plan)]
             continue
         for solver in able:
             for settings, seen in _views(solver, size):
-                if fits(solver.memory(seen)):
-                    doubt = (
-                        _DENSE_DUAL if plan and solver.chordal_setting and seen.sides != size.cliques else 1
-                    )
-                    ways.append(
-                        Way(solver, settings, setup + doubt * solver.seconds(seen), seen, finding, plan)
-                    )
-    if not ways:
-        raise too_large(declared, {solver.name: solver.memory(declared) for solver in able})
-    if request.retry and not request.solver:
-        ways += _glances(ways)
-    return sorted(ways, key=lambda way: (way.solver.registered, way.seconds))
+                needs[solver.name] = min(needed := solver.memory(seen), needs.get(solver.name, needed))
+                if fits(needed):
+                    dense_dual = plan and solver.chordal_setting and seen.sides != size.cliques
+                    seconds = setup + (_DENSE_DUAL if dense_dual else 1) * solver.seconds(seen)
+                    found.append(Configuration(solver, settings, seconds, seen, form, plan))
+    if not found:
+        raise too_large(declared, needs)
+    if trial and request.retry and not request.solver:
+        found += _trials(found)
+    return sorted(found, key=lambda own: (own.solver.registered, own.seconds))
 
 
 def _able(compiled: Compiled, request: Request) -> list[Solver]:
@@ -137,19 +136,28 @@ def _views(solver: Solver, size: Size) -> list[tuple[tuple[str, ...], Size]]:
     return [(tuple(solver.settings), size)]
 
 
-def _glances(ways: list[Way]) -> list[Way]:
+def _trials(configurations: list[Configuration]) -> list[Configuration]:
     """SCS ends in a few hundred iterations on some problems and never on others, and only a run tells which."""
-    glances: list[Way] = []
+    trials: list[Configuration] = []
     quick = [
-        replace(way, seconds=way.seconds - way.solver.seconds(way.size) + costs.scs_quick_seconds(way.size))
-        for way in ways
-        if way.solver.first_order
+        replace(
+            own,
+            seconds=own.seconds
+            - own.solver.seconds(own.size)
+            + costs.scs_run_seconds(own.size, costs.SCS_QUICK),
+        )
+        for own in configurations
+        if own.solver.first_order
     ]
-    for way in sorted(quick, key=lambda way: way.seconds):
+    for own in sorted(quick, key=lambda own: own.seconds):
         rivals = (
-            other for other in ways if (way.relaxed or not other.relaxed) and not other.solver.registered
+            other
+            for other in configurations
+            if (own.relaxed or not other.relaxed) and not other.solver.registered
         )
         rival = min(other.seconds for other in rivals)
-        if rival > max(_WORTH_A_GLANCE, (4 if glances else 1.5) * way.seconds):
-            glances.append(replace(way, glance=rival))
-    return glances
+        if rival > max(_WORTH_A_TRIAL, (4 if trials else 1 / _TRIAL_SHARE) * own.seconds):
+            each = costs.scs_run_seconds(own.size, ROUND) - costs.scs_run_seconds(own.size, 0)
+            rounds = min(1 + int((_TRIAL_SHARE * rival - own.seconds) / each), _MOST_TRIAL_ROUNDS)
+            trials.append(replace(own, trial=rounds * ROUND))
+    return trials

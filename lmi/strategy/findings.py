@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lmi.strategy.configurations import Way
+from lmi.strategy.configurations import Configuration
 from lmi.strategy.record import Certificate, Point, Record
 from lmi.verify.certificates import CERTIFICATE, constraints_in
 from lmi.verify.evidence import dimacs_errors
@@ -15,14 +15,14 @@ def findings(record: Record) -> dict[str, Any]:
     if record.status == "infeasible" and record.refutation:
         return _of_refutation(record.refutation)
     if record.status == "unbounded" and record.ray:
-        return _source(record.ray.way) | {"residuals": {"certificate": record.ray.residual}}
+        return _source(record.ray.configuration) | {"residuals": {"certificate": record.ray.residual}}
     if record.best is None:
         return {"route": record.attempts[0].solver} | _limits(record)
     return _of_point(record.best) | _limits(record)
 
 
-def _source(way: Way) -> dict[str, Any]:
-    return {"route": way.name, "reformulation": way.plan.name if way.plan else None}
+def _source(configuration: Configuration) -> dict[str, Any]:
+    return {"route": configuration.name, "reformulation": configuration.plan and configuration.plan.name}
 
 
 def _limits(record: Record) -> dict[str, Any]:
@@ -35,25 +35,33 @@ def _limits(record: Record) -> dict[str, Any]:
             limit * best.frame.objective_unit for limit in (best.evidence.lower, best.evidence.upper)
         )
     compiled = record.compiled
-    limits = [compiled.sense * (limit + compiled.offset) + 0.0 for limit in (lower, upper)][:: compiled.sense]
+    limits = [compiled.sense * limit + 0.0 for limit in (lower, upper)][:: compiled.sense]
     return {
-        name: limit for name, limit in zip(("lower", "upper"), limits, strict=True) if math.isfinite(limit)
+        name: float(limit)
+        for name, limit in zip(("lower", "upper"), limits, strict=True)
+        if math.isfinite(limit)
     }
 
 
 def _of_point(point: Point) -> dict[str, Any]:
     found, frame, compiled = point.evidence, point.frame, point.frame.compiled
     x = frame.units.primal(found.x)
-    return _source(point.way) | {
+    objective = compiled.sense * float(compiled.conic.c @ x + compiled.offset)
+    margins = {name: found.depths[rows][~compiled.lifted[rows]] for name, rows in compiled.rows.items()}
+    judgement = found.judgement
+    return _source(point.configuration) | {
         "candidate": compiled.values(x),
-        "candidate_objective": compiled.sense * float(compiled.conic.c @ x + compiled.offset) + 0.0,
-        "margins": {name: float(found.depths[rows].min()) for name, rows in compiled.rows.items()},
+        "candidate_objective": (judgement.objective if judgement else objective) + 0.0,
+        "margins": {name: float(own.min()) for name, own in margins.items() if own.size}
+        | dict(judgement.margins if judgement else {}),
         "residuals": {"primal": found.violation, "dual": found.dual_residual, "gap": found.gap},
         "accuracy": found.error * frame.objective_unit,
         "duals": compiled.duals(frame.declared_dual(found.y)) if found.passed else {},
         "optimality": "global" if found.passed else None,
         "dimacs": dimacs_errors(
-            compiled.conic, x, frame.declared_dual(point.y if compiled.conic.c.any() else found.y)
+            compiled.conic,
+            frame.units.primal(point.answer.x),
+            frame.declared_dual(point.answer.y if compiled.conic.c.any() else found.y),
         ),
     }
 
@@ -64,7 +72,7 @@ def _of_refutation(certificate: Certificate) -> dict[str, Any]:
     y = certificate.frame.declared_dual(certificate.vector)
     gain = -float(compiled.conic.b @ y)
     homogeneous = gain <= CERTIFICATE * float(np.abs(compiled.conic.b) @ np.abs(y))
-    return _source(certificate.way) | {
+    return _source(certificate.configuration) | {
         "residuals": {"certificate": certificate.residual},
         "duals": compiled.duals(y / (np.abs(y).max() if homogeneous else gain)),
         "conflict": constraints_in(compiled.rows, y),

@@ -1,91 +1,123 @@
-"""Make a rough pair of points feasible without a solver, so that each limits the optimum.
+"""The remedies that run no solver. Each makes a point feasible that a solver left just outside its cones."""
 
-Each takes the least step that meets its equations, measured against its own distance from the cone's boundary
-(Dikin's ellipsoid). The step may still leave the cone; the recheck decides.
-"""
-
-from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 
-from lmi.conic.cones import Cones, congruent, unpacked
-from lmi.conic.form import Conic
-from lmi.verify.evidence import ROUNDING
+from lmi.solvers.running import Run
+from lmi.strategy.attempts import Derived, Remedy, Situation
+from lmi.strategy.mending import mended_multiplier, mended_point, mending_seconds
+from lmi.strategy.projection import projected_point
 
-_MOST_ENTRIES = 2e6  # of the dense data
-_SECONDS = 5e-10  # for each operation of a least-squares solve
-_LEAST_ROOM = 1e-12  # of the largest entry: a point on the boundary is taken to be this far inside
-_EQUALITY_ROOM = 1e-4  # of the least room in a cone: equalities outweigh every other row
-_ROUNDS = 4
-
-_Weighing = Callable[[np.ndarray], np.ndarray]
+CHEAP = 0.15  # predicted seconds that are always worth spending without a solver
+_NEAR = 1e-5  # a point with a larger violation is left to the solvers
+_NEARLY_CLOSED = 1e-2  # and so is a multiplier with a larger gap
+_BEYOND = 1.1  # times the share of the way to an inner point that would just reach the cones
 
 
-def mending_seconds(conic: Conic) -> float:
-    rows, columns = conic.A.shape
-    return _SECONDS * rows * columns * (columns + 100) if rows * columns <= _MOST_ENTRIES else np.inf
+class _Restoration(Remedy):
+    immediate = True
+
+    def applies(self, situation: Situation) -> bool:
+        """To a pair that lacks only feasibility, and while no point is known to any that is near."""
+        record = situation.record
+        if record.latest is None:
+            return False
+        found = record.latest.evidence
+        wanted = record.ray is not None or not situation.has_objective
+        return not found.feasible and (
+            found.converged or (wanted and not record.feasible and found.violation < _NEAR)
+        )
+
+    def restore(self, situation: Situation, derived: Derived, run: Run) -> Run:
+        return Run(run.claimed, *derived.kept)
 
 
-def mended_point(conic: Conic, x: np.ndarray) -> np.ndarray:
-    cones, A = conic.cones, conic.A.toarray()
-    for _ in range(_ROUNDS):
-        slack = conic.b - A @ x
-        depths = cones.depths(slack)
-        if depths[cones.zero :].min(initial=0.0) >= 0 and depths.min() >= -ROUNDING:
-            break
-        target = slack + 2 * np.maximum(-depths, 0) * cones.centre
-        target[: cones.zero] = 0
-        weigh = _weighing(cones, target, -0.5)
-        x = x + scipy.linalg.lstsq(weigh(A), weigh((slack - target)[:, None]), lapack_driver="gelsy")[0][:, 0]
-    return x
+@dataclass(frozen=True)
+class Mended(_Restoration):
+    """Take the least step into the cones, measured against the point's own distance from their boundary.
+
+    Where the gap is nearly closed, the multiplier takes such a step too, which removes its residual.
+    """
+
+    name = "mended"
+
+    def applies(self, situation: Situation) -> bool:
+        affordable = mending_seconds(situation.conic) <= max(CHEAP, situation.configuration.seconds / 2)
+        return affordable and (super().applies(situation) or self._needs_multiplier(situation))
+
+    def transform(self, situation: Situation) -> Derived:
+        conic, run = situation.conic, situation.answers[-1][1]
+        y = (
+            mended_multiplier(conic, conic.cones.moved_inside(run.y, dual=True))
+            if self._needs_multiplier(situation)
+            else run.y
+        )
+        return Derived(None, kept=(mended_point(conic, run.x), y))
+
+    def _needs_multiplier(self, situation: Situation) -> bool:
+        if (point := situation.record.latest) is None or not situation.request.retry:
+            return False
+        found = point.evidence
+        return (
+            not found.converged
+            and found.violation < _NEAR
+            and found.gap < _NEARLY_CLOSED
+            and situation.has_objective
+        )
 
 
-def mended_multiplier(conic: Conic, y: np.ndarray) -> np.ndarray:
-    cones, A = conic.cones, conic.A.toarray()
-    for _ in range(_ROUNDS):
-        weigh = _weighing(cones, y, 0.5)
-        step = scipy.linalg.lstsq(weigh(A).T, -conic.c - y @ A, lapack_driver="gelsy")[0]
-        y = y + weigh(step[:, None])[:, 0]
-        if (depths := cones.depths(y, dual=True))[cones.zero :].min(initial=0.0) >= 0:
-            break
-        y = y + 2 * np.maximum(-depths, 0) * cones.centre
-    return y
+@dataclass(frozen=True)
+class Projected(_Restoration):
+    """Take Newton's steps to the boundary of the cones, which serves large problems and those without an interior."""
+
+    name = "projected"
+
+    def transform(self, situation: Situation) -> Derived:
+        run = situation.answers[-1][1]
+        return Derived(None, kept=(projected_point(situation.conic, run.x), run.y))
 
 
-def _weighing(cones: Cones, point: np.ndarray, power: float) -> _Weighing:
-    """The map from columns M to PᵖMPᵖ, for the point P. Cones without eigenvalues are weighed by their depth."""
-    size = np.abs(point).max() or 1.0
-    least = _LEAST_ROOM * size
-    room = np.maximum(cones.depths(point, dual=power > 0), least)
-    room[: cones.zero] = size if power > 0 else _EQUALITY_ROOM * room[cones.zero :].min(initial=1.0)
-    blocks = []
-    for kind, rows, side in cones.blocks():
-        if kind == "psd":
-            blocks.append((rows, _matrix_weighing(unpacked(point[rows], side), power, least)))
-        else:
-            blocks.append((rows, _second_order_weighing(point[rows], power, least)))
+@dataclass(frozen=True)
+class Blended(Remedy):
+    """A pair has converged outside the cones, and another point is inside them. Go part of the way to that one."""
 
-    def weigh(columns: np.ndarray) -> np.ndarray:
-        weighed = columns * room[:, None] ** (2 * power)
-        for rows, weigh_block in blocks:
-            weighed[rows] = weigh_block(columns[rows])
-        return weighed
+    name = "blended"
 
-    return weigh
+    def applies(self, situation: Situation) -> bool:
+        record, (best, inner) = situation.record, (situation.record.best, situation.record.inner)
+        fresh = record.latest is not None and record.latest in (best, inner)
+        blended = situation.answers[-1][0] == self
+        return bool(best and inner and best.evidence.converged and fresh and not blended)
+
+    def transform(self, situation: Situation) -> Derived:
+        record, conic = situation.record, situation.conic
+        (x, y), (inner, _) = (point.within(situation.frame) for point in (record.best, record.inner) if point)
+        outside, inside = (
+            conic.cones.depths(conic.b - conic.A @ own)[conic.cones.zero :] for own in (x, inner)
+        )
+        outside = np.maximum(-outside, 0)
+        share = np.max(outside / np.where(inside > 0, outside + inside, np.inf), initial=0.0)
+        return Derived(None, kept=(projected_point(conic, x + min(1.0, _BEYOND * share) * (inner - x)), y))
+
+    def restore(self, situation: Situation, derived: Derived, run: Run) -> Run:
+        return Run("", *derived.kept)
 
 
-def _matrix_weighing(point: np.ndarray, power: float, least: float) -> _Weighing:
-    values, vectors = np.linalg.eigh(point)
-    return partial(congruent, root=vectors * np.maximum(values, least) ** power @ vectors.T)
+@dataclass(frozen=True)
+class MendedPair(Remedy):
+    """The last attempt of a search that has settled nothing: the best pair made feasible, so that it gives limits."""
 
+    name = Mended.name
 
-def _second_order_weighing(point: np.ndarray, power: float, least: float) -> _Weighing:
-    """The point (t, u) has the eigenvalues t ± ‖u‖. Near the boundary, it can still move far along it."""
-    length = np.linalg.norm(point[1:])
-    direction = point[1:] / (length or 1.0)
-    axes = np.vstack([np.ones(2), np.outer(direction, [1, -1])]) / np.sqrt(2)
-    weights = np.maximum([point[0] + length, point[0] - length], least) ** power
-    across = weights.prod()
-    return lambda columns: across * columns + axes * (weights**2 - across) @ (axes.T @ columns)
+    def applies(self, situation: Situation) -> bool:
+        return situation.has_objective and mending_seconds(situation.conic) <= CHEAP
+
+    def transform(self, situation: Situation) -> Derived:
+        return Derived(None)
+
+    def restore(self, situation: Situation, derived: Derived, run: Run) -> Run:
+        if (best := situation.record.best) is None:
+            return Run.without_answer(situation.conic, "", "there is no point")
+        x, y = best.within(situation.frame)
+        return Run("", mended_point(situation.conic, x), mended_multiplier(situation.conic, y))

@@ -1,90 +1,87 @@
-"""Which attempt comes next, and when to give up."""
+"""Which attempt comes next, and when to give up. All seconds here are predicted ones."""
 
-import time
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property
 
-from lmi.conic import balancing, scaling
+import numpy as np
+
 from lmi.conic.compiled import Compiled
 from lmi.deadlines import OutOfTime, finished_by, seconds_left
 from lmi.forms.dual import Elimination
-from lmi.solvers.running import Run
-from lmi.strategy import restoration
-from lmi.strategy.configurations import TRIVIAL, Request, Way, all_ways, trivial_way
-from lmi.strategy.record import Frame, Point, Record
-from lmi.strategy.trials import NO_FORM, Trials
+from lmi.solvers.threads import one_blas_thread, one_thread_variables
+from lmi.strategy.attempts import NO_FORM, Situation
+from lmi.strategy.configurations import (
+    TRIVIAL,
+    Configuration,
+    Request,
+    all_configurations,
+    trivial_configuration,
+)
+from lmi.strategy.frames import Frames
+from lmi.strategy.record import Frame, Record
+from lmi.strategy.remedies import LeastViolation, Rescaled, first_attempt
+from lmi.strategy.restoration import CHEAP, MendedPair
+from lmi.strategy.strategy import Strategy
 from lmi.verify.certificates import constraints_in
 
-_SMALL = 0.2  # seconds of one solve in the declared form; a retry on dense data can take four times as long
-# No attempt starts that would end after this many seconds or, unless the problem is small, this many such solves.
-_PATIENCE = 1.3
-_PATIENCE_SOLVES = 20
-_SHORT_PATIENCE = 0.3  # seconds, with half the solves, when two solvers have run and none has come close
+# No attempt starts that would take the work past the larger of these seconds and these solves of the declared form.
+_BUDGET = 1.3, 20
+_SHORT_BUDGET = 0.3, 10  # when two solvers have run and none has come close
 _CLOSE = 1e-2
-_MOST_IDLE = 24  # attempts in a row that gain nothing
-_DELAY = 2.0  # each attempt that gains nothing puts its way back by this factor
+_DELAY = 2.0  # each attempt that gains nothing puts its configuration back by this factor
 _CLEARLY_VIOLATED = 1e-4  # a constraint that was left out and has this violation is needed after all
-_CHEAP = 0.15  # seconds: a last step this short is worth a sharper certificate, or limits, even after the time limit
-_TINY = 100  # entries: if such a solve took long, the machine was busy, which must not change the answer
+_CLOSER = 1e-4  # of the tolerance, for an objective that looks like zero
+_THREADLESS = 100  # rows; BLAS starts no threads for a smaller problem
 
 
-def search(compiled: Compiled, request: Request) -> Record:
-    schedule = _Schedule(Record(compiled, request.tolerance, request.deadline), request)
-    try:
-        schedule.run()
-    except OutOfTime:
-        schedule.record.status = schedule.record.status if schedule.record.settled else "timeout"
-    if request.retry and schedule.record.status in ("unverified", "timeout"):
-        _mend(schedule.record)
-    return schedule.record
-
-
-def _mend(record: Record) -> None:
-    """Solvers end just outside the constraints, where a point limits nothing."""
-    if (best := record.best) is None or not best.frame.conic.c.any():
-        return
-    started, conic = time.perf_counter(), best.frame.conic
-    if restoration.mending_seconds(conic) <= _CHEAP:
-        run = Run(
-            "",
-            restoration.mended_point(conic, best.evidence.x),
-            restoration.mended_multiplier(conic, best.evidence.y),
-        )
-        record.add(best.frame, best.way, "mended", run, time.perf_counter() - started, recentred=False)
+def search(compiled: Compiled, request: Request, strategy: Strategy) -> Record:
+    schedule = _Schedule(Record(compiled, request.tolerance, request.deadline), request, strategy)
+    record, limited = schedule.record, len(compiled.conic.b) > _THREADLESS and one_thread_variables()
+    with one_blas_thread() if limited else nullcontext(), np.errstate(all="ignore"):
+        try:
+            schedule.run()
+        except OutOfTime:
+            record.status = record.status if record.settled else "timeout"
+        if request.retry and record.status in ("unverified", "timeout"):
+            schedule.find_limits()
+    return record
 
 
 @dataclass(eq=False)
 class _Turn:
-    """A way in the queue. The least `wait` goes next, so a cheap retry may come before a costly first try."""
+    """A configuration in the queue. The least `wait` goes next, so a cheap retry may come before a costly first try."""
 
-    way: Way
-    attempts: Iterator[Trials]
-    seconds: float
+    configuration: Configuration
+    attempts: Iterator[Situation]
     taken: int = 0
     idle: int = 0
 
     @property
     def wait(self) -> tuple[bool, float]:
-        return self.way.solver.registered, max(self.way.seconds, TRIVIAL) * _DELAY**self.idle
+        own = self.configuration
+        return own.solver.registered, max(own.seconds, TRIVIAL) * _DELAY**self.idle
 
 
 class _Schedule:
-    def __init__(self, record: Record, request: Request) -> None:
-        self.record, self.request, self.compiled = record, request, record.compiled
-        self.started = time.perf_counter()
+    def __init__(self, record: Record, request: Request, strategy: Strategy) -> None:
+        self.record, self.request, self.strategy, self.compiled = record, request, strategy, record.compiled
+        self.frames = Frames(record, strategy.scalings)
         self.queue: list[_Turn] = []
         self.declared_seconds: float | None = None  # of the first solve in the declared form
 
     def run(self) -> None:
-        record, request = self.record, self.request
-        if quick := trivial_way(self.compiled, request):
+        record, request, strategy = self.record, self.request, self.strategy
+        if quick := trivial_configuration(self.compiled, request):
             self._enqueue([quick])
             self._take(self.queue[0])
             if record.settled or not request.retry:
                 return
-        ways = finished_by(request.deadline, lambda: all_ways(self.compiled, request))
-        self._enqueue([way for way in ways if not quick or way.plan or way.solver is not quick.solver])
+        found = finished_by(
+            request.deadline,
+            lambda: all_configurations(self.compiled, request, strategy.forms, strategy.trial),
+        )
+        self._enqueue([own for own in found if not quick or own.plan or own.solver is not quick.solver])
         while self.queue and not record.settled:
             if seconds_left(request.deadline) <= 0:
                 raise OutOfTime
@@ -94,122 +91,105 @@ class _Schedule:
             elif self._take(turn) and not request.retry:
                 return
 
-    def _enqueue(self, ways: list[Way]) -> None:
-        self.queue += [_Turn(way, self._attempts(way), way.seconds) for way in ways]
+    def find_limits(self) -> None:
+        """Solvers end just outside the constraints, where a point limits nothing."""
+        if (best := self.record.best) and (remedy := MendedPair()).name in self.strategy.names:
+            situation = self._situation(best.frame, best.configuration, "")
+            if remedy.applies(situation):
+                situation.attempt(remedy)
+
+    def _enqueue(self, configurations: list[Configuration]) -> None:
+        self.queue += [_Turn(own, self._attempts(own)) for own in configurations]
 
     def _worthwhile(self, turn: _Turn) -> bool:
         """The declared form is always tried once, and so is a registered solver."""
-        record, way = self.record, turn.way
-        if not turn.taken and (self.declared_seconds is None or (way.solver.registered and not way.plan)):
+        record, own, strategy = self.record, turn.configuration, self.strategy
+        if not turn.taken and (self.declared_seconds is None or (own.solver.registered and not own.plan)):
             return True
-        if self.declared_seconds is None:
-            return record.idle < _MOST_IDLE
+        if record.idle >= strategy.patience or self.declared_seconds is None:
+            return record.idle < strategy.patience
         close = record.best is not None and record.best.rank[-1] < _CLOSE
         tried = {attempt.solver for attempt in record.attempts} - {"direct"}
-        second_opinion = len(tried) == 1 and way.name not in tried
-        patience = _PATIENCE if self.declared_seconds < _SMALL else _PATIENCE_SOLVES * self.declared_seconds
-        if not (close or second_opinion):
-            patience = min(patience, max(_SHORT_PATIENCE, _PATIENCE_SOLVES / 2 * self.declared_seconds))
-        return record.idle < _MOST_IDLE and time.perf_counter() - self.started + turn.seconds < patience
+        second_opinion = len(tried) == 1 and own.name not in tried
+        seconds, solves = _BUDGET if close or second_opinion else _SHORT_BUDGET
+        return record.work + own.seconds < strategy.effort * max(seconds, solves * self.declared_seconds)
 
     def _take(self, turn: _Turn) -> bool:
-        """Make the way's next attempt. False if it had none, or if its form turned out not to serve."""
-        record, way = self.record, turn.way
-        if (trials := next(turn.attempts, None)) is None:
+        """Make the configuration's next attempt. False if it had none, or if its form turned out not to serve."""
+        record, own = self.record, turn.configuration
+        if (situation := next(turn.attempts, None)) is None:
             self.queue.remove(turn)
             return False
         attempt = record.attempts[-1]
-        turn.seconds, turn.taken = max(way.seconds, attempt.seconds), turn.taken + 1
-        turn.idle += bool(record.idle)
-        if self.declared_seconds is None and record.latest and not (way.plan or way.glance):
-            self.declared_seconds, record.idle = turn.seconds, 0
+        turn.taken, turn.idle = turn.taken + 1, turn.idle + bool(record.idle)
+        if self.declared_seconds is None and record.latest and not (own.plan or own.trial):
+            self.declared_seconds, record.idle = own.seconds, 0
         if record.settled:
-            if self.request.retry:
-                self._polish(trials)
+            if self.request.retry and record.looks_zero:
+                self._resolve_zero(situation)
+            elif self.request.retry and record.status == "infeasible":
+                self._narrow_conflict(situation)
         elif attempt.claimed == "timeout":
             record.status = "timeout"
         elif attempt.claimed == "crashed":
-            self.queue = [other for other in self.queue if other.way.solver is not way.solver]
-        elif way.plan and self._form_failed(way.plan, first=turn.taken == 1):
-            self.queue = [other for other in self.queue if other.way.plan is not way.plan]
+            self.queue = [other for other in self.queue if other.configuration.solver is not own.solver]
+        elif own.plan and self._form_failed(own.plan, first=turn.taken == 1):
+            self.queue = [other for other in self.queue if other.configuration.plan is not own.plan]
             return False
         return True
 
     def _form_failed(self, plan: Elimination, first: bool) -> bool:
         """The data lack the structure, or the answer breaks a constraint that was left out, and no other."""
-        if (found := self.record.latest) is None:
+        if (point := self.record.latest) is None:
             return first and self.record.attempts[-1].claimed == NO_FORM
-        left_out, kept = (-found.depths[rows].min(initial=0.0) for rows in (~plan.kept, plan.kept))
+        left_out, kept = (-point.evidence.depths[rows].min(initial=0.0) for rows in (~plan.kept, plan.kept))
         return bool(left_out > max(_CLEARLY_VIOLATED, 100 * kept))
 
-    def _attempts(self, way: Way) -> Iterator[Trials]:
-        """Make the way's attempts, one at each step."""
-        for setting in way.settings:
-            for frame in self._frames(way):
-                trials = Trials(self.record, self.request, frame, way, setting)
-                for attempt in trials.ladder():
-                    attempt()
-                    yield trials
-                    if way.glance:
-                        return
+    def _situation(self, frame: Frame, configuration: Configuration, setting: str) -> Situation:
+        immediate = tuple(own for own in self.strategy.remedies if getattr(own, "immediate", False))
+        return Situation(self.record, self.request, frame, configuration, setting, immediate)
 
-    def _polish(self, trials: Trials) -> None:
-        record = self.record
-        if record.status == "solved":
-            trials.resolve_zero()
-            for frame in self._frames(trials.way) if record.looks_zero else ():
-                if frame is not trials.frame:
-                    (other := replace(trials, frame=frame)).first()
-                    other.resolve_zero()
-            trials.close_in_on_zero()
-            if record.best and record.best.evidence.passed:
-                replace(trials, frame=record.best.frame).repair()
-        elif record.status == "infeasible" and record.refutation:
-            # An interior-point method spreads its certificate over every constraint that can take a share.
-            spread = len(constraints_in(self.compiled.rows, record.refutation.vector)) > 2
-            if spread and (self.compiled.conic.A.nnz <= _TINY or record.attempts[-1].seconds < _CHEAP):
-                trials.least_violation()
+    def _attempts(self, configuration: Configuration) -> Iterator[Situation]:
+        """Make the configuration's attempts, one at each step: the problem itself, then each remedy that applies."""
+        for setting in configuration.settings:
+            for frame in self.frames.in_order(configuration.solver.first_order):
+                situation = self._situation(frame, configuration, setting)
+                situation.attempt(first_attempt(situation))
+                diverged = configuration.solver.diverges and situation.claimed in ("stalled", "failed")
+                diverged = diverged and not (self.record.latest and self.record.latest.rank[-1] < _CLOSE)
+                yield situation
+                if configuration.trial:
+                    return
+                if diverged and setting != configuration.settings[-1]:
+                    break
+                remedies = [own for own in self.strategy.remedies if own not in situation.immediate]
+                while remedy := next((own for own in remedies if own.applies(situation)), None):
+                    situation.attempt(remedy)
+                    yield situation
 
-    def _frames(self, way: Way) -> Iterator[Frame]:
-        """The choices of units, the likelier first. Each is found only if it is asked for."""
-        conic = self.compiled.conic
-        if not conic.A.nnz:
-            yield self._by_block
-            return
-        early = way.solver.first_order or balancing.may_be_unbalanced(conic)
-        if early and self._balanced.balance.changes:
-            yield self._balanced
-        mixed = scaling.looks_mixed(self._by_block.conic, self.compiled.matrices)
-        yield self._by_entry if mixed else self._by_block
-        if not early and self._balanced.balance.changes:
-            yield self._balanced
-        if (best := self.record.best) and (rough := self._balanced_at(best)):
-            yield rough
-        yield self._by_block if mixed else self._by_entry
+    def _resolve_zero(self, situation: Situation) -> None:
+        """An objective that looks like zero may only be small against the largest data, or against the inset.
 
-    @cached_property
-    def _by_block(self) -> Frame:
-        return self._frame(balancing.NO_BALANCE, "")
+        So solve in its own units, in the other choices of units, and then closer, until a limit excludes zero if any can.
+        """
+        record, closer = self.record, replace(self.request, tolerance=self.request.tolerance * _CLOSER)
 
-    @cached_property
-    def _by_entry(self) -> Frame:
-        return Frame(
-            self.compiled, scaling.from_entries(self.compiled.conic, self.compiled.matrices), "by entry"
-        )
+        def again(own: Situation) -> None:
+            own.attempt(first_attempt(own))
+            if record.looks_zero:
+                own.attempt(Rescaled())
 
-    @cached_property
-    def _balanced(self) -> Frame:
-        balance = balancing.from_data(self.compiled.conic, self.compiled.owners, self.compiled.variables)
-        return self._frame(balance, "balanced") if balance.changes else self._by_block
+        situation.attempt(Rescaled())
+        for frame in self.frames.in_order(situation.configuration.solver.first_order):
+            if record.looks_zero and frame is not situation.frame:
+                again(replace(situation, frame=frame, answers=[]))
+        if record.looks_zero:
+            again(replace(situation, request=closer, answers=[]))
 
-    def _balanced_at(self, point: Point) -> Frame | None:
-        further = balancing.from_point(point.frame.conic, point.evidence.x)
-        if not further.changes:
-            return None
-        before = point.frame.balance.factors if point.frame.balance.changes else 1.0
-        return self._frame(replace(further, factors=further.factors * before), "rebalanced")
-
-    def _frame(self, balance: balancing.Balance, label: str) -> Frame:
-        compiled = self.compiled
-        units = scaling.from_data(balance.apply(compiled.conic), compiled.owners, compiled.variables)
-        return Frame(compiled, units, label, balance)
+    def _narrow_conflict(self, situation: Situation) -> None:
+        """An interior-point method spreads its certificate over every constraint that can take a share."""
+        refutation, own = self.record.refutation, situation.configuration
+        spread = refutation and len(constraints_in(self.compiled.rows, refutation.vector)) > 2
+        cheap = own.seconds < CHEAP or sum(self.compiled.conic.A.shape) < _THREADLESS
+        if spread and cheap and LeastViolation.name in self.strategy.names:
+            situation.attempt(LeastViolation())

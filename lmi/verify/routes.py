@@ -7,9 +7,10 @@ from dataclasses import replace
 from lmi.iteration import FAILED_STEP, SETTLED, TIME_LIMIT
 from lmi.lookup import Lookup
 from lmi.model.declaration import Declaration
-from lmi.model.expressions import Expression, dense, term_size
+from lmi.model.expressions import Expression
 from lmi.model.problem import Answer, Nonconvex, Problem, Solvable, declaration_of
 from lmi.solution import Solution
+from lmi.verify.evaluation import Evaluation
 from lmi.verify.evidence import FEASIBILITY, OPTIMALITY, ROUNDING
 from lmi.verify.recheck import margins_at
 
@@ -56,6 +57,7 @@ def _declaration_for(problem: Solvable, answer: Answer) -> Declaration | str:
         return "the declaration is too large to build"
     try:
         declared = declaration_of(problem)
+        declared.parameter_values()
     except (NotImplementedError, ValueError) as fault:
         return f"the declaration cannot be built: {fault}"
     given = set(map(Lookup({}, declared.variable_names).name_of, answer.values))
@@ -66,9 +68,8 @@ def _declaration_for(problem: Solvable, answer: Answer) -> Declaration | str:
 def _held_to_declaration(declared: Declaration, claim: Solution) -> Solution:
     """A point that meets the declaration limits the optimum on one side."""
     values = Lookup(claim.candidate, declared.variable_names)
-    margins = margins_at(declared, values)
-    with declared.at(values):
-        worth, size = float(dense(declared.objective.value).item()), _size_of_terms(declared.objective)
+    margins, at = margins_at(declared, declared.parameter_values(), values)
+    worth, size = float(at.value(declared.objective).real.item()), _size_of_terms(declared.objective, at)
     limit = None if violations(margins, declared.kinds, ROUNDING) else worth
     found = replace(claim, candidate=values, kinds=declared.kinds, checked="the declaration")
     found = replace(found, upper=limit) if declared.sense > 0 else replace(found, lower=limit)
@@ -106,7 +107,8 @@ def _judged(found: Solution) -> Solution:
     return replace(found, status="unverified" if failed else "solved")
 
 
-def _size_of_terms(objective: Expression) -> float:
+def _size_of_terms(objective: Expression, at: Evaluation) -> float:
     if type(objective).__name__ in _SUMS:
-        return max(abs(dense(objective.value)).max(initial=0.0), *map(_size_of_terms, objective.args))
-    return term_size(objective)
+        inner = (_size_of_terms(term, at) for term in objective.args)
+        return max(abs(at.value(objective)).max(initial=0.0), *inner)
+    return at.term_size(objective)

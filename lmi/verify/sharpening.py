@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator, lsqr
 
 from lmi.conic.cones import Cones, packed, triangle, unpacked
+from lmi.deadlines import check_deadline
 
 _ROUNDING = 4 * float(np.finfo(float).eps)  # of an equation's own terms
 _SHRUNK, _NEAR_ROUNDING = (
@@ -93,6 +94,7 @@ def _newton(
     system, gain = sp.vstack([M, sp.csr_array(held)], format="csr"), held[0]
     magnitudes, history = abs(system), []
     for count in range(_MOST_STEPS):
+        check_deadline()
         if not gain @ v > _NOISE:
             return None
         v[cones.zero :] = cones.moved_inside(v, dual)[cones.zero :]

@@ -9,7 +9,6 @@ import scipy.linalg
 
 import lmi
 from lmi.bank import ENTRIES, analysis, plants
-from lmi.strategy import schedule
 
 t = cp.Variable(name="t")
 RANDOM = np.random.default_rng(0)
@@ -75,8 +74,7 @@ def test_lists_of_constraints_and_values_by_variable():
 
 
 @pytest.mark.parametrize("solver", [None, "scs"])
-def test_a_certificate_names_the_conflict_and_no_bystander(solver, monkeypatch):
-    monkeypatch.setattr(schedule, "_CHEAP", 0)  # as on a busy machine
+def test_a_certificate_names_the_conflict_and_no_bystander(solver):
     u = cp.Variable(name="u")
     program = lmi.minimize(t, low=1e3 * t >= 3e3, high=t <= 1, loose=t <= 100, box=[u >= 0, u <= 5])
     solution = lmi.solve(program, solver=solver)
@@ -126,10 +124,10 @@ def test_a_gap_passes_only_a_tolerance_that_admits_it():
 
 
 def test_dimacs_errors_of_a_known_pair():
-    from lmi.compile.preparing import compile_problem
+    from lmi.preparing import compiled_from, source_of
     from lmi.verify.evidence import dimacs_errors
 
-    conic = compile_problem(lmi.minimize(3 * t, fixed=t == 1, least=t >= 2)).conic
+    conic = compiled_from(source_of(lmi.minimize(3 * t, fixed=t == 1, least=t >= 2))).conic
     errors = dimacs_errors(conic, np.array([1.5]), np.array([0.0, -1.0]))
     assert errors == pytest.approx((4 / 4, 1 / 4, 0.5 / 3, 0.5 / 3, 6.5 / 7.5, 0.5 / 7.5))
 

@@ -106,12 +106,11 @@ def test_a_bound_that_was_left_out_is_still_enforced(retry):
     assert solution.reformulation is None and np.linalg.eigvalsh(solution["P"])[0] > 1 - 1e-6
 
 
-def test_a_map_that_is_no_pencil_is_solved_as_declared(monkeypatch):
-    for patience in ("_PATIENCE", "_SHORT_PATIENCE", "_PATIENCE_SOLVES"):  # as if the problem were large
-        monkeypatch.setattr(f"lmi.strategy.schedule.{patience}", 0)
+def test_a_map_that_is_no_pencil_is_solved_as_declared():
     (A, B, _), P = plants.random_plant(20, 2.0), lmi.symmetric("P", 20)
     N = np.random.default_rng(1).normal(size=(20, 20)) / 10
-    solution = lmi.solve(lmi.minimize(cp.trace(P), noisy=lmi.nsd(A @ P + P @ A.T + N @ P @ N.T + B @ B.T)))
+    program = lmi.minimize(cp.trace(P), noisy=lmi.nsd(A @ P + P @ A.T + N @ P @ N.T + B @ B.T))
+    solution = lmi.solve(program, strategy=lmi.Strategy(effort=0))
     operator = np.kron(A, np.eye(20)) + np.kron(np.eye(20), A) + np.kron(N, N)
     gramian = np.linalg.solve(operator, -(B @ B.T).ravel()).reshape(20, 20)
     assert solution.objective == pytest.approx(np.trace(gramian), rel=1e-6)

@@ -67,12 +67,12 @@ def test_an_unbalanced_square_is_proved(scale):
 
 
 def test_a_limit_allows_for_the_rounding_of_a_large_multiplier():
-    from lmi.compile.preparing import compile_problem
-    from lmi.verify.evidence import examine
+    from lmi.preparing import compiled_from, source_of
+    from lmi.verify.evidence import Standard, examine
 
     # The least t with t ≥ s², at a multiplier that rounding alone puts inside its cone.
     s, t = 1e6, cp.Variable()
-    conic = compile_problem(lmi.minimize(t, cone=cp.SOC(1 + t, cp.hstack([1 - t, 2 * s])))).conic
+    conic = compiled_from(source_of(lmi.minimize(t, cone=cp.SOC(1 + t, cp.hstack([1 - t, 2 * s]))))).conic
     y = np.array([(s**2 + 1) / 2, (s**2 - 1) / 2, -s * (1 + 1e-5)])
-    found = examine(conic, np.zeros(3, bool), np.array([s**2]), y, 0.0, 1e-6)
+    found = examine(conic, Standard(0.0, 1e-6, *np.zeros((2, 3), bool)), np.array([s**2]), y)
     assert found.lower <= s**2 < -conic.b @ found.y

@@ -58,12 +58,12 @@ def test_a_route_under_a_limit_answers_or_raises_as_without():
 
 @pytest.mark.parametrize("name", ["clarabel", "scs", "cvxopt", "sdpa"])
 def test_a_solver_that_runs_out_of_time_hands_in_its_point(name):
-    from lmi.compile.preparing import compile_problem
+    from lmi.preparing import compiled_from, source_of
 
     if (solver := lmi.known_solvers()[name]).obstacle:
         pytest.skip(solver.obstacle)
-    conic = compile_problem(ENTRIES["hinf-lightly-damped"].build()).conic
-    run = run_solver(solver, conic, {solver.time_option: 1e-6}, time.perf_counter() + 60, seconds=10)
+    conic = compiled_from(source_of(ENTRIES["hinf-lightly-damped"].build())).conic
+    run = run_solver(solver, conic, {solver.time_option: 1e-6}, time.perf_counter() + 60)
     assert not run.failure and run.y.any() and run.claimed != "solved"
 
 

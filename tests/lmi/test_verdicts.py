@@ -7,9 +7,10 @@ import scipy.linalg
 
 import lmi
 from lmi.bank import analysis, plants
-from lmi.strategy import schedule
 
 t = cp.Variable(name="t")
+# A false verdict comes in the first attempts, and the rest only end unverified.
+IMPATIENT = lmi.Strategy(effort=0.15)
 
 
 def rotated(T, seed=0):
@@ -21,20 +22,11 @@ def chain(states, pole, gain=1.0):
     return gain * np.eye(states, k=1) + pole * np.eye(states)
 
 
-@pytest.fixture
-def impatient(monkeypatch):
-    """A false verdict comes in the first attempts, and the rest only end unverified."""
-    monkeypatch.setattr(schedule, "_PATIENCE", 0.15)
-    monkeypatch.setattr(schedule, "_SHORT_PATIENCE", 0.15)
-    monkeypatch.setattr(schedule, "_PATIENCE_SOLVES", 4)
-
-
 def test_a_stable_cascade_is_solved_and_proved():
     solution = lmi.solve(analysis.stability(rotated(chain(6, -0.1))[0]))
     assert solution.solved and lmi.prove(solution).feasible
 
 
-@pytest.mark.usefixtures("impatient")
 @pytest.mark.parametrize("settings", [{}, {"solver": "clarabel", "reformulate": False}], ids=["any", "named"])
 @pytest.mark.parametrize(
     ("states", "pole", "gain"), [(2, -1, 3e5), (3, -0.6, 1e3), (6, -0.06, 1), (10, -1, 4), (5, 0.95, 1)]
@@ -48,7 +40,7 @@ def test_a_stable_cascade_gets_no_false_verdict(states, pole, gain, settings):
         lmi.minimize(cp.trace(P), storage=lmi.psd(P), decay=lmi.nsd(change + np.eye(states))),
         (analysis.sampled_gain if sampled else analysis.squared_gain)(A, B, C),
     ):
-        assert lmi.solve(program, **settings).status in ("solved", "unverified")
+        assert lmi.solve(program, strategy=IMPATIENT, **settings).status in ("solved", "unverified")
 
 
 @pytest.mark.parametrize(("states", "pole"), [(4, -0.027), (6, -0.1)])
@@ -60,10 +52,11 @@ def test_a_huge_maximum_is_neither_unbounded_nor_cut_off(states, pole):
     assert solution.status != "unbounded" and (solution.upper or np.inf) > truth * (1 - 1e-5)
 
 
-@pytest.mark.usefixtures("impatient")
 def test_bisection_refutes_no_feasible_rate():
     A = rotated(chain(6, -1))[0]
-    found = lmi.bisect(lambda rate: analysis.stability(A + rate * np.eye(6)), 0, 1.9, tolerance=0.02)
+    found = lmi.bisect(
+        lambda rate: analysis.stability(A + rate * np.eye(6)), 0, 1.9, tolerance=0.02, strategy=IMPATIENT
+    )
     assert 0.8 < found.value < 1 <= found.refuted
 
 
