@@ -128,8 +128,8 @@ def test_binary_formats(read):
         (SAME["mtx"].replace("1.5", "1,5"), "row 4"),
         (SAME["mtx"][:-6], "claims 3 entries"),
         ("*Vertices 99999999999\n", "limit"),
-        (CASE + "mpc.branch(2, BR_STATUS) = 0;", "not run"),
-        (CASE + "mpc.branch(:, 4) = mpc.branch(:, 4) * 2 + 1;", "not run"),
+        (CASE + "mpc.branch(outages, BR_STATUS) = 0;", "not run"),
+        (CASE + "mpc.branch(:, 4) = mpc.branch(:, 4) * rand;", "not run"),
     ],
 )
 def test_faults_are_named(read, text, message):

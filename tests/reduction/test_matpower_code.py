@@ -29,6 +29,13 @@ def test_one_entry_is_set_and_its_column_stays(tmp_path):
     assert load(tmp_path / "o.m").grid.gen.pmax.tolist() == [80, 45]
 
 
+def test_single_branches_are_changed(read):
+    assert (
+        total(read(CASE + "mpc.branch(2, BR_STATUS) = 0; mpc.branch(1, 4) = mpc.branch(1, 4) * 2 + 1;"))
+        == 2.5
+    )
+
+
 def test_only_the_case_that_is_returned_counts(read):
     assert total(load(CASES / "mp_other_struct.m")) == 104
     assert total(load(CASES / "mp_var_index.m")) == pytest.approx(20.8)

@@ -6,8 +6,6 @@ from itertools import count
 import pytest
 
 from reduction import InputError, load
-from reduction.files.contents import Hints
-from reduction.files.grids.pypsa_network import read_pypsa
 from tests.reduction.grid_files import CASES, weight
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -83,7 +81,7 @@ def test_the_other_hints_work(folder):
         load(folder(loads="name,bus,p_set\nl,A,\n"))
     with pytest.raises(InputError, match="give --decimal"):
         load(path := folder(lines=LINES.format('"1,250"')))
-    assert read_pypsa(path, Hints(decimal=",")).branch.x == pytest.approx([0.0125, 0.2])
+    assert load(path, decimal=",").grid.branch.x == pytest.approx([0.0125, 0.2])
     (path / "lines.csv").rename(path / "lines.xlsx")
     with pytest.raises(InputError, match=r"save this one as lines\.csv"):
         load(path)

@@ -73,7 +73,11 @@ def read_content(path: Path, hints: Hints, packed: bool = False) -> Content:
         raise InputError(f"unknown format {hints.format!r}; choose from {', '.join(FORMATS)}")
     note_source(path)
     if path.is_dir():
-        return read_pypsa(path) if is_pypsa_folder(path) else read_content(only_network(path), hints, packed)
+        return (
+            read_pypsa(path, hints)
+            if is_pypsa_folder(path)
+            else read_content(only_network(path), hints, packed)
+        )
     suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix
     if path.name == "lines.csv" and is_pypsa_folder(path.parent):
         warn("this table is part of a grid; name its folder to read the transformers and line types too")

@@ -108,12 +108,11 @@ def _known(value: Value, path: str, columns: tuple[str, ...]) -> Value:
     if isinstance(value, Unknown) and value.fault:
         raise InputError(f"{path} is no table: {value.fault}")
     if isinstance(value, Unknown):
-        raise _not_run(f"{path} may be changed by code that is not run: `{value.statement}`")
+        raise InputError(
+            f"{path} may be changed by code that is not run: `{value.statement}`. "
+            "Load the case in MATPOWER, write a .m file with savecase, and read that"
+        )
     return value
-
-
-def _not_run(fault: str) -> InputError:
-    return InputError(f"{fault}. Load the case in MATPOWER, write a .m file with savecase, and read that")
 
 
 def _note_changes(written: Value, branch: Value) -> None:
@@ -123,8 +122,6 @@ def _note_changes(written: Value, branch: Value) -> None:
     with np.errstate(all="ignore"):
         factors = (after.x / before.x)[before.x != after.x]
     is_scaled = len(factors) == np.count_nonzero(before.x) and np.allclose(factors, factors[:1])
-    if np.any(before.status != after.status) or (len(factors) and not is_scaled):
-        raise _not_run("code that changes single reactances or statuses of the branches is not run")
     if len(factors) and is_scaled:
         log.info("The reactances were multiplied by %.6g, as the case's code says.", factors[0])
 
