@@ -20,7 +20,7 @@ from lmi.strategy.findings import findings
 from lmi.strategy.schedule import search
 from lmi.strategy.strategy import Strategy
 from lmi.verify.evidence import OPTIMALITY
-from lmi.verify.routes import rechecked, violations
+from lmi.verify.routes import HOMOGENEOUS, rechecked, violations
 
 _FINEST = 1e-12  # floating point cannot confirm a smaller gap
 _ROUGHEST_STEP = 1e-4
@@ -204,8 +204,7 @@ def _iterated(problem: Nonconvex, solver: str | None, deadline: float, each: dic
 
 
 def _attempt(solution: Solution, begun: float) -> Attempt:
-    failed = ", ".join(
-        f"{name} {margin:+.0e}" for name, margin in violations(solution.margins, solution.kinds).items()
-    )
+    missed = violations(solution.margins, solution.kinds, HOMOGENEOUS)
+    failed = ", ".join(f"{name} {margin:+.0e}" for name, margin in missed.items())
     detail = "" if solution.solved else failed or solution.stopped or ""
     return Attempt(solution.route, "", "solved", solution.status, time.perf_counter() - begun, detail)

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from scipy.spatial.distance import cdist
 
 import lmi
+from lmi.deadlines import check_deadline
 from problems.numerics.cutting_planes import CuttingPlanes, Multipliers, triangle_shares
 
 _PATIENCE = 4  # rounds over which a gain is judged
@@ -80,6 +81,7 @@ class ClusteringCuts(lmi.Problem):
         best = search.multipliers()
         history, seconds = [best.floor], 0.0
         while search.spent < self.operations and (begun := time.perf_counter()) + seconds < deadline:
+            check_deadline()
             # Merged points can never show the last `residual`, so finer ones are then the better use of time.
             gap = search.cost - best.floor + 2 * self.residual * np.sqrt(search.cost)
             stalled = len(history) > _PATIENCE and best.floor - history[-1 - _PATIENCE] < _LEAST_GAIN * gap

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import lmi
+from lmi.deadlines import check_deadline
 from lmi.model.problem import Point
 from problems.numerics.graph import components, indicator
 from problems.numerics.partitions import cells_of, partition_margins
@@ -65,6 +66,7 @@ class DegreeFit(lmi.Nonconvex):
         cells, count, rng = _Cells(self.links), self.links.shape[0], np.random.default_rng(self.seed)
         for groups in (_tight_groups(self.links), np.zeros(count, int)):
             while count > max(self.cells, groups.max() + 1):
+                check_deadline()
                 if self.progress:
                     self.progress(count)
                 pairs = cells.candidates(groups, rng)

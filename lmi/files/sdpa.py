@@ -1,8 +1,10 @@
 """Problems in the sparse SDPA format: minimize cᵀx with Σ xᵢFᵢ − F₀ ⪰ 0."""
 
 import codecs
+import gzip
 import math
 import re
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from os import PathLike
@@ -20,6 +22,14 @@ from lmi.model.program import Program, minimize, psd
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _SEPARATORS = str.maketrans(",(){}", "     ")
+_MOST_UNPACKED = 2**28  # bytes; the entries of such a file take several gigabytes to hold
+_CONVERT = "Load it with its own tool, state it in CVXPY, and give that to lmi.solve or lmi.write_sdpa"
+_OTHER_FORMATS = {
+    rb"MATLAB \d": f"a MATLAB file, such as SeDuMi's. {_CONVERT}",
+    rb"(#[^\n]*\n|\s)*VER\s": f"in the Conic Benchmark Format (CBF). {_CONVERT}",
+    rb"(\*[^\n]*\n|\s)*(NAME|ROWS)\s": f"in the MPS format. {_CONVERT}",
+    rb"PK\x03\x04|BZh\d|\xfd7zXZ|.{257}ustar": "an archive. Unpack it first; only gzip is read as it is",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +107,7 @@ def _length(side: int) -> int:
 
 
 def read_sdpa(path: str | PathLike[str]) -> SdpaProblem:
-    """Load a `.dat-s` file. A malformed one raises a ValueError with its line number."""
+    """Load a `.dat-s` file, which may be gzipped. A malformed one raises a ValueError with its line number."""
     reader = _Reader(Path(path))
     (count,) = reader.header(1, "the number of variables", least=1)
     (blocks,) = reader.header(1, "the number of blocks", least=1)
@@ -125,6 +135,21 @@ def read_sdpa(path: str | PathLike[str]) -> SdpaProblem:
     return SdpaProblem(np.array(c), sides, np.array(list(seen)), np.array(list(seen.values())), decimals)
 
 
+def _content(path: Path) -> bytes:
+    if (content := path.read_bytes()).startswith(b"\x1f\x8b"):
+        try:
+            with gzip.open(path) as stream:
+                content = stream.read(_MOST_UNPACKED + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise ValueError(f"{path} is a damaged gzip file ({error}); get it again") from None
+        if len(content) > _MOST_UNPACKED:
+            raise ValueError(f"{path} unpacks to more than {_MOST_UNPACKED >> 20} MB; unpack it first")
+    for start, what in _OTHER_FORMATS.items():
+        if re.match(start, content[:10_000], re.DOTALL):
+            raise ValueError(f"{path} is not in the sparse SDPA format, but {what}")
+    return content
+
+
 class _Number(float):
     """A float that remembers how it was written."""
 
@@ -139,7 +164,7 @@ class _Reader:
 
     def __init__(self, path: Path) -> None:
         self.path, self.number, self.text = path, 1, ""
-        content = path.read_bytes()
+        content = _content(path)
         wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         self.lines = self._numbers(content.decode("utf-16" if wide else "utf-8-sig", errors="replace"))
 

@@ -58,7 +58,7 @@ class Form:
     def transform(self, conic: Conic, plan: Elimination) -> "DualForm | None":
         """What holds the solver's problem as its `conic`, or None if the data turn out not to have the structure."""
         pivots = plan.pivots()
-        return pivots and DualForm(conic, plan, pivots)
+        return None if pivots is None else DualForm(conic, plan, pivots)
 
     def restore(
         self, transformed: "DualForm", x: np.ndarray, y: np.ndarray, claimed: str

@@ -30,7 +30,7 @@ def fitted_roots(conic: Conic, x: np.ndarray, y: np.ndarray) -> Roots:
     Where the optimum is not unique, a solver ends among slacks of the size of its start. So T also magnifies the
     present slack beyond that size, and x does not drift off.
     """
-    roots, slack = [], conic.b - conic.A @ x
+    roots, slack = list[np.ndarray | None](), conic.b - conic.A @ x
     for kind, rows, side in conic.cones.blocks():
         if kind == "psd" and conic.cones.exp:
             roots.append(_two_sided_root(unpacked(slack[rows], side), unpacked(y[rows], side)))

@@ -120,7 +120,7 @@ class Situation:
             record.status = "timeout"  # a late answer still gives its point and its limits
         words = (
             "brief" if own.trial else self.setting,
-            own.plan and own.plan.name,
+            own.plan.name if own.plan else "",
             self.frame.label,
             remedy.name,
         )

@@ -45,7 +45,7 @@ class Frame:
 
     def standard(self, tolerance: float) -> Standard:
         compiled, unit, judge = self.compiled, self.objective_unit, self.compiled.judge
-        scaled = judge and (lambda x: judge(self.units.primal(x), self.units.primal(VANISHING)))
+        scaled = (lambda x: judge(self.units.primal(x), self.units.primal(VANISHING))) if judge else None
         return Standard(
             compiled.offset / unit, tolerance, compiled.strict, compiled.lifted, scaled, compiled.sense * unit
         )

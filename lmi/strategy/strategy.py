@@ -83,7 +83,7 @@ class Strategy:
     @property
     def names(self) -> tuple[str, ...]:
         """The name of each part that can be left out, as the attempts list it."""
-        parts = [part.name for part in (*self.forms, *self.remedies)]
+        parts = [form.name for form in self.forms] + [remedy.name for remedy in self.remedies]
         return tuple(dict.fromkeys([*parts, *self.scalings, *[_TRIAL] * self.trial]))
 
     def without(self, *parts: object) -> "Strategy":

@@ -135,7 +135,8 @@ class Evaluation:
         if kind_of(node) != "perspective":
             limits = domain(node, values)
             inside = [
-                v if limits.get(k) is None else np.maximum(v.real, limits[k]) for k, v in enumerate(values)
+                v if (least := limits.get(k)) is None else np.maximum(v.real, least)
+                for k, v in enumerate(values)
             ]
             return value_of(node, inside)
         scale, function = max(values[0].item(), _LEAST_SCALE), node.f

@@ -1,7 +1,7 @@
 """Hold the answer of a route, or of a descent, to its problem."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from lmi.iteration import FAILED_STEP, SETTLED, TIME_LIMIT
@@ -15,6 +15,7 @@ from lmi.verify.evidence import FEASIBILITY, OPTIMALITY, ROUNDING
 from lmi.verify.recheck import margins_at
 
 _MOST_ENTRIES = 500**2  # substituting into a larger declaration would take about as long as a route does
+HOMOGENEOUS = 1e-10  # of the terms: in a stiff system a larger violation is a slow mode that grows
 _SUMS = ("AddExpression", "NegExpression", "Sum", "Trace")
 
 
@@ -73,7 +74,19 @@ def _held_to_declaration(declared: Declaration, claim: Solution) -> Solution:
     limit = None if violations(margins, declared.kinds, ROUNDING) else worth
     found = replace(claim, candidate=values, kinds=declared.kinds, checked="the declaration")
     found = replace(found, upper=limit) if declared.sense > 0 else replace(found, lower=limit)
-    return _judged(_with_recomputed(found, margins, worth, size, declared.sense))
+    found = _judged(_with_recomputed(found, margins, worth, size, declared.sense))
+    doubtful = violations(margins, {}, HOMOGENEOUS)
+    if doubtful and _any_homogeneous(declared, doubtful, at):
+        return replace(found, status="unverified")
+    return found
+
+
+def _any_homogeneous(declared: Declaration, names: Iterable[str], at: Evaluation) -> bool:
+    """A matrix without a constant has nothing but its own terms to measure a violation against."""
+    zeros = {variable.id: 0 * at.value(variable) for variable in declared.variables.values()}
+    origin = Evaluation(declared.parameter_values(), zeros)
+    matrices = [declared.constraints[name].matrix for name in names if name in declared.constraints]
+    return any(matrix is not None and not origin.value(matrix).any() for matrix in matrices)
 
 
 def _held_to_cost(problem: Nonconvex, claim: Solution) -> Solution:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from lmi.deadlines import check_deadline
 from problems.numerics.resolvent import Resolvent
 from problems.numerics.shift_choice import ShiftChoice
 from problems.numerics.thin import ByColumns, inner
@@ -124,6 +125,7 @@ def expand(
     first, tail = inner(X, energy @ X) / (left or np.inf), np.inf
     with _Solves(resolvent) as solves:
         for count in range(MOST_STEPS - len(squares)):
+            check_deadline()
             if not (first > 0 and left > _SPENT):
                 return
             if count % choice.interval == 0 and (better := choice.better(X, A @ X, shift)):

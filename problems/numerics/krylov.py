@@ -15,13 +15,14 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
+from lmi.deadlines import check_deadline
+from lmi.solvers.threads import one_blas_thread
 from problems.numerics.basis import Basis
 from problems.numerics.blocks import Blocks, Matrices
 from problems.numerics.dense import EPS, Matrix, dense, fewer_rows, norm_bound
 from problems.numerics.graph import Edges, components, consensus_basis, gram_of_product, resolve_slow_modes
 from problems.numerics.lanczos import LanczosBasis
 from problems.numerics.shifted import ShiftedSolvers
-from problems.numerics.threads import one_blas_thread
 
 _MOST_COLUMNS = 2400
 _MEMORY_SHARE = 0.4  # that the basis may take
@@ -206,6 +207,7 @@ class _Space:
         # At shift 0, λ₂ takes the shift's place. That is bolder, and pays only where a further round is cheap.
         rate = self._slowest if not shift and self.solvers.kind == "ldl" else shift
         while steps > 0 and self.basis.can_grow:
+            check_deadline()
             new = self.basis.extend(step(self.basis.last))
             steps -= 1
             # Where eigenvalues lie close together, a step's new part has length 1/(4·shift). Where it is much

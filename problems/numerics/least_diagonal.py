@@ -7,6 +7,8 @@ from itertools import islice
 import numpy as np
 import scipy.linalg
 
+from lmi.deadlines import check_deadline
+
 _GAP = 1e-7  # as close to the optimum as a solver comes
 _MOST_STEPS = 100
 _LENGTHS = 1.05 * 0.8 ** np.arange(60)  # of a step, tried in turn; the one taken is a little shorter
@@ -31,6 +33,7 @@ def _iterates(
     """
     n, Z = len(x), None
     while True:
+        check_deadline()
         S = -A * x - (A * x).T - W
         T = scipy.linalg.cho_solve(scipy.linalg.cho_factor(S), np.eye(n))
         Z = cost @ x / n * T if Z is None else Z

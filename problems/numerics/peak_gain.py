@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
+from lmi.deadlines import check_deadline
 from problems.numerics.dense import EPS, TINY, norm2
 
 Gain = Callable[[float], float]
@@ -40,6 +41,7 @@ def raise_to_norm(
     """Raise a value that the gain attains until no frequency exceeds it."""
     peak = max(peak, norm2(D))
     while peak > 0 and len(A):
+        check_deadline()
         level = peak * (1 + TOLERANCE)
         eigenvalues = np.linalg.eigvals(hamiltonian(A, B, C, D, level))
         off_axis = np.abs(eigenvalues.real)

@@ -9,6 +9,7 @@ import scipy.linalg
 import scipy.optimize
 import scipy.sparse as sp
 
+from lmi.deadlines import check_deadline
 from problems.numerics.curvature import gauss_newton, quadrature
 from problems.numerics.dense import fewer_rows
 from problems.numerics.ports import Dynamics, Pair, Ports, Side, squared_error
@@ -142,6 +143,7 @@ class PortDescent:
         state, damping = self.state(start.x, ridge) or start, start.damping
         self.spent += steps * self.newton_cost(state)
         for _ in range(steps):
+            check_deadline()
             sizes, directions = scipy.linalg.eigh(self.curvature(state, ridge), driver="evd")
             slopes, growth = directions.T @ state.gradient / 2, 2.0
             while True:

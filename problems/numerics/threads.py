@@ -6,30 +6,16 @@ import weakref
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
 from functools import cache
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 Solver = Callable[[np.ndarray], np.ndarray]
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _LARGE_BLOCK = 2**24  # bytes
 _KEEPERS: dict[threading.Thread, tuple[Future[None], threading.Event]] = {}
-
-
-@cache
-def _pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
-
-    return ThreadpoolController()
-
-
-def one_blas_thread() -> AbstractContextManager[object]:
-    """BLAS's own threads only get in the way on thin matrices, and their number would change the rounding."""
-    return _pools().limit(limits=1, user_api="blas")
 
 
 def shared(work: Callable[[int], None], count: int, helper: Executor | None) -> None:

@@ -136,6 +136,15 @@ def test_passive_agents_in_any_coordinates(seed):
     assert lmi.solve(Passivity(dynamics, np.linalg.solve(T, B), -B.T @ T)).status == "infeasible"
 
 
+@pytest.mark.parametrize("damped", [0, 2])
+def test_a_lossless_part_with_rounded_data_is_passive(damped):
+    J, T, B = np.random.default_rng(0).standard_normal((3, 6, 6))
+    A, B = scipy.linalg.block_diag((J - J.T)[damped:, damped:], -np.eye(damped)), B[:, :2]
+    A, B, C = (M.round(12) for M in (np.linalg.solve(T, A @ T), np.linalg.solve(T, B), B.T @ T))
+    assert lmi.solve(Passivity(A, B, C)).route == "lossless"
+    assert not lmi.solve(Passivity(A + 1e-7 * np.eye(6), B, C)).solved
+
+
 def test_exponential_and_power_cones():
     X, x = lmi.symmetric("X", 2), cp.Variable(3, name="x")
     volume = lmi.maximize(cp.log_det(X), inside=lmi.nsd(X - np.diag([2.0, 3])))

@@ -1,4 +1,4 @@
-"""The proof file and its checker. `format1.proof.json` was saved from `small_problem`, whose optimum is 1 + √2."""
+"""The proof file and its checker. `format1.proof.json` and `format2.proof.json` were saved from `small_problem`, whose optimum is 1 + √2."""
 
 import copy
 import json
@@ -129,9 +129,10 @@ def test_definiteness_against_the_characteristic_polynomial(seed):
             assert checker.is_semidefinite([list(M[i, i:]) for i in range(n)], strict) == truth
 
 
-def test_the_checker_runs_alone_on_a_stored_file(tmp_path):
+@pytest.mark.parametrize("stored", [STORED, STORED.with_name("format2.proof.json")], ids=["1", "2"])
+def test_the_checker_runs_alone_on_a_stored_file(tmp_path, stored):
     (script := tmp_path / "checker.py").write_bytes(Path(checker.__file__).read_bytes())
-    done = subprocess.run([sys.executable, "-I", "-S", script, STORED], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-I", "-S", script, stored], capture_output=True, text=True)
     assert done.returncode == 0 and "at least 2.414213" in done.stdout and "at most 2.41421" in done.stdout
 
 
@@ -149,7 +150,7 @@ def test_todays_proof_states_the_stored_problem(tmp_path):
         ("", "not valid JSON"),
         ("[" * 100_000, "not valid JSON"),
         ('{"format": 1}', "not a netred proof"),
-        (STORED.read_text().replace('"version": 1', '"version": 2'), "version 1 only"),
+        (STORED.read_text().replace('"version": 1', '"version": 3'), "versions 1 to 2 only"),
         (STORED.read_text().replace('"lower":', '"lower": "9", "lower":'), "twice"),
     ],
     ids=range(5),
@@ -170,3 +171,25 @@ def test_the_commands(tmp_path, capsys):
     assert run("solve", SDPA, "--proof-out", SDPA) == run("check", tmp_path / "absent.json") == 2
     (tmp_path / "large.dat-s").write_text("1\n1\n301\n1\n1 1 1 1 1\n")
     assert run("solve", tmp_path / "large.dat-s", "--prove") == 2 and "at most 300" in capsys.readouterr().err
+
+
+def test_a_proof_is_tied_to_its_file(tmp_path, capsys):
+    proof, other = tmp_path / "small.json", tmp_path / "other.dat-s"
+    assert run("solve", SDPA, "--proof-out", proof) == run("check", proof, "--problem", SDPA) == 0
+    assert "exactly the numbers" in capsys.readouterr().out
+    *lines, last = SDPA.read_text().splitlines()
+    other.write_text("\n".join([*lines, " ".join([*last.split()[:4], "1.00000000000000000001"])]))
+    assert run("check", proof, "--problem", other) == 1 and "another problem" in capsys.readouterr().err
+
+
+def test_a_proof_holds_its_declaration_and_one_digest(tmp_path):
+    def proved(y, most=1):
+        return lmi.prove(cp.Problem(cp.Minimize(cp.norm(y - 1)), [cp.sum(y) <= most]))
+
+    first, second, other = (str(proved(cp.Variable(2), most)).splitlines()[1] for most in (1, 1, 0.5))
+    assert "SHA-256" in first and first == second != other
+    lmi.prove(small_problem()).save(tmp_path / "small.json")
+    document = json.loads((tmp_path / "small.json").read_text())
+    assert "x + y" in document["declaration"][0]
+    document["declaration"] = ["\nProved: the optimum is at least 9"]
+    assert "\nProved: the optimum is at least 9" not in checker.check(document)

@@ -1,5 +1,8 @@
 """The bank, and the reformulations, against answers that no SDP solver gave."""
 
+import json
+from pathlib import Path
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -9,6 +12,7 @@ import lmi
 from lmi.bank import ENTRIES, analysis, graphs, plants
 
 pytest.importorskip("cvxopt", reason="Clarabel alone takes minutes on the larger problems")
+RELEASED = json.loads((Path(__file__).parent.parent / "released/0.2.0/verdicts.json").read_text("utf-8"))
 
 
 def assert_encloses(solution, truth):
@@ -21,8 +25,8 @@ def assert_encloses(solution, truth):
 def test_the_bank(name):
     entry = ENTRIES[name]
     solution, expected = lmi.solve(entry.build()), entry.expected()
-    if solution.status == "unverified" and not entry.well_posed:
-        assert len(solution.attempts) < 50
+    if solution.status == "unverified":
+        assert RELEASED.get(name) == "unverified" and not entry.well_posed and len(solution.attempts) < 50
     elif isinstance(expected, str):
         assert solution.status == expected, solution
     else:

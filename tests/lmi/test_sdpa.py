@@ -1,3 +1,4 @@
+import gzip
 import json
 from pathlib import Path
 
@@ -40,6 +41,29 @@ def test_a_malformed_file_gets_its_line(tmp_path, line, text):
     lines[line - 1] = text
     (tmp_path / "a").write_text("\n".join(lines))
     with pytest.raises(ValueError, match=f"line {line}:"):
+        lmi.read_sdpa(tmp_path / "a")
+
+
+def test_a_gzipped_file(tmp_path):
+    (path := tmp_path / "a.dat-s.gz").write_bytes(gzip.compress(SMALL.read_bytes()))
+    assert lmi.solve(lmi.read_sdpa(path)).objective == pytest.approx(2.5, rel=1e-6)
+    path.write_bytes(path.read_bytes()[:-12])
+    with pytest.raises(ValueError, match="damaged gzip"):
+        lmi.read_sdpa(path)
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (b"# a comment\nVER\n3\n", "CBF"),
+        (b"MATLAB 5.0 MAT-file", "SeDuMi"),
+        (b"* a comment\nNAME afiro\nROWS\n", "MPS"),
+        (b"PK\x03\x04", "archive"),
+    ],
+)
+def test_another_format_is_named(tmp_path, content, name):
+    (tmp_path / "a").write_bytes(content)
+    with pytest.raises(ValueError, match=name):
         lmi.read_sdpa(tmp_path / "a")
 
 

@@ -99,6 +99,14 @@ def test_options_reach_the_solver():
     assert lmi.solve(gramian(), solver="clarabel", options={"max_iter": 1}).status == "unverified"
 
 
+def test_the_options_of_scs_that_are_no_numbers(tmp_path):
+    options = {"linear_solver": "qdldl", "log_csv_filename": str(tmp_path / "log.csv")}
+    if not hasattr(pytest.importorskip("scs"), "LinearSolver"):
+        del options["linear_solver"]
+    assert lmi.solve(gramian(), solver="scs", options=options).solved
+    assert "res_pri" in (tmp_path / "log.csv").read_text()
+
+
 def test_unlicensed_mosek_is_passed_over_and_never_swapped():
     pytest.importorskip("mosek")
     if "mosek" in USABLE:

@@ -14,6 +14,7 @@ import pytest
 
 import lmi
 from lmi.bank import ENTRIES
+from lmi.deadlines import check_deadline
 from lmi.solvers.isolation import Child, Crashed
 from lmi.solvers.running import run_solver
 
@@ -40,6 +41,7 @@ def test_work_that_never_ends_is_stopped(stage):
     def forever():
         try:
             while True:
+                check_deadline()
                 time.sleep(0.01)
         finally:
             ended.set()
@@ -68,23 +70,28 @@ def test_a_solver_that_runs_out_of_time_hands_in_its_point(name):
 
 
 def test_a_solve_that_runs_out_of_time_keeps_its_best_point_and_limits():
-    entry, calls = ENTRIES["lqr-3"], []
+    entry, calls, released = ENTRIES["lqr-3"], [], threading.Event()
 
     def rough_then_stuck(A, b, c, cones):
         from lmi.conic.form import Conic
         from lmi.solvers.adapters import run_clarabel
 
         calls.append(1)
-        while len(calls) > 1:
-            time.sleep(0.01)
+        released.wait(60 * (len(calls) > 1))
         return run_clarabel(Conic(A, b, c, cones), {"max_iter": 3})[1:]
 
     lmi.register_solver("stuck", rough_then_stuck)
     solution = lmi.solve(entry.build(), solver="stuck", time_limit=1)
+    released.set()
     assert solution.status == "timeout" and np.linalg.eigvalsh(solution.candidate["Q"])[0] > 0
     assert (
         0.9 * entry.expected() < solution.lower < entry.expected() < solution.upper < 1.1 * entry.expected()
     )
+
+
+def test_a_users_solver_that_holds_the_interpreter_is_ended():
+    lmi.register_solver("busy", lambda A, b, c, cones: sum(range(10**15)))
+    assert lmi.solve(lmi.minimize(t, least=t >= 1), solver="busy", time_limit=0.5).status == "timeout"
 
 
 def test_what_the_child_prints_as_it_starts_is_no_reply(tmp_path, monkeypatch):

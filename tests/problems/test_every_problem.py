@@ -51,7 +51,7 @@ def examples():
         problems.H2Norm(A, B, C.T),
         problems.BoundedReal(A, B, C.T, 0.1 * rng.standard_normal((2, 2))),
         problems.SmallGain(A, B / 2, C.T / 2),
-        problems.Passivity(A, B, B.T),
+        problems.Passivity(A - A.T, B, B.T),
         problems.Regulator(A, B, C.T, 0.5),
         problems.SparseRegulator(A, B, C.T, 0.5, np.eye(2, 4, dtype=bool), B.T, np.eye(4)),
         problems.LeastStorage(A, B, B.T),

@@ -145,7 +145,9 @@ def test_synchronization_and_semistability(kind):
     poles, outputs = class_oracle.poles(model.with_ports(outputs="all"))
     lasting = poles.real > -1e-7
     assert reduction.is_semistable(model) == bool(np.all(np.abs(poles[lasting]) < 1e-7))
-    assert reduction.synchronizes(model) == bool(np.allclose(outputs[:, lasting], outputs[0, lasting]))
+    first_of_component = np.unique(model.components, return_index=True)[1][model.components]
+    agree = np.allclose(outputs[:, lasting], outputs[first_of_component][:, lasting])
+    assert reduction.synchronizes(model) == bool(agree)
 
 
 @pytest.mark.parametrize("library", ["control", "scipy", "pymor"])

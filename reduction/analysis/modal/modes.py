@@ -8,12 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 
 import lmi
+from lmi.solvers.threads import one_blas_thread
 from problems.network_gramian import NetworkGramian
 from problems.numerics.blocks import Blocks
 from problems.numerics.cancellation import joint_outputs
 from problems.numerics.dense import EPS, TINY, Matrix, dense, norm_bound, square_root
 from problems.numerics.graph import Edges, gram_of_product, spectrum
-from problems.numerics.threads import one_blas_thread
 from problems.numerics.weighted_error import WeightedError
 from reduction.analysis.context import Progress, Solve
 from reduction.analysis.lasting import synchronizes_on_any_graph

@@ -13,7 +13,8 @@ netred check problem.proof.json --problem problem.dat-s
 def command(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A proof that solve --proof-out wrote.")],
     problem: Annotated[
-        str | None, flag(CHECKS, "FILE", "Check also that the proof is about this SDPA file, number for number.")
+        str | None,
+        flag(CHECKS, "FILE", "Check also that the proof is about this SDPA file, number for number."),
     ] = None,
 ) -> None:
     """Check a proof in exact arithmetic, without a solver.

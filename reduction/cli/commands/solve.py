@@ -21,7 +21,7 @@ netred solve problem.dat-s --solver scs --proof-out problem.proof.json
 
 def command(
     file: Annotated[
-        str, typer.Argument(metavar="FILE", help="A problem in the sparse SDPA format (.dat-s).")
+        str, typer.Argument(metavar="FILE", help="A problem in the sparse SDPA format (.dat-s, .dat-s.gz).")
     ],
     solver: common.Solver = None,
     time_limit: common.TimeLimit = None,
