@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 import lmi
-from problems.numerics.dense import norm2, split_stable
+from problems.numerics.dense import norm2
 
 _ROUNDING = 1e-14  # of ‖A‖: what the eigenvalues of a lossless A + Aᵀ may show
-_UNDAMPED = 1e-10  # of ‖A‖: rounding the data moves a pole on the axis by less
-_MOST_UNDAMPED = 30  # states; their equations are solved densely
+_ROUNDED_DATA = 1e-9  # of the terms: what matrices with ten digits may miss an exact storage by
+_MOST_LOSSLESS = 30  # states; the equations are solved densely
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Passivity(lmi.Problem):
         return {"dissipation": lmi.nsd(self.A.T @ K + K @ self.A), "ports": K @ self.B == self.C.T}
 
     def routes(self) -> Mapping[str, lmi.Route]:
-        return {"identity": self._by_identity, "lossless": self._by_lossless_part}
+        return {"identity": self._by_identity, "lossless": self._by_equations}
 
     def _by_identity(self) -> lmi.Answer:
         A, B, C = self.A, self.B, self.C
@@ -42,27 +42,26 @@ class Passivity(lmi.Problem):
             {"K": np.eye(len(A))}, 0.0, {"storage": 1.0, "dissipation": dissipation, "ports": 0.0}
         )
 
-    def _by_lossless_part(self) -> lmi.Answer:
-        """Undamped modes leave the inequality no interior, and their storage follows from equations."""
-        size = norm2(self.A)
-        try:
-            stable, V, W, rest, V0, W0 = split_stable(self.A, _UNDAMPED * size)
-        except ArithmeticError as error:
-            raise lmi.RouteNotApplicable(str(error)) from error
-        if not 0 < len(rest) <= _MOST_UNDAMPED or rest.diagonal().max() > _UNDAMPED * size:
-            raise lmi.RouteNotApplicable("the agent has no small lossless part")
-        K = W0 @ _lossless_storage(rest / (size or 1.0), W0.T @ self.B, self.C @ V0) @ W0.T
-        if len(stable):
-            if not (damped := lmi.solve(Passivity(stable, W.T @ self.B, self.C @ V))).solved:
-                raise lmi.RouteNotApplicable(f"the damped part is {damped.status}")
-            K += W @ damped["K"] @ W.T
+    def _by_equations(self) -> lmi.Answer:
+        """A lossless agent leaves the inequality no interior. Its K has AᵀK + KA = 0, KB = Cᵀ and BᵀK = C."""
+        A, B, C = self.A, self.B, self.C
+        if len(A) > _MOST_LOSSLESS or np.abs(np.linalg.eigvals(A).real).max() > _ROUNDED_DATA * norm2(A):
+            raise lmi.RouteNotApplicable("the agent is not a small lossless one")
+        identity, size = np.eye(len(A)), norm2(B) or 1.0
+        ports = np.vstack([np.kron(identity, B.T), np.kron(B.T, identity)]) / size
+        flow = (np.kron(A.T, identity) + np.kron(identity, A.T)) / (norm2(A) or 1.0)
+        target = np.concatenate([C.T.ravel() / size, C.ravel() / size, np.zeros(len(flow))])
+        K = np.linalg.lstsq(np.vstack([ports, flow]), target)[0].reshape(A.shape)
         return lmi.Answer({"K": (K + K.T) / 2}, 0.0)
 
 
-def _lossless_storage(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> np.ndarray:
-    """The K that comes nearest to AᵀK + KA = 0, KB = Cᵀ and BᵀK = C, for an A of size one."""
-    identity, size = np.eye(len(A)), norm2(B) or 1.0
-    ports = np.vstack([np.kron(identity, B.T), np.kron(B.T, identity)]) / size
-    flow = np.kron(A.T, identity) + np.kron(identity, A.T)
-    target = np.concatenate([C.T.ravel() / size, C.ravel() / size, np.zeros(len(flow))])
-    return np.linalg.lstsq(np.vstack([ports, flow]), target)[0].reshape(A.shape)
+def storage_matrix(solution: lmi.Solution) -> np.ndarray | None:
+    """The K of a solution of `Passivity`, or None if the agent is not passive to within the rounding of its data.
+
+    Most physical agents dissipate nothing at some frequency, so rounding alone may leave them no exact K.
+    """
+    margins = solution.margins
+    nearly = solution.status == "unverified" and margins.get("storage", 0.0) > _ROUNDED_DATA
+    if solution.solved or (nearly and min(margins.values()) >= -_ROUNDED_DATA):
+        return solution.candidate["K"]
+    return None

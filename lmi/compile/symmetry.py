@@ -54,10 +54,12 @@ def folded(M: Affine, starts: Sequence[int]) -> tuple[Affine, Affine]:
     """
     rows, columns = M.coordinates
     upper = M.moved(M.shape, [np.minimum(rows, columns), np.maximum(rows, columns)])
-    grouping, sides = upper.grouping(), np.sign(columns - rows)
-    skew = upper.with_coefficients(M.coefficient * sides).merged(grouping)
-    doubled = 2 - np.abs(sides)
-    part = upper.with_coefficients(M.coefficient * doubled, M.magnitude * doubled).merged(grouping) * 0.5
+    (order, firsts), sides = upper.grouping(), np.sign(columns - rows).astype(np.int8)
+    merged = upper.merged((order, firsts))
+    skews = (M.coefficient * sides)[order]
+    skew = merged.with_coefficients(np.add.reduceat(skews, firsts) if len(order) else skews)
+    doubled = 2 - np.abs(sides[order[firsts]])
+    part = merged.with_coefficients(merged.coefficient * doubled, merged.magnitude * doubled) * 0.5
     differences = np.abs(rounded(skew.coefficient))
     if (differs := differences > _SUM_ROUNDING * skew.magnitude).any():
         variable = np.searchsorted(starts, part.unknown, side="right")

@@ -1,11 +1,14 @@
 """Smaller agents that are still passive and still synchronize."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.linalg
 
+import lmi
 from problems.numerics.blocks import Blocks
 from problems.numerics.dense import norm2, split_stable, square_root
-from problems.passivity import Passivity
+from problems.passivity import Passivity, storage_matrix
 from problems.riccati import LeastStorage
 from reduction.analysis.balancing import Balancing
 from reduction.analysis.context import Context
@@ -20,12 +23,11 @@ _UNREACHED = 1e-8  # a new direction this much shorter than its block is roundin
 _LOWEST_FREQUENCY = 1.1e-3  # of the fastest pole; not round, so that the grid misses poles on the axis
 
 
-def storage(agent: Agent, context: Context) -> np.ndarray:
+def storage(agent: Agent, solve: Callable[[lmi.Problem], lmi.Solution]) -> np.ndarray:
     """A rechecked storage matrix."""
-    solution = context.solve(Passivity(agent.A, agent.B, agent.C))
-    if not solution.solved:
+    if (K := storage_matrix(solve(Passivity(agent.A, agent.B, agent.C)))) is None:
         raise NotApplicable(f"the agent is not passive: {_shortfall(agent)}. small-gain serves such agents")
-    return solution["K"]
+    return K
 
 
 def _shortfall(agent: Agent) -> str:
@@ -92,7 +94,7 @@ def projected_agent(analysis: LinearAnalysis[LinearModel], order: int) -> Agent:
 def _with_unit_storage(agent: Agent, context: Context) -> tuple[Agent, np.ndarray]:
     """The agent in the states Tx, whose storage matrix is I, and T."""
     A, B, _ = agent.matrices
-    T = square_root(storage(agent, context)).T
+    T = square_root(storage(agent, context.solve)).T
     return Agent(T @ A @ np.linalg.inv(T), T @ B, (T @ B).T), T
 
 

@@ -13,7 +13,7 @@ def run(job: Job, nodes: int | None) -> Outcome:
     """The pipeline projects the agents, as it does after any clustering; here they must be passive."""
     if nodes is None and job.agent_order is None:
         raise InputError("dissipative needs --nodes, --agent-order or both")
-    storage(job.undirected.agent, job)
+    storage(job.undirected.agent, job.solve)
     return job.clustered(np.arange(job.undirected.nodes)) if nodes is None else kmeans.run(job, nodes)
 
 

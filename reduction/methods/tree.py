@@ -22,7 +22,7 @@ def run(job: Job, nodes: int) -> Outcome:
     if np.any(network.masses != 1):
         raise NotApplicable("the tree bound is for unit masses; contraction serves any masses")
     job.linear.require_affordable(*(("tree by a solver", 200, 4) if job.solver else ("tree", 1000, 3)))
-    storage(job.undirected.agent, job)
+    storage(job.undirected.agent, job.solve)
     R, w = edges.incidence().toarray(), edges.weights
     edge_laplacian = R.T @ R * w
     reach = np.linalg.inv(edge_laplacian).diagonal()

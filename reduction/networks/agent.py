@@ -7,7 +7,7 @@ import numpy as np
 
 import lmi
 from problems.numerics.blocks import INTEGRATOR, Matrices
-from problems.passivity import Passivity
+from problems.passivity import Passivity, storage_matrix
 from reduction.errors import InputError
 from reduction.networks.arrays import MatrixLike, real_array
 
@@ -59,8 +59,8 @@ class Agent:
 
     @cached_property
     def is_passive(self) -> bool:
-        """Whether a storage matrix was found and rechecked."""
-        return self.is_integrator or lmi.solve(Passivity(self.A, self.B, self.C)).solved
+        """Whether a storage matrix was found that holds to within the rounding of the agent's data."""
+        return self.is_integrator or storage_matrix(lmi.solve(Passivity(self.A, self.B, self.C))) is not None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Agent) and all(map(np.array_equal, self.matrices, other.matrices))

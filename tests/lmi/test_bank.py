@@ -6,7 +6,7 @@ import pytest
 import scipy.linalg
 
 import lmi
-from problems.passivity import Passivity
+from problems.passivity import Passivity, storage_matrix
 
 SOLVERS = [None, *(name for name, solver in lmi.known_solvers().items() if solver.obstacle is None)]
 A = np.array([[-1.0, 2, 0], [0, -3, 1], [1, 0, -2]])
@@ -141,8 +141,9 @@ def test_a_lossless_part_with_rounded_data_is_passive(damped):
     J, T, B = np.random.default_rng(0).standard_normal((3, 6, 6))
     A, B = scipy.linalg.block_diag((J - J.T)[damped:, damped:], -np.eye(damped)), B[:, :2]
     A, B, C = (M.round(12) for M in (np.linalg.solve(T, A @ T), np.linalg.solve(T, B), B.T @ T))
-    assert lmi.solve(Passivity(A, B, C)).route == "lossless"
-    assert not lmi.solve(Passivity(A + 1e-7 * np.eye(6), B, C)).solved
+    K = storage_matrix(lmi.solve(Passivity(A, B, C)))
+    assert np.abs(K - T.T @ T).max() < 1e-6
+    assert storage_matrix(lmi.solve(Passivity(A + 1e-6 * np.eye(6), B, C))) is None
 
 
 def test_exponential_and_power_cones():

@@ -13,7 +13,7 @@ from problems.numerics.graph import indicator, laplacian
 from problems.numerics.shifted import gap_floor
 from problems.numerics.sylvester import dual_schur_sylvester
 from problems.numerics.thin import ByColumns
-from problems.passivity import Passivity
+from reduction.analysis.agents import storage
 from reduction.analysis.context import Solve
 from reduction.analysis.statespace.system import Bound, Freedom, System, Undamped, weighted_norm
 from reduction.clustering.constraints import of_cells
@@ -82,7 +82,7 @@ class Heterogeneous(System[HeterogeneousNetwork]):
 
     def energy(self, solve: Solve) -> sp.csr_array:
         model = self.model
-        storages = [solve(Passivity(*agent.matrices))["K"] for agent in model.distinct]
+        storages = [storage(agent, solve) for agent in model.distinct]
         return sp.csr_array(node_blocks(storages, model.types) * model.masses[self.node_of_state, None])
 
     def free_response_bound(self, energy: sp.csr_array, solve: Solve) -> Bound | None:
