@@ -142,7 +142,8 @@ def test_a_lossless_part_with_rounded_data_is_passive(damped):
     A, B = scipy.linalg.block_diag((J - J.T)[damped:, damped:], -np.eye(damped)), B[:, :2]
     A, B, C = (M.round(12) for M in (np.linalg.solve(T, A @ T), np.linalg.solve(T, B), B.T @ T))
     K = storage_matrix(lmi.solve(Passivity(A, B, C)))
-    assert np.abs(K - T.T @ T).max() < 1e-6
+    assert np.linalg.eigvalsh(A.T @ K + K @ A)[-1] < 1e-8 < np.linalg.eigvalsh(K)[0]
+    assert np.abs(K @ B - C.T).max() < 1e-8
     assert storage_matrix(lmi.solve(Passivity(A + 1e-6 * np.eye(6), B, C))) is None
 
 
