@@ -16,6 +16,8 @@ import numpy as np
 import lmi
 from lmi.bank import ENTRIES, Entry
 from lmi.model.problem import declaration_of
+from lmi.solvers.catalogue import usable_solvers
+from lmi.solvers.isolation import shared_child
 
 PLAIN_LIMIT = 3.0  # seconds; a plain solver that takes longer is stopped
 OUR_LIMIT = 60.0
@@ -50,6 +52,9 @@ def timed(limit: float, run, *arguments) -> tuple[float | str, float]:
     def work() -> None:
         for stream in (1, 2):  # solvers print
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+        if run is ours:  # the peers' imports are not timed either
+            modules = [own.module for own in usable_solvers()]
+            shared_child().call(exec, f"import {', '.join(modules)}", {})
         started = time.perf_counter()
         try:
             outcome = run(*arguments)

@@ -1,9 +1,11 @@
 """The one reading of a declaration: a walk over the user's expressions that changes nothing of them."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,10 +24,12 @@ from lmi.conic.compiled import IMPLIED
 from lmi.conic.form import largest
 from lmi.model.atoms import SPECTRAL, arguments, domain, kind_of, value_of
 from lmi.model.declaration import NOT_AFFINE, NOT_CONVEX, NOT_CONVEX_OBJECTIVE, Declaration, Parameters
+from lmi.model.expressions import nodes
 from lmi.solution import TooLarge
 
 _CANCELLED = 1e4  # terms this much larger than an unknown's coefficients have cost those too many digits
 _MOST_EXACT = 200_000  # terms; beyond this, reading in exact numbers would take seconds
+_MOST_KEPT = 100_000  # terms; the arguments of a larger expression are dropped once nothing needs them
 _IMAGINARY = 1e-13  # of the terms: a smaller imaginary part of a real expression is rounding
 _BROADCASTS = ("Promote", "broadcast_to")
 
@@ -148,7 +152,16 @@ class _Reader:
             if self._curved and any(id(inner) in self._curved for inner in node.args):
                 self._curved.add(id(node))
             self._known[id(node)], self.terms = (node, X), self.terms + len(X.entry)
+            if len(X.entry) > _MOST_KEPT:
+                for inner in (own for own in node.args if self._uses[id(own)] == 1):
+                    self._known.pop(id(inner), None)
         return self._known[id(node)][1]
+
+    @cached_property
+    def _uses(self) -> Counter[int]:
+        """How many expressions take each node as an argument."""
+        parents = {id(node): node for _, body in self.declared.bodies() for node in nodes(body)}
+        return Counter(id(inner) for node in parents.values() for inner in node.args)
 
     def _real(self, node: Any) -> Affine:
         if not (X := self.affine(node)).is_complex:
