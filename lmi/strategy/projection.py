@@ -135,8 +135,7 @@ def _least_step(A: sp.csr_array, boundary: _Boundary, damping: float) -> np.ndar
     """The slack falls by A times the step."""
     count, (height, width), size = len(boundary.rise), A.shape, float(np.linalg.norm(boundary.rise))
     if count * (width * min(count, width) + 20 * (A.nnz + height)) <= _MOST_DENSE:
-        U, sizes, V = scipy.linalg.svd(boundary.times(A), full_matrices=False, lapack_driver="gesvd")
-        return -(boundary.rise @ U * sizes / (sizes**2 + damping**2)) @ V
+        return -_damped_solution(boundary.times(A), boundary.rise, damping)
     operator = LinearOperator(
         (count, width),
         lambda step: boundary.of(A @ step),
@@ -149,3 +148,12 @@ def _least_step(A: sp.csr_array, boundary: _Boundary, damping: float) -> np.ndar
             0
         ]
     )
+
+
+def _damped_solution(J: np.ndarray, target: np.ndarray, damping: float) -> np.ndarray:
+    """The s with the least ‖Js − target‖² + ‖damping·s‖²."""
+    tall = J if (is_tall := len(J) > J.shape[1]) else J.T
+    Q, R = np.linalg.qr(np.vstack([tall, damping * np.eye(tall.shape[1])]))
+    if is_tall:
+        return scipy.linalg.solve_triangular(R, target @ Q[: len(tall)])
+    return Q[: len(tall)] @ scipy.linalg.solve_triangular(R, target, trans="T")
