@@ -8,6 +8,8 @@ from lmi.solvers.running import Run
 from lmi.strategy.attempts import Derived, Remedy, Situation
 from lmi.strategy.mending import mended_multiplier, mended_point, mending_seconds
 from lmi.strategy.projection import projected_point
+from lmi.verify.evidence import OPTIMALITY
+from lmi.verify.membership import BOUNDARY, membership
 
 CHEAP = 0.15  # predicted seconds that are always worth spending without a solver
 _NEAR = 1e-5  # a point with a larger violation is left to the solvers
@@ -37,7 +39,8 @@ class _Restoration(Remedy):
 class Mended(_Restoration):
     """Take the least step into the cones, measured against the point's own distance from their boundary.
 
-    Where the gap is nearly closed, the multiplier takes such a step too, which removes its residual.
+    Where the gap is nearly closed, or the dual residual is slight, the multiplier takes such a step too, which removes
+    that residual.
     """
 
     name = "mended"
@@ -53,7 +56,9 @@ class Mended(_Restoration):
             if self._needs_multiplier(situation)
             else run.y
         )
-        return Derived(None, kept=(mended_point(conic, run.x), y))
+        # A step could only disturb a point that is as near its cones as its size lets one tell.
+        stays = y is not run.y and membership(conic, run.x).depths.min(initial=0.0) >= -BOUNDARY
+        return Derived(None, kept=(run.x if stays else mended_point(conic, run.x), y))
 
     def _needs_multiplier(self, situation: Situation) -> bool:
         if (point := situation.record.latest) is None or not situation.request.retry:
@@ -62,7 +67,7 @@ class Mended(_Restoration):
         return (
             not found.converged
             and found.violation < _NEAR
-            and found.gap < _NEARLY_CLOSED
+            and (found.gap < _NEARLY_CLOSED or found.dual_residual < OPTIMALITY)
             and situation.has_objective
         )
 

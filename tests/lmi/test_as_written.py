@@ -105,10 +105,14 @@ def test_an_ellipsoid_of_any_size(scale):
     assert solution.objective == pytest.approx(-2 * np.linalg.slogdet(points)[1], rel=2e-6, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(8))
 def test_an_invariant_ellipsoid_is_a_gramian(seed):
     random = np.random.default_rng(seed)
-    A, B, X = random.standard_normal((5, 5)), random.standard_normal((5, 2)), lmi.symmetric("X", 5)
+    A, B, X = (
+        random.standard_normal((5, 5)),
+        random.standard_normal((5, 1 + seed // 6)),
+        lmi.symmetric("X", 5),
+    )
     A -= (np.linalg.eigvals(A).real.max() + 1) * np.eye(5)
     invariance = lmi.blocks([[A.T @ X + X @ A + X, X @ B], [-1]])
     gramian = scipy.linalg.solve_continuous_lyapunov(A + np.eye(5) / 2, -B @ B.T)
