@@ -29,6 +29,7 @@ from lmi.verify.certificates import constraints_in
 _BUDGET = 1.3, 20
 _SHORT_BUDGET = 0.3, 10  # when two solvers have run and none has come close
 _CLOSE = 1e-2
+_NEAR_MISS = 10  # times the tolerance: a pair with no larger gap or residual doubles the budget
 _DELAY = 2.0  # each attempt that gains nothing puts its configuration back by this factor
 _CLEARLY_VIOLATED = 1e-4  # a constraint that was left out and has this violation is needed after all
 _CLOSER = 1e-4  # of the tolerance, for an objective that looks like zero
@@ -108,11 +109,15 @@ class _Schedule:
             return True
         if record.idle >= strategy.patience or self.declared_seconds is None:
             return record.idle < strategy.patience
-        close = record.best is not None and record.best.rank[-1] < _CLOSE
+        distance = record.best.rank[-1] if record.best else np.inf
         tried = {attempt.solver for attempt in record.attempts} - {"direct"}
         second_opinion = len(tried) == 1 and own.name not in tried
-        seconds, solves = _BUDGET if close or second_opinion else _SHORT_BUDGET
-        return record.work + own.seconds < strategy.effort * max(seconds, solves * self.declared_seconds)
+        seconds, solves = _BUDGET if distance < _CLOSE or second_opinion else _SHORT_BUDGET
+        near_miss = (
+            record.best and not record.best.evidence.converged and distance < _NEAR_MISS * record.tolerance
+        )
+        effort = strategy.effort * (2 if near_miss else 1)
+        return record.work + own.seconds < effort * max(seconds, solves * self.declared_seconds)
 
     def _take(self, turn: _Turn) -> bool:
         """Make the configuration's next attempt. False if it had none, or if its form turned out not to serve."""
