@@ -116,7 +116,7 @@ def symmetric(name: str, size: int, structure: Any = "full") -> Expression:
             return cp.Variable((size, size), symmetric=True, name=name)
         pattern = sp.eye_array(size if structure == "diagonal" else 0)
     elif np.ndim(structure) == 1:
-        pattern = sp.block_diag([np.ones((side, side)) for side in structure])
+        pattern = sp.block_diag([sp.coo_array(np.ones((side, side))) for side in structure])
     else:
         pattern = sp.csr_array(structure, dtype=float)
     if pattern.shape != (size, size):

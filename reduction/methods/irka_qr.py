@@ -41,7 +41,11 @@ def run(job: Job, nodes: int, *, basis: str = "right") -> Outcome:
 def _irka(job: Job, term: Term, order: int) -> tuple[np.ndarray, np.ndarray]:
     """The right and left bases of tangential IRKA on the non-consensus part."""
     blocks, dual, n = term.blocks, term.dual(), term.states
-    A, B, C = sp.block_diag(list(blocks.A), "csr"), np.kron(term.f, blocks.B), np.kron(term.h, blocks.C)
+    A, B, C = (
+        sp.block_diag([*map(sp.coo_array, blocks.A)], "csr"),
+        np.kron(term.f, blocks.B),
+        np.kron(term.h, blocks.C),
+    )
     V = W = scipy.linalg.eigh(term.cross_gramian(term), subset_by_index=(n - order, n - 1))[1]
     before = np.zeros(order, complex)
     for _ in range(100):

@@ -24,6 +24,7 @@ from problems.numerics.dense import (
 from problems.numerics.sylvester import dual_schur_sylvester, schur_sylvester
 from reduction.analysis.context import Progress, Solve
 from reduction.analysis.lasting import SAME_MOTION, UNSEEN_MOTION, probing_points
+from reduction.analysis.shared import once
 from reduction.analysis.statespace.rounding import Gains, Perturbation, Rounding, doubt_of_trace
 from reduction.analysis.statespace.system import System, Undamped
 from reduction.errors import NotApplicable, Unsettled
@@ -346,7 +347,8 @@ class LowRankDynamics(Dynamics):
         most = min(_MOST_COLUMNS, _MOST_FACTOR_ENTRIES // self.system.states)
         accuracy = self._aim if self.probes is None else _AIM_OF_SKETCH
         problem = LowRankGramian(self.system.resolvent, self.start, self.decay, accuracy, most, self.progress)
-        return self._solve(problem, route="adi")
+        # From Python 3.12, a cached property lets two threads compute it at once.
+        return once(self.system.model, self, lambda: self._solve(problem, route="adi"))
 
     @property
     def poles(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, svds
 
@@ -241,7 +242,7 @@ def _low_rank_certificate(
 
 
 def _error_system(full: Dynamics, small: DenseDynamics) -> Matrices:
-    T = sp.block_diag([full.T, small.T]).toarray()
+    T = scipy.linalg.block_diag(full.T, small.T)
     h, reduced = (part.system.H @ part.system.C @ part.basis for part in (full, small))
     return T, fewer_rows(np.vstack([full.f, small.f]).T).T, fewer_rows(np.hstack([h, -reduced]))
 
