@@ -218,7 +218,7 @@ class _Reader:
         if kind == "quantum_rel_entr":
             raise ValueError(
                 "CVXPY replaces quantum_rel_entr by a quadrature of unknown error. "
-                "To solve that approximation, state it with cp.OpRelEntrConeQuad"
+                "For a constant Y, write -cp.von_neumann_entr(X) - cp.trace(scipy.linalg.logm(Y) @ X), which is exact"
             )
         import cvxpy as cp
 

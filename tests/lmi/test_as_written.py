@@ -139,6 +139,16 @@ def test_pasted_digits_get_a_hint_that_works():
     assert lmi.solve(lmi.minimize(t, above=(M + M.T) / 2 >> 0)).objective == pytest.approx(1.03659, rel=1e-5)
 
 
+def test_the_quantum_entropy_gets_a_hint_that_works():
+    X, Y = lmi.symmetric("X", 2), np.array([[2.0, 1], [1, 3]])
+    with pytest.raises(ValueError, match="von_neumann_entr"):
+        lmi.solve(lmi.minimize(cp.quantum_rel_entr(X, Y), unit=cp.trace(X) == 1))
+    entropy = -cp.von_neumann_entr(X) - cp.trace(scipy.linalg.logm(Y) @ X)
+    assert lmi.solve(lmi.minimize(entropy, unit=cp.trace(X) == 1)).objective == pytest.approx(
+        -np.log(5), rel=2e-6
+    )
+
+
 LINEAR = {
     "slices": lambda X, M: X[::-1, 1::2] + X[[2, 0, 1]][:, :2] + X[1, 2],
     "mask": lambda X, M: X[M.real > 0],
