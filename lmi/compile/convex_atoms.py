@@ -187,14 +187,14 @@ def _times_exponential(cones: ConeBuilder, node: Any, X: Affine) -> Affine:
 # Functions of a matrix. That of a complex one is found from its real form, which has each eigenvalue twice.
 
 
-def _matrices(X: Affine) -> list[Affine]:
+def matrices_in(X: Affine) -> list[Affine]:
     batch = X.reshape((X.size // X.shape[-1] ** 2, *X.shape[-2:]))
     return [X] if len(X.shape) == 2 else [batch[number] for number in range(batch.shape[0])]
 
 
 def _largest_eigenvalues(cones: ConeBuilder, X: Affine, count: float) -> Affine:
     sums = []
-    for M in _matrices(X):
+    for M in matrices_in(X):
         real, copies = embedded(M), 1 + M.is_complex
         side = real.shape[0]
         if count >= M.shape[0]:

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from lmi.compile import sweeps
 from lmi.compile.affine import Affine, concatenate
 from lmi.compile.builder import Block, ConeBuilder, Unknowns
-from lmi.compile.convex_atoms import CONVEX, TRANSCENDENTAL
+from lmi.compile.convex_atoms import CONVEX, TRANSCENDENTAL, matrices_in
 from lmi.compile.delegated import state_by_cvxpy
 from lmi.compile.linear_atoms import LINEAR
 from lmi.compile.numbers import Unprovable, rounded
@@ -201,11 +201,7 @@ class _Reader:
             return self._perspective(*arguments(node))
         parts = [*map(self.affine, arguments(node))]
         if kind in SPECTRAL:
-            side = parts[-1].shape[-1]
-            batch = parts[-1].reshape((parts[-1].size // side**2, side, side))
-            for M in (
-                [parts[-1]] if len(parts[-1].shape) == 2 else map(batch.__getitem__, range(batch.shape[0]))
-            ):
+            for M in matrices_in(parts[-1]):
                 cones.require_hermitian(M, f"in {self.where}, the matrix given to {kind}")
         if all(part.is_constant for part in parts):
             self._curved.remove(id(node))

@@ -14,7 +14,7 @@ BOUNDARY = (
 )
 VANISHING = 0.1  # terms smaller than this are measured against the data instead, which are of size one
 _STRICT = 1e-11  # the least margin of a strict inequality: well clear of rounding
-_ROUNDING = 4 * float(np.finfo(float).eps)  # of its terms: what computing a slack may have moved it by
+SLACK_ROUNDING = 4 * float(np.finfo(float).eps)  # of its terms: what computing a slack may have moved it by
 # What a point on the boundary may hide in its rounding. A larger point must be clearly inside.
 _HIDDEN = 1e-12  # of the data
 _HIDDEN_IN_EQUALITY = 1e-5  # of the data; no point is inside an equality
@@ -59,7 +59,7 @@ def membership(conic: Conic, x: np.ndarray) -> Membership:
         # Terms off the diagonal may be larger than those on it, and so may their rounding.
         spread = np.maximum(largest(numbers, row_terms * factors, len(slack)), 1)[numbers]
         depths = cones.depths(slack * factors)
-        return factors, spread, depths, depths > BOUNDARY + _ROUNDING * spread
+        return factors, spread, depths, depths > BOUNDARY + SLACK_ROUNDING * spread
 
     factors, spread, rough, inside = measured(sizes := np.maximum(terms, VANISHING))
     depths, hidden = rough, np.zeros(len(slack))
@@ -67,7 +67,7 @@ def membership(conic: Conic, x: np.ndarray) -> Membership:
         if (terms[axes][~inside] < VANISHING).any():
             factors, spread, depths, inside = measured(sizes := np.maximum(terms, _floors(conic, row_terms)))
         if conic.b.any():  # otherwise the size of the point means nothing
-            hidden = _ROUNDING * largest(numbers, row_terms, len(slack))[numbers]
+            hidden = SLACK_ROUNDING * largest(numbers, row_terms, len(slack))[numbers]
             hidden -= np.minimum(depths, 0) * terms[axes]
             hidden[: cones.zero] = np.where(hidden[: cones.zero] <= _HIDDEN_IN_EQUALITY, 0.0, np.inf)
         hidden[~(depths >= -BOUNDARY) | _misses_demand(conic, slack, terms, sizes)] = np.inf
@@ -103,6 +103,6 @@ def _misses_demand(
     lowered = diagonal & (conic.b < 0) & (-_HIDDEN_OF_DEMAND * conic.b < allowed)
     if not lowered.any():
         return False
-    shift = np.where(lowered, -_HIDDEN_OF_DEMAND * conic.b - _ROUNDING * terms[axes], allowed) * diagonal
+    shift = np.where(lowered, -_HIDDEN_OF_DEMAND * conic.b - SLACK_ROUNDING * terms[axes], allowed) * diagonal
     concerned = np.isin(cones.factor_numbers, cones.factor_numbers[lowered])
     return concerned & (cones.depths((slack + shift) * cones.row_factors(sizes)) < 0)

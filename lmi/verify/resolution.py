@@ -8,9 +8,8 @@ from lmi.model.atoms import kind_of
 from lmi.model.declaration import Constraint, Declaration
 from lmi.solution import Solution
 from lmi.verify.evaluation import EVALUATED_CONES, Evaluation, least_eigenvalue
-from lmi.verify.membership import BOUNDARY
+from lmi.verify.membership import BOUNDARY, SLACK_ROUNDING
 
-_ROUNDING = 4 * float(np.finfo(float).eps)
 _VISIBLE = 10 * BOUNDARY  # a smaller change of a margin may be rounding
 
 
@@ -38,7 +37,7 @@ def unresolved_share(found: Solution, start: Solution) -> float:
     ):
         margin = found.margins.get(name, 1.0)
         if margin <= BOUNDARY and (effect := _effect(constraint, here, before, there)):
-            shares.append((_ROUNDING + max(-margin, 0.0)) / effect)
+            shares.append((SLACK_ROUNDING + max(-margin, 0.0)) / effect)
     return min(max(shares), 1.0)
 
 

@@ -1,17 +1,14 @@
 """Smaller agents that are still passive and still synchronize."""
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy.linalg
 
-import lmi
 from problems.numerics.blocks import Blocks
 from problems.numerics.dense import norm2, split_stable, square_root
 from problems.passivity import Passivity, storage_matrix
 from problems.riccati import LeastStorage
 from reduction.analysis.balancing import Balancing
-from reduction.analysis.context import Context
+from reduction.analysis.context import Context, Solve
 from reduction.analysis.linear import LinearAnalysis
 from reduction.errors import NotApplicable
 from reduction.networks.agent import ON_THE_AXIS, Agent
@@ -23,7 +20,7 @@ _UNREACHED = 1e-8  # a new direction this much shorter than its block is roundin
 _LOWEST_FREQUENCY = 1.1e-3  # of the fastest pole; not round, so that the grid misses poles on the axis
 
 
-def storage(agent: Agent, solve: Callable[[lmi.Problem], lmi.Solution]) -> np.ndarray:
+def storage(agent: Agent, solve: Solve) -> np.ndarray:
     """A rechecked storage matrix."""
     if (K := storage_matrix(solve(Passivity(agent.A, agent.B, agent.C)))) is None:
         raise NotApplicable(f"the agent is not passive: {_shortfall(agent)}. small-gain serves such agents")
