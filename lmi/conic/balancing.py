@@ -60,14 +60,14 @@ class Balance:
     def _maps(self, count: int) -> list[sp.csc_array]:
         """To u and v, then the factors, then back. One after another, they let no term of u leak into v."""
         cones, first = self.cones, self.first
-        products, exponential, power = np.split(self.factors, [len(first), len(first) + cones.exp])
-        (sheared, rest), shares = np.split(_triple_starts(cones), [cones.exp]), np.array(cones.power)
+        paired, exponential, power = np.split(self.factors, [len(first), len(first) + cones.exp])
+        (sheared, rest), shares = np.split(triple_starts(cones), [cones.exp]), np.array(cones.power)
         diagonal = np.ones(count)
-        diagonal[first], diagonal[first + 1] = products / 2, 0.5 / products
+        diagonal[first], diagonal[first + 1] = paired / 2, 0.5 / paired
         diagonal[sheared + 2] = exponential**-2
         diagonal[rest], diagonal[rest + 1] = power ** (2 - 2 * shares), power ** (-2 * shares)
         shear = sp.csc_array((-2 * np.log(exponential), (sheared, sheared + 1)), (count, count))
-        turn = _sums_and_differences(first, count)
+        turn = sums_and_differences(first, count)
         return [turn, sp.csc_array(sp.diags_array(diagonal) + shear), turn]
 
 
@@ -89,11 +89,11 @@ def from_data(conic: Conic, owners: np.ndarray, variables: np.ndarray) -> Balanc
     Each cone is read as the matrix [u r; r v], whose two axes take a unit each. The objective counts as one more
     row, since in xᵀQx + qᵀx nothing else sets a size.
     """
-    first, lengths = _products(conic)
+    first, lengths = products(conic)
     if not (first.size or conic.cones.triples):
         return NO_BALANCE
     cones, places, corners = _as_matrices(conic.cones, first, lengths)
-    count, turned = len(cones.centre), _mapped(_sums_and_differences(first, len(conic.b)), conic)
+    count, turned = len(cones.centre), _mapped(sums_and_differences(first, len(conic.b)), conic)
     data = sp.vstack(
         [sp.csr_array(np.append(conic.c, 0.0)[None]), sp.hstack([turned.A, turned.b[:, None]])], format="csr"
     )
@@ -113,7 +113,7 @@ def from_data(conic: Conic, owners: np.ndarray, variables: np.ndarray) -> Balanc
 
 def from_entries(conic: Conic, matrices: Sequence[MatrixVariable]) -> Balance:
     """The balance of the exponential cones, when each unknown has the unit that the other cones give it."""
-    cones, first = conic.cones, _products(conic)[0]
+    cones, first = conic.cones, products(conic)[0]
     end = len(conic.b) - 3 * cones.triples
     if not (cones.exp and conic.A[:end].nnz):
         return NO_BALANCE
@@ -127,7 +127,7 @@ def from_entries(conic: Conic, matrices: Sequence[MatrixVariable]) -> Balance:
 
 def from_point(conic: Conic, x: np.ndarray) -> Balance:
     """The balance in which u and v are alike at a rough answer."""
-    cones, (first, lengths), slack = conic.cones, _products(conic), conic.b - conic.A @ x
+    cones, (first, lengths), slack = conic.cones, products(conic), conic.b - conic.A @ x
     if not (first.size or cones.triples):
         return NO_BALANCE
     squares = [np.sum(slack[at + 2 : at + n] ** 2) / 4 for at, n in zip(first, lengths, strict=True)]
@@ -157,11 +157,11 @@ def _exponential_ratio(x: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarra
     return np.where((u > noise) & (v > noise), v / u, np.where(u > noise, np.exp(x / u), v / noise))
 
 
-def _triple_starts(cones: Cones) -> np.ndarray:
+def triple_starts(cones: Cones) -> np.ndarray:
     return len(cones.centre) - 3 * np.arange(cones.triples, 0, -1)
 
 
-def _products(conic: Conic) -> tuple[np.ndarray, np.ndarray]:
+def products(conic: Conic) -> tuple[np.ndarray, np.ndarray]:
     """The first rows and the lengths of the cones in which u and v have no unknown in common."""
     lengths = np.array(conic.cones.soc, dtype=int)
     first = (conic.cones.linear + np.cumsum(lengths) - lengths)[lengths > 2]
@@ -176,7 +176,7 @@ def _products(conic: Conic) -> tuple[np.ndarray, np.ndarray]:
     return first[apart], lengths[lengths > 2][apart]
 
 
-def _sums_and_differences(first: np.ndarray, count: int) -> sp.csc_array:
+def sums_and_differences(first: np.ndarray, count: int) -> sp.csc_array:
     """The map that puts the sum of two rows into the `first` of them, and their difference into the second."""
     diagonal = np.ones(count)
     diagonal[first + 1] = -1
@@ -205,9 +205,9 @@ def _as_matrices(
     places, start = np.cumsum(outside), 1 + cones.linear + sum(cones.soc) - len(inside)
     places[places >= start] += 3 * count
     corners = start + 3 * np.arange(count)
-    products, exponential, power = np.split(corners, [len(first), len(first) + cones.exp])
-    places[inside] = np.repeat(products + 1, lengths)
-    places[first], places[first + 1] = products, products + 2
+    paired, exponential, power = np.split(corners, [len(first), len(first) + cones.exp])
+    places[inside] = np.repeat(paired + 1, lengths)
+    places[first], places[first + 1] = paired, paired + 2
     triples = np.vstack([exponential[:, None] + [1, 0, 2], power[:, None] + [0, 2, 1]])
     places[len(places) - triples.size :] = triples.ravel()
     sides = np.array(cones.soc, dtype=int)

@@ -15,17 +15,19 @@ class Frames:
 
     def in_order(self, first_order: bool) -> Iterator[Frame]:
         """The likelier first. A first-order solver gains from any balance."""
-        conic, allowed = self._compiled.conic, self._allowed
+        conic, matrices, allowed = self._compiled.conic, self._compiled.matrices, self._allowed
         if not conic.A.nnz:
             yield self._by_block
             return
         early = first_order or balancing.may_be_unbalanced(conic)
-        mixed = "by entry" in allowed and scaling.looks_mixed(self._by_block.conic, self._compiled.matrices)
-        if mixed and conic.cones.exp:  # it has a balance of its own
+        # A log-determinant hides mixed units from the test, and only these units are the same in all of them.
+        logarithmic = "by entry" in allowed and bool(conic.cones.exp and matrices)
+        mixed = logarithmic or ("by entry" in allowed and scaling.looks_mixed(self._by_block.conic, matrices))
+        if logarithmic:
             yield self._by_entry
         if early and self._balanced:
             yield self._balanced
-        if not (mixed and conic.cones.exp):
+        if not logarithmic:
             yield self._by_entry if mixed else self._by_block
         if not early and self._balanced:
             yield self._balanced

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmi.conic.form import Conic
+from lmi.verify.faces import certificate_cancels, on_faces, ray_stays_inside
 from lmi.verify.sharpening import sharpened
 
 CERTIFICATE = 1e-9  # the residual of a vector that is worth sharpening
@@ -43,7 +44,9 @@ def infeasibility(conic: Conic, strict: np.ndarray, y: np.ndarray) -> tuple[floa
         if by_strictness := constant >= -CERTIFICATE * constant_terms:  # the contradiction is 0 > 0
             equations = sp.vstack([equations, sp.csr_array(conic.b[None])])
         sharp = sharpened(equations, cones, cleaned, gains, dual=True)
-        if sharp is not None and (by_strictness or conic.b @ sharp < constant / 2):
+        if sharp is None or not certificate_cancels(conic, sharp, gains):
+            continue
+        if by_strictness or conic.b @ sharp < constant / 2:
             return float(np.abs(equations @ sharp).max(initial=0.0) / (gains @ sharp)), sharp
     return np.inf, y
 
@@ -58,6 +61,7 @@ def ray_residual(conic: Conic, x: np.ndarray) -> float:
     tried = np.zeros(0)
     for cut in reversed(_NOISE_LEVELS):
         ray = x * (np.abs(x) > cut * np.abs(x).max())
+        ray = on_faces(conic, ray) if conic.c @ ray < 0 and (cones.soc or cones.power) else ray
         gain = -float(conic.c @ ray) / (float(np.abs(conic.c) @ np.abs(ray)) or 1.0)
         if not gain > CERTIFICATE:
             continue
@@ -71,7 +75,8 @@ def ray_residual(conic: Conic, x: np.ndarray) -> float:
             continue
         tried, gains = rough, np.append(-conic.c, 0 * slack[zero:])
         equations = sp.hstack([conic.A, sp.eye_array(len(slack), format="csc")[:, zero:]])
-        if sharpened(equations, replace(cones, zero=len(x)), rough, gains, dual=False) is not None:
+        sharp = sharpened(equations, replace(cones, zero=len(x)), rough, gains, dual=False)
+        if sharp is not None and ray_stays_inside(conic, sharp[: len(x)]):
             return residual
     return np.inf
 

@@ -105,19 +105,31 @@ def test_an_ellipsoid_of_any_size(scale):
     assert solution.objective == pytest.approx(-2 * np.linalg.slogdet(points)[1], rel=2e-6, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_an_invariant_ellipsoid_is_a_gramian(seed):
-    random = np.random.default_rng(seed)
-    A, B, X = (
-        random.standard_normal((5, 5)),
-        random.standard_normal((5, 1 + seed // 6)),
-        lmi.symmetric("X", 5),
-    )
+@pytest.mark.parametrize("seed", range(12))
+def test_an_invariant_ellipsoid_is_a_gramian_in_any_units(seed):
+    random, X = np.random.default_rng(seed), lmi.symmetric("X", 5)
+    A, B = random.standard_normal((5, 5)), random.standard_normal((5, 1 + seed // 9))
     A -= (np.linalg.eigvals(A).real.max() + 1) * np.eye(5)
-    invariance = lmi.blocks([[A.T @ X + X @ A + X, X @ B], [-1]])
     gramian = scipy.linalg.solve_continuous_lyapunov(A + np.eye(5) / 2, -B @ B.T)
+    units = 10 ** ((random.uniform(-8, 8) + random.uniform(-2, 2, (5, 1))) * (seed % 3 > 0))
+    A, B = units * A / units.T, units * B
+    invariance = lmi.blocks([[A.T @ X + X @ A + X, X @ B], [-1]])
     solution = lmi.solve(lmi.maximize(cp.log_det(X), invariance=lmi.nsd(invariance)))
-    assert solution.objective == pytest.approx(-np.linalg.slogdet(gramian)[1], rel=2e-6)
+    volume = np.linalg.slogdet(gramian)[1] + 2 * np.log(units).sum()
+    assert solution.objective == pytest.approx(-volume, rel=2e-6)
+
+
+def test_rounding_lends_no_linear_growth_to_a_concave_function():
+    x, y, X = cp.Variable(), cp.Variable(), lmi.symmetric("X", 3)
+    for approx in (True, False):
+        found = lmi.solve(lmi.maximize(cp.power(x, 0.9, approx=approx) - x / 40))
+        assert found.objective == pytest.approx(36**9 / 10, rel=2e-6)
+    found = lmi.solve(lmi.maximize(cp.log_det(X) - 1e-16 * cp.trace(X)))
+    assert found.objective == pytest.approx(3 * np.log(1e16) - 3, rel=2e-6)
+    assert lmi.solve(lmi.feasible(volume=cp.log_det(X) >= 165)).solved
+    assert lmi.solve(lmi.feasible(below=cp.exp(x) <= y, far=x >= 55)).status != "infeasible"
+    assert lmi.solve(lmi.maximize(cp.power(x, 0.9) + y, below=y <= x)).status == "unbounded"
+    assert lmi.solve(lmi.feasible(below=cp.exp(x) <= -1)).status == "infeasible"
 
 
 def test_proofs_are_about_the_written_numbers():
