@@ -52,10 +52,10 @@ def weighted_floor(T: np.ndarray, B: np.ndarray, C: np.ndarray, order: int) -> f
 
 
 def _residues(zeros: np.ndarray, poles: np.ndarray) -> np.ndarray:
-    """Of Π(s + zero)/Π(s + pole)."""
-    return np.prod(zeros - poles[:, None], axis=1) / np.prod(
-        poles - poles[:, None] + np.eye(len(poles)), axis=1
-    )
+    """Of Π(s + zero)/Π(s + pole). Each zero is divided by its neighbouring pole, so that no product overflows."""
+    gaps = poles - poles[:, None] + np.eye(len(poles))
+    extra = len(poles) - len(zeros)
+    return np.prod((zeros - poles[:, None]) / gaps[:, extra:], axis=1) / np.prod(gaps[:, :extra], axis=1)
 
 
 def _product_tail(P: np.ndarray, Q: np.ndarray, rank: int) -> float:

@@ -10,7 +10,7 @@ from problems.riccati import LeastStorage
 from reduction.analysis.balancing import Balancing
 from reduction.analysis.context import Context, Solve
 from reduction.analysis.linear import LinearAnalysis
-from reduction.errors import NotApplicable
+from reduction.errors import CheckFailed, NotApplicable
 from reduction.networks.agent import ON_THE_AXIS, Agent
 from reduction.networks.model import LinearModel
 
@@ -22,7 +22,12 @@ _LOWEST_FREQUENCY = 1.1e-3  # of the fastest pole; not round, so that the grid m
 
 def storage(agent: Agent, solve: Solve) -> np.ndarray:
     """A rechecked storage matrix."""
-    if (K := storage_matrix(solve(Passivity(agent.A, agent.B, agent.C)))) is None:
+    solution = solve(Passivity(agent.A, agent.B, agent.C))
+    if solution.attempts and all(own.outcome in ("failed", "crashed") for own in solution.attempts):
+        raise CheckFailed(
+            f"{solution.route} failed on the agent's passivity ({solution.attempts[0].detail}); try another --solver"
+        )
+    if (K := storage_matrix(solution)) is None:
         raise NotApplicable(f"the agent is not passive: {_shortfall(agent)}. small-gain serves such agents")
     return K
 

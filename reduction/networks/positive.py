@@ -1,5 +1,6 @@
 """Positive networks, of which a grounded Laplacian is one."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Self
 
@@ -23,7 +24,6 @@ class PositiveNetwork(OnGraph, LinearModel):
     """
 
     kind = "positive"
-    A: sp.csr_array
 
     def __init__(
         self,
@@ -49,8 +49,22 @@ class PositiveNetwork(OnGraph, LinearModel):
         return model
 
     def _take(self, graph: Network, L: sp.csr_array) -> None:
-        vars(self).update(L=L, A=real_sparse("A", -L / graph.masses[:, None]))
+        vars(self).update(L=L)
         self._keep(graph)
+
+    @property
+    def A(self) -> sp.csr_array:
+        """−M⁻¹L. With masses it comes with a warning, since its input matrix is then M⁻¹F."""
+        if np.any(self.masses != 1):
+            warnings.warn(
+                "this positive network has masses, so ẋ = Ax + M⁻¹Fu, and F alone is not the input matrix of A. "
+                "PositiveNetwork.of(network.graph, network.L) is the same system with ẋ = Ax + Fu",
+                stacklevel=2,
+            )
+        return self._dynamics()
+
+    def _dynamics(self) -> sp.csr_array:
+        return real_sparse("A", -self.L / self.masses[:, None])
 
     def _keep(self, graph: Network, **own: object) -> None:
         super()._keep(graph, L=self.L)
@@ -60,10 +74,14 @@ class PositiveNetwork(OnGraph, LinearModel):
         return super().node_values() | {"grounding": self.L.sum(axis=1)}
 
     def node_system(self) -> SparseMatrices:
-        return self.A, sp.diags_array(1 / self.masses, format="csr"), sp.eye_array(self.nodes, format="csr")
+        return (
+            self._dynamics(),
+            sp.diags_array(1 / self.masses, format="csr"),
+            sp.eye_array(self.nodes, format="csr"),
+        )
 
     def variables(self) -> dict[str, Matrix]:
-        return {"dynamics": self.A}
+        return {"dynamics": self._dynamics()}
 
     @classmethod
     def restored(cls, graph: Network, variables: Mapping[str, Matrix]) -> Self:

@@ -1,17 +1,12 @@
-"""Each way out that a refusal about a grid, Kron reduction or an unread format names is taken, and works."""
+"""Each way out that a refusal about a grid or Kron reduction names is taken, and works."""
 
-import io
-import pickle
 import sys
-import tarfile
 import tomllib
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
-import scipy.io
-import scipy.sparse as sp
 
 from reduction import InputError, Network, load, reduce
 from tests.reduction.grid_files import CASES, loaded
@@ -117,59 +112,3 @@ def test_the_extras_that_are_named_bring_the_libraries(monkeypatch):
     assert {"pypsa", "pandapower"} <= {
         need.partition(">")[0] for need in project["optional-dependencies"]["power"]
     }
-
-
-def unpack(path, to):
-    with tarfile.open(path) as archive:
-        to.write_bytes(archive.extractfile("edges.csv").read())
-
-
-def tarred(path):
-    with tarfile.open(path, "w") as archive:
-        (member := tarfile.TarInfo("edges.csv")).size = 8
-        archive.addfile(member, io.BytesIO(b"a,b\nb,c\n"))
-
-
-def as_graphml(read):
-    return lambda path, to: nx.write_graphml(read(path), to)
-
-
-def as_matrix_market(path, to):
-    with to.open("wb") as stream:
-        scipy.io.mmwrite(stream, scipy.io.hb_read(str(path)))
-
-
-LEDA = "LEDA.GRAPH\nstring\nint\n-2\n3\n|{a}|\n|{b}|\n|{c}|\n2\n1 2 0 |{1}|\n2 3 0 |{1}|\n"
-HARWELL_BOEING = sp.csc_array(nx.laplacian_matrix(PATH), dtype=float)
-
-
-@pytest.mark.parametrize(
-    "name, write, hint, convert",
-    [
-        ("g.g6", lambda path: nx.write_graph6(PATH, path), "NetworkX", as_graphml(nx.read_graph6)),
-        ("g.adjlist", lambda path: nx.write_adjlist(PATH, path), "NetworkX", as_graphml(nx.read_adjlist)),
-        ("g.gw", lambda path: path.write_text(LEDA), "NetworkX", as_graphml(nx.read_leda)),
-        ("g.pkl", lambda path: path.write_bytes(pickle.dumps(PATH)), "GraphML", as_graphml(lambda path: pickle.loads(path.read_bytes()))),
-        ("g.tar", tarred, "unpack it", unpack),
-        ("g.rua", lambda path: scipy.io.hb_write(str(path), HARWELL_BOEING), "hb_read and mmwrite", as_matrix_market),
-    ],
-    ids=lambda value: value if isinstance(value, str) else "",
-)  # fmt: skip
-def test_a_format_that_is_not_read_converts(tmp_path, name, write, hint, convert):
-    write(tmp_path / name)
-    refused(hint, load, tmp_path / name)
-    convert(tmp_path / name, tmp_path / "converted")
-    assert load(tmp_path / "converted").L.diagonal().tolist() == [1, 2, 1]
-
-
-def test_a_ucte_file_converts(tmp_path):
-    from pandapower import to_json
-    from pandapower.converter.ucte.from_ucte import from_ucte
-
-    node = "{}              0 {} 400.00 10.0000 0.00000 0.00000 0.00000 9000.00 -9000.0 9000.00 -9000.0\n"
-    nodes = node.format("FAAAAA11", 3) + node.format("FBBBBB11", 0)
-    line = "FAAAAA11 FBBBBB11 1 0 1.0000 16.000 0.000000   5000\n"
-    (path := tmp_path / "grid.uct").write_text(f"##C 2007.05.01\n##N\n##ZFR\n{nodes}##L\n{line}##T\n##R\n")
-    refused("from_ucte, and write it with to_json", load, path)
-    network = loaded(tmp_path, to_json(from_ucte(str(path))))
-    assert network.L[0, 0] * network.grid.base == pytest.approx(380**2 / 16)

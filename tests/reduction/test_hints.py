@@ -4,14 +4,19 @@ import json
 import shutil
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import openpyxl
 import pytest
 import scipy.io
 import scipy.sparse as sp
 
+import lmi
 import reduction
-from reduction import InputError, MarkovChain, NotApplicable, balance, from_system, load, reduce
+from lmi.solvers import catalogue
+from problems.numerics.graph import laplacian
+from reduction import CheckFailed, InputError, MarkovChain, NotApplicable, balance, from_system, load, reduce
+from reduction.design import controller
 from reduction.methods import markov, scale_free
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -158,3 +163,68 @@ def test_rates_and_norms_from_python():
     with pytest.raises(NotApplicable, match="consensus=False"):
         reduction.h2_norm(pair := reduction.Network([[1, -1], [-1, 1]]))
     assert reduction.h2_norm(pair, consensus=False) == pytest.approx(0.5)
+
+
+@pytest.fixture
+def failing(monkeypatch):
+    """Every solve of the named problem ends without an answer."""
+    solve = lmi.solve
+
+    def fail(name):
+        def failed(problem, **settings):
+            own = type(problem).__name__
+            return lmi.Solution(own, "", "unverified", 0.0) if own == name else solve(problem, **settings)
+
+        monkeypatch.setattr(lmi, "solve", failed)
+
+    return fail
+
+
+def test_another_solver_after_one_has_failed(monkeypatch):
+    monkeypatch.setattr(catalogue, "_registered", {})
+    lmi.register_solver("broken", lambda A, b, c, cones: 1 / 0)
+    tree = reduction.Network(nx.laplacian_matrix(nx.path_graph(5)), np.eye(5, 1))
+    with pytest.raises(CheckFailed, match="try another --solver"):
+        reduce(tree, 3, "tree", solver="broken")
+    assert reduce(tree, 3, "tree", solver="clarabel").network.nodes == 3
+    small = reduce(load("ring.csv", ["a"], model="power"), 2)
+    with pytest.raises(CheckFailed, match="or another solver"):
+        controller(small, solver="broken")
+    assert controller(small, solver="clarabel").cost == pytest.approx(controller(small).cost, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "problem, hint, settings, followed",
+    [
+        ("PortFit", "use fit='outputs'", {"fit": "all"}, {"fit": "outputs"}),
+        ("ModalPorts", "try another method", {"method": "eigenvalue-assignment"}, {"method": "auto"}),
+    ],
+)
+def test_the_way_out_of_a_failed_descent_does_without_it(failing, problem, hint, settings, followed):
+    failing(problem)
+    network = load("ring.csv", ["a"])
+    with pytest.raises(CheckFailed, match=hint):
+        reduce(network, 2, **settings)
+    assert reduce(network, 2, **followed).network.nodes == 2
+
+
+def test_weights_that_no_precision_resolves():
+    def path(weakest):
+        return reduction.Network(
+            laplacian(sp.diags_array([[1, 1, weakest, 1, 1]] * 2, offsets=[-1, 1], dtype=float)), np.eye(6, 1)
+        )
+
+    with pytest.raises(CheckFailed, match="drop the weakest edges, or reduce it as a chain"):
+        reduce(path(1e-40), 2)
+    assert reduce(path(1e-20), 2).certificate.h2.error > 0
+    assert reduce(path(0), 2).network.nodes == reduce(path(1e-40), 2, "markov").network.nodes == 2
+
+
+def test_agents_that_fail_the_small_gain_condition():
+    spring = reduction.Agent([[0, 1], [-1, -1]], [[0], [1]], [[0, 1]])
+    network = load("ring.csv", ["a"], agent=spring)
+    with pytest.raises(NotApplicable, match="balanced and dissipative serve passive agents"):
+        reduce(network, 5, "small-gain", agent_order=1, gamma=0.1)
+    assert (
+        reduce(network, 3, "balanced").network.nodes == reduce(network, 3, "dissipative").network.nodes == 3
+    )

@@ -74,6 +74,12 @@ def test_a_grounded_system_keeps_its_masses():
     assert isinstance(rod, PositiveNetwork) and not rod.directed
     assert rod.masses.tolist() == [1, 2, 5, 10, 50, 100]
     assert responds_as(rod, lambda s: s * stored["E"] - stored["A"], stored["B"], stored["C"])
+    with pytest.warns(UserWarning, match=r"not the input matrix of A.*of\(network.graph, network.L\)"):
+        A = rod.A.toarray()
+    plain = PositiveNetwork.of(rod.graph, rod.L)
+    assert np.allclose(plain.A.toarray(), A) and responds_as(
+        plain, lambda s: s * np.eye(6) - A, stored["B"] / rod.masses[:, None], stored["C"]
+    )
     result = reduce(rod, 3, prove=True)
     error = h2_of(lambda s: transfer(rod, s) - transfer(result.network, s))
     assert not result.network.directed and float(result.proof.upper) == pytest.approx(error, rel=1e-4)

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from problems.numerics.cancellation import joint_outputs, rotates_by_squaring
+from problems.numerics.dense import EPS
 from problems.numerics.graph import consensus_basis
 from problems.partition_gain import PartitionGain
 from reduction.analysis.certificate import (
@@ -175,6 +176,8 @@ def projection_bound(modes: Modes, cells: np.ndarray, solve: Solve) -> float | N
     full = modes.network
     if cells.max() + 1 == full.component_count:
         gain = modes.output_scale
+    elif modes.eigenvalues.min() < EPS * modes.eigenvalues.max():
+        return None  # in the inequality's data the slowest mode would not decay
     else:
         problem = PartitionGain(full.L, full.masses, full.H, cells, full.agent.matrices)
         solution = solve(problem)

@@ -181,7 +181,7 @@ class Positive(Flow[PositiveNetwork]):
 
     def projected(self, cells: np.ndarray) -> PositiveNetwork:
         model, (V, W) = self.model, self._bases(cells)
-        A, right, left = (W.T @ model.A @ V).toarray(), W.T @ self.right, V.T @ self.left
+        A, right, left = (W.T @ self.A @ V).toarray(), W.T @ self.right, V.T @ self.left
         # Cancellation within a cell would leave a lasting component a trace of growth or decay.
         lasting = np.flatnonzero(of_cells(self.null_spaces[0].parts >= 0, cells))
         # Either null vector gives the diagonal, but a steeply graded one may have been cut off.

@@ -49,7 +49,7 @@ _TEXT = (
     _Unread("a Harwell-Boeing matrix", "convert it with scipy.io.hb_read and mmwrite, or take its Matrix Market form", r"(?i).*\n[ \d]+\n[rcpi][surhz][ae] [ \d]+\n\s*\("),
     _Unread("a TSPLIB problem", "write its graph as a list of edges", r"NAME\s*:(?s:.*)\nDIMENSION\s*:"),
     _Unread("a Gmsh mesh", "write its Laplacian as a Matrix Market file", r"\$MeshFormat"),
-    _Unread("a CIM or CGMES model", "convert it with pandapower's from_cim, and write it with to_json", r"\s*<(?s:.*?)xmlns:cim="),
+    _Unread("a CIM or CGMES model", "convert it with pandapower's from_cim, and write it with to_json; that needs `pip install lxml`", r"\s*<(?s:.*?)xmlns:cim="),
     _Unread("in PSS/E's RAWX format", "save it from PSS/E as RAW, version 35 or lower", r'\s*\{\s*"network"\s*:\s*\{\s*"caseid"', (".rawx",)),
     _Unread("PSS/E's data of machines", "name the RAW file, and give this one as --dynamics", r"(?im)(?s:.*?)^\s*\d+[ ,]+'GEN(CLS|RO[UE]|SA[LE])'"),
     _Unread("in the IEEE Common Data Format", "convert it with MATPOWER's cdf2mpc", r".*\nBUS DATA FOLLOWS"),
