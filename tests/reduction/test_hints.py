@@ -216,7 +216,7 @@ def test_weights_that_no_precision_resolves():
 
     with pytest.raises(CheckFailed, match="drop the weakest edges, or reduce it as a chain"):
         reduce(path(1e-40), 2)
-    assert reduce(path(1e-20), 2).certificate.h2.error > 0
+    assert reduce(path(1e-20), 2).h2.error > 0
     assert reduce(path(0), 2).network.nodes == reduce(path(1e-40), 2, "markov").network.nodes == 2
 
 
