@@ -7,7 +7,7 @@ from lmi.families import Bisection, bisect, extremal
 from lmi.files.export import write_sdpa
 from lmi.files.sdpa import read_sdpa
 from lmi.iteration import Iteration
-from lmi.model.helpers import blocks, restrict, symmetric
+from lmi.model.helpers import blocks, laplacian, matrix, restrict, symmetric
 from lmi.model.problem import Answer, Nonconvex, Problem, Route, RouteNotApplicable, latex
 from lmi.model.program import Program, feasible, maximize, minimize, nsd, psd
 from lmi.proofs.proof import Proof
@@ -41,7 +41,9 @@ __all__ = [
     "feasible",
     "iterate",
     "known_solvers",
+    "laplacian",
     "latex",
+    "matrix",
     "maximize",
     "minimize",
     "nsd",

@@ -59,7 +59,7 @@ def pacer(seconds: float) -> Callable[[], bool]:
     return late
 
 
-def ended_within(thread: threading.Thread, seconds: float | None) -> bool:
+def _ended_within(thread: threading.Thread, seconds: float | None) -> bool:
     deadline = math.inf if seconds is None else time.perf_counter() + seconds
     while thread.is_alive() and (left := seconds_left(deadline)) > 0:
         thread.join(min(left, _WAIT_SECONDS))
@@ -88,7 +88,7 @@ def finished_by(deadline: float, work: Callable[[], Result]) -> Result:
     thread = threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True)
     thread.start()
     try:
-        if not ended_within(thread, seconds_left(deadline)):
+        if not _ended_within(thread, seconds_left(deadline)):
             raise OutOfTime
     finally:
         watch.deadline = -math.inf

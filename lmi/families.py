@@ -94,7 +94,7 @@ def extremal(problem: Solvable, name: str, **settings: Any) -> tuple[Solution, S
     declared = declaration_of(program)
     variable = declared.variables.get(name)
     if structure := declared.structured.get(name):
-        trace = (np.eye(structure.shape[0]).ravel() @ structure.basis) @ variable
+        trace = np.bincount(structure.unknowns, structure.rows == structure.columns) @ variable
     elif variable is not None and variable.ndim == 2:
         trace = cp.real(cp.trace(variable)) if variable.is_complex() else cp.trace(variable)
     else:

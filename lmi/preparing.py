@@ -1,19 +1,27 @@
 """From whatever `solve` takes to a conic form that can be held to its declaration."""
 
+import math
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any, cast
 
 from lmi.compile.estimates import estimated_size
 from lmi.compile.lowering import lowered
 from lmi.compile.reading import read
+from lmi.compile.sparsifying import Restated, sparsified
 from lmi.conic.compiled import Compiled
+from lmi.lookup import Lookup
+from lmi.model.declaration import Declaration, Parameters
 from lmi.model.problem import ConicProblem, Solvable, declaration_of
 from lmi.solution import Source
 from lmi.solvers.catalogue import Solver
 from lmi.solvers.memory import require_memory
+from lmi.strategy.splitting import Alternative, layouts
 from lmi.verify.recheck import judged
 
 _SMALL = 2500  # entries of a constraint; a smaller problem is read about as quickly as it is estimated
+_MOST_WRITTEN_OUT = 2000  # rows
 
 
 def source_of(problem: Solvable, solver: str | None = None) -> Source:
@@ -24,12 +32,62 @@ def source_of(problem: Solvable, solver: str | None = None) -> Source:
     return Source(declared, solver, declared.parameter_values())
 
 
+def alternatives(
+    source: Source, named: Solver | None, splittings: Collection[str], reformulate: bool
+) -> list[Alternative]:
+    """The ways in which solvers may get the problem, the cheapest first."""
+
+    def as_declared() -> list[Alternative]:
+        return layouts(compiled_from(source, named, reformulate), named, splittings)
+
+    if not splittings or isinstance(source.problem, ConicProblem):
+        return as_declared()
+    declared, restated = sparsified(source.problem, source.parameters or {})
+    if not restated:
+        return as_declared()
+    first, *later = layouts(_with_restated(source, declared, restated, named), named, splittings)
+    if not first.splits:
+        return as_declared()
+    return [first, replace(later[0], compiled=lambda: as_declared()[-1].compiled())]
+
+
 def compiled_from(source: Source, named: Solver | None = None, reformulate: bool = True) -> Compiled:
-    """Raises TooLarge if the problem could be neither built nor solved in memory."""
+    """Its sparse cones are still to be laid out. Raises TooLarge if it could be neither built nor solved in memory."""
     if isinstance(problem := source.problem, ConicProblem):
         require_memory(problem.size, named, reformulate)
         return problem.compiled()
-    if any(constraint.size > _SMALL for constraint in problem.constraints.values()):
-        require_memory(estimated_size(problem), named, reformulate)
-    reading = read(problem, source.parameters or {})
-    return replace(lowered(reading), judge=None if reading.delegated else partial(judged, reading))
+    return _lowered(problem, problem, source.parameters or {}, named, reformulate)
+
+
+def _lowered(
+    declared: Declaration,
+    held_to: Declaration,
+    parameters: Parameters,
+    named: Solver | None,
+    reformulate: bool,
+) -> Compiled:
+    if any(constraint.size > _SMALL for constraint in declared.constraints.values()):
+        require_memory(estimated_size(declared), named, reformulate)
+    reading = read(declared, parameters)
+    return replace(
+        lowered(reading),
+        judge=None if reading.delegated else partial(judged, replace(reading, declared=held_to)),
+    )
+
+
+def _with_restated(
+    source: Source, declared: Declaration, restated: Mapping[str, Restated], named: Solver | None
+) -> Compiled:
+    """A point is held to the dense matrices that the user wrote, unless those are too large to write out."""
+    written = source.problem
+    small = all(written.constraints[name].matrix.shape[0] <= _MOST_WRITTEN_OUT for name in restated)
+    compiled = _lowered(declared, written if small else declared, source.parameters or {}, named, True)
+
+    def duals(*multipliers: Any) -> Lookup:
+        found = cast(Lookup, compiled.duals(*multipliers)).members
+        return written.named_duals(
+            {**found, **{name: own.multiplier(found[name]) for name, own in restated.items()}}
+        )
+
+    whole = any(own.whole for own in restated.values())
+    return replace(compiled, duals=duals, most_dense_side=math.inf if whole else compiled.most_dense_side)

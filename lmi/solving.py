@@ -8,16 +8,17 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
-from lmi.conic.compiled import Compiled
 from lmi.deadlines import OutOfTime, deadline_after, finished_by
 from lmi.iteration import Iteration, descend
 from lmi.model.problem import Nonconvex, Point, Problem, RouteNotApplicable, Solvable
-from lmi.preparing import compiled_from, source_of
+from lmi.preparing import alternatives, source_of
+from lmi.progress import shown
 from lmi.solution import Attempt, Solution, Source
 from lmi.solvers.catalogue import require_solver
 from lmi.strategy.configurations import Request
 from lmi.strategy.findings import findings
-from lmi.strategy.schedule import search
+from lmi.strategy.schedule import search_in_turn
+from lmi.strategy.splitting import Alternative
 from lmi.strategy.strategy import Strategy
 from lmi.verify.evidence import OPTIMALITY
 from lmi.verify.routes import HOMOGENEOUS, rechecked, violations
@@ -39,6 +40,7 @@ def solve(
     tolerance: float = OPTIMALITY,
     reformulate: bool = True,
     strategy: Strategy | None = None,
+    progress: Callable[[str], object] | bool = True,
 ) -> Solution:
     """Solve a Problem, a Program or a `cvxpy.Problem`, and recheck the answer.
 
@@ -63,6 +65,9 @@ def solve(
         If false, solvers get the problem in the form in which it was declared.
     strategy
         The forms and remedies that are tried, and their budget of work.
+    progress
+        A function that gets a line of text as a long run of a solver goes on. By default the line goes to the
+        standard error, and with False nowhere.
 
     Returns
     -------
@@ -75,6 +80,8 @@ def solve(
         raise ValueError(f"the tolerance is a relative gap, from {_FINEST:g} to below 1, not {tolerance!r}")
     if not isinstance(strategy, Strategy | None):
         raise ValueError(f"the strategy must be an lmi.Strategy, not {type(strategy).__name__}")
+    if not (isinstance(progress, bool) or callable(progress)):
+        raise ValueError(f"progress must be True, False or a function of one line of text, not {progress!r}")
     if solver is not None and route is not None:
         raise ValueError("name a solver or a route, not both")
     if options and solver is None:
@@ -94,9 +101,9 @@ def solve(
         seconds = time.perf_counter() - started
         return Solution(name, stage, "timeout", seconds, attempts=(*attempts, stopped), _source=source)
 
-    def prepared() -> tuple[Source, Compiled]:
+    def prepared() -> tuple[Source, list[Alternative]]:
         stated = source_of(problem, solver)
-        return stated, compiled_from(stated, named, reformulate).with_implied_equalities()
+        return stated, alternatives(stated, named, (strategy or _USUAL).splittings * reformulate, reformulate)
 
     def by_route(tried: str) -> Solution:
         return rechecked(problem, tried, routes[tried]())
@@ -128,19 +135,21 @@ def solve(
             "tolerance": tolerance,
             "reformulate": reformulate,
             "strategy": strategy,
+            "progress": progress,
         }
         run = _iterated(problem, solver, deadline, each)
         solution = rechecked(problem, named.name if named else "steps", run.answer)
         attempts.append(_attempt(solution, begun))
         return concluded(solution)
     try:
-        source, compiled = finished_by(deadline, prepared)
+        source, ways = finished_by(deadline, prepared)
+        compiled = finished_by(deadline, ways[0].compiled)
     except OutOfTime:
         return replace(timed_out("compilation", begun), compile_seconds=time.perf_counter() - begun)
     compile_seconds = time.perf_counter() - begun
-    record = search(
-        compiled, Request(named, options or {}, deadline, tolerance, retry, reformulate), strategy or _USUAL
-    )
+    request = Request(named, options or {}, deadline, tolerance, retry, reformulate)
+    with shown(progress):
+        record = search_in_turn(compiled, ways[1:], request, strategy or _USUAL)
     if not record.attempts:
         return replace(timed_out("compilation", begun), compile_seconds=compile_seconds)
     return Solution(

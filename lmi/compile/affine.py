@@ -9,7 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmi.compile import numbers
+from lmi.conic.patterns import MOST_DENSITY
 from lmi.deadlines import check_deadline
+from lmi.model.expressions import is_large
 from lmi.solvers.memory import require_room_for_terms
 
 Shape = tuple[int, ...]
@@ -40,8 +42,9 @@ class Affine:
             entry, data, ordered = _flat(value.coords, value.shape), value.data, False
         else:
             value = np.asarray(value)
+            require_room_for_terms(np.count_nonzero(value) if is_large(value.shape) else 0)
             entry = np.flatnonzero(value)
-            data, ordered = value.ravel()[entry], True
+            data, ordered = value.flat[entry], True
         floats = numbers.rounded(data)
         floats = floats.astype(complex if floats.dtype.kind == "c" else float, copy=False)
         coefficient = numbers.exactly(data) if exact else floats
@@ -69,6 +72,14 @@ class Affine:
         values = np.zeros(self.size, terms.dtype)
         np.add.at(values, self.entry, terms)
         return values.reshape(self.shape)
+
+    def compactly_at(self, point: np.ndarray) -> Any:
+        """The same, but a large matrix with few terms is a sparse array."""
+        if not is_large(self.shape) or len(self.entry) > MOST_DENSITY * self.size:
+            return self.at(point)
+        return sp.csr_array(
+            (numbers.rounded(self.coefficient) * point[self.unknown], self.coordinates), self.shape
+        )
 
     def data(self) -> np.ndarray:
         """A constant as a dense array of its own kind of numbers."""

@@ -6,34 +6,48 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lmi.conic.patterns import MOST_DENSITY
 from lmi.conic.sizes import Size
 from lmi.model.atoms import kind_of
 from lmi.model.declaration import Declaration
+from lmi.model.expressions import is_large
 
 _FULL = 2  # terms in an entry, on average: a matrix with more has no zeros by which its cone could split
 
 
 def estimated_size(declared: Declaration) -> Size:
-    """Its `cliques` are the sides of the cones that are too full to split."""
+    """Its `cliques` are the sides of the cones that are too full to split. Large sparse ones have no side here."""
     count, sides, full = 0.0, [], []
     for variable in declared.variables.values():
         square = variable.ndim == 2 and variable.is_symmetric()
-        count += variable.shape[0] if variable.attributes["diag"] else variable.size / (2 if square else 1)
+        count += (
+            variable.size
+            * terms_per_entry(variable)
+            / (2 if square and not variable.attributes["diag"] else 1)
+        )
         if variable.attributes["PSD"] or variable.attributes["NSD"]:
             sides.append(variable.shape[0])
     equalities = rows = nonzeros = 0.0
     known: dict[int, float] = {}
     for constraint in declared.constraints.values():
         share = 1.0 if constraint.matrix is None else 0.5
-        rows += share * constraint.size
-        equalities += constraint.size * (constraint.kind == "equality")
+        before = nonzeros
         for part in constraint.other.args if constraint.matrix is None else [constraint.matrix]:
             terms = 0.0 if part.is_constant() else _terms_per_entry(part, count, known)
             nonzeros += share * part.size * terms
+        if constraint.matrix is not None and is_large(constraint.matrix.shape) and terms < MOST_DENSITY:
+            rows += nonzeros - before
+            continue
+        rows += share * constraint.size
+        equalities += constraint.size * (constraint.kind == "equality")
         if constraint.matrix is not None:
             sides.append(constraint.matrix.shape[0])
             full += sides[-1:] if terms > _FULL else []
     return Size(count, equalities, rows, nonzeros, tuple(sides), cliques=tuple(full))
+
+
+def terms_per_entry(node: Any) -> float:
+    return _terms_per_entry(node, math.inf, {})
 
 
 def _terms_per_entry(node: Any, unknowns: float, known: dict[int, float]) -> float:

@@ -1,6 +1,7 @@
 """From a reading to the conic form that solvers take, and from its vectors back to the declaration's names."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from lmi.compile.reading import Reading
 from lmi.conic.compiled import IMPLIED, Compiled, MatrixVariable
 from lmi.conic.cones import Cones, unpacked
 from lmi.conic.form import Conic
+from lmi.conic.patterns import Pattern
 from lmi.model.atoms import kind_of
 from lmi.model.declaration import Constraint
 from lmi.solvers.memory import require_room_for_terms
@@ -27,44 +29,89 @@ ORDER = {
 }
 
 
+@dataclass(frozen=True, eq=False)
+class Packed:
+    """Blocks in the order of their rows, which begin at `starts`. Those that are held sparsely have `patterns`."""
+
+    blocks: list[Block]
+    patterns: list[Pattern | None]
+    starts: list[int]
+
+    @classmethod
+    def of(cls, given: Sequence[Block]) -> "Packed":
+        pairs = [
+            (own, Pattern.of(own.rows.shape[0], own.rows.entry) if _is_matrix(own) else None) for own in given
+        ]
+        pairs.sort(key=lambda pair: (ORDER[pair[0].cone], pair[1] is not None))
+        lengths = [len(pattern.entries) if pattern else _length(block) for block, pattern in pairs]
+        require_room_for_terms(sum(lengths))
+        return cls(
+            [block for block, _ in pairs],
+            [pattern for _, pattern in pairs],
+            np.cumsum([0, *lengths]).tolist(),
+        )
+
+    def conic(self, costs: np.ndarray) -> Conic:
+        places = zip(self.blocks, self.patterns, self.starts, strict=False)
+        rows = np.concatenate([_packed_rows(block, pattern) + start for block, pattern, start in places])
+        return Conic(
+            *_data(self.blocks, rows, self.starts[-1], len(costs)), costs, _cones(self.blocks, self.patterns)
+        )
+
+    def spans(self) -> dict[str, np.ndarray]:
+        """The rows of each name."""
+        spans: dict[str, list[np.ndarray]] = {}
+        for block, start, end in zip(self.blocks, self.starts, self.starts[1:], strict=False):
+            spans.setdefault(block.name, []).append(np.arange(start, end))
+        return {name: np.concatenate(own) for name, own in spans.items()}
+
+    def for_rows(self, values: Sequence[Any]) -> np.ndarray:
+        """Each block's value, once for each of its rows."""
+        return np.repeat(values, np.diff(self.starts))
+
+    def by_name(self, matrices: Sequence[Any]) -> dict[str, tuple[Pattern, Any]]:
+        """The pattern and the multiplier of each sparse block."""
+        sparse = [(block.name, own) for block, own in zip(self.blocks, self.patterns, strict=True) if own]
+        return {name: (pattern, matrix) for (name, pattern), matrix in zip(sparse, matrices, strict=True)}
+
+
 def lowered(reading: Reading) -> Compiled:
-    declared, blocks = reading.declared, sorted(reading.blocks, key=lambda block: ORDER[block.cone])
-    lengths = [_length(block) for block in blocks]
-    require_room_for_terms(sum(lengths))
-    starts = np.cumsum([0, *lengths]).tolist()
-    A, b = _data(blocks, starts, reading.count)
+    declared, packed = reading.declared, Packed.of(reading.blocks)
+    blocks, spans = packed.blocks, packed.spans()
     costs = declared.sense * np.bincount(
         reading.objective.unknown, rounded(reading.objective.coefficient), reading.count + 1
     )
-    spans: dict[str, list[np.ndarray]] = {name: [] for name in (*declared.constraints, IMPLIED)}
-    for block, start, end in zip(blocks, starts, starts[1:], strict=False):
-        spans[block.name].append(np.arange(start, end))
-    rows = {name: np.concatenate(own) for name, own in spans.items() if own}
+    rows = {name: spans[name] for name in (*declared.constraints, IMPLIED) if name in spans}
     kinds = declared.kinds | {IMPLIED: "attributes and epigraphs"}
     lifted = [not reading.delegated and (block.lifted or block.name in reading.nonlinear) for block in blocks]
 
     def values(x: np.ndarray) -> Any:
         point = np.append(1.0, x)
-        return declared.named_values({name: X.at(point) for name, X in reading.variables.items()})
+        return declared.named_values({name: X.compactly_at(point) for name, X in reading.variables.items()})
 
-    def duals(y: np.ndarray) -> Any:
+    def duals(y: np.ndarray, matrices: Sequence[Any] = ()) -> Any:
+        sparse = packed.by_name(matrices)
         return declared.named_duals(
-            {name: _dual(c, y[rows[name]]) for name, c in declared.constraints.items() if name in rows}
+            {
+                name: _sparse_dual(c, *sparse[name]) if name in sparse else _dual(c, y[rows[name]])
+                for name, c in declared.constraints.items()
+                if name in rows
+            }
         )
 
     return Compiled(
-        Conic(A, b, costs[1:], _cones(blocks)),
+        packed.conic(costs[1:]),
         offset=float(costs[0]),
         sense=declared.sense,
         rows=rows,
         kinds={name: kinds[name] for name in rows},
-        strict=np.repeat([block.cone == "definite" for block in blocks], lengths),
-        owners=np.repeat(np.arange(len(blocks)), lengths),
+        strict=packed.for_rows([block.cone == "definite" for block in blocks]),
+        owners=packed.for_rows(range(len(blocks))),
         variables=variable_numbers(reading),
         values=values,
         duals=duals,
         matrices=matrix_variables(reading),
-        lifted=np.repeat(lifted, lengths),
+        lifted=packed.for_rows(lifted),
     )
 
 
@@ -81,46 +128,51 @@ def matrix_variables(reading: Reading) -> tuple[MatrixVariable, ...]:
     )
 
 
-def packed_rows(block: Block) -> np.ndarray:
+def _is_matrix(block: Block) -> bool:
+    return ORDER[block.cone] == ORDER["semidefinite"]
+
+
+def _packed_rows(block: Block, pattern: Pattern | None) -> np.ndarray:
     """The row of each term within its block. Those of a matrix are its upper triangle, row by row."""
-    if ORDER[block.cone] != ORDER["semidefinite"]:
+    if not _is_matrix(block):
         return block.rows.entry
+    if pattern:
+        return np.searchsorted(pattern.entries, block.rows.entry)
     i = block.rows.entry // block.rows.shape[0]
     return block.rows.entry - i * (i + 1) // 2
 
 
 def _length(block: Block) -> int:
     side = block.rows.shape[0]
-    return side * (side + 1) // 2 if ORDER[block.cone] == ORDER["semidefinite"] else block.rows.size
+    return side * (side + 1) // 2 if _is_matrix(block) else block.rows.size
 
 
-def _data(blocks: Sequence[Block], starts: Sequence[int], count: int) -> tuple[sp.csc_array, np.ndarray]:
-    rows = np.concatenate([packed_rows(block) + start for block, start in zip(blocks, starts, strict=False)])
+def _data(
+    blocks: Sequence[Block], rows: np.ndarray, height: int, count: int
+) -> tuple[sp.csc_array, np.ndarray]:
     unknown = np.concatenate([block.rows.unknown for block in blocks])
     entries = np.concatenate([*map(_packed_coefficients, blocks)])
     constant = unknown == 0
-    b = np.bincount(rows[constant], entries[constant], starts[-1]).astype(float)
+    b = np.bincount(rows[constant], entries[constant], height).astype(float)
     # The rows are in order, so a stable sort by column leaves them so.
     used = np.flatnonzero(~constant & (entries != 0))
     used = used[np.argsort(unknown[used], kind="stable")]
     ends = np.bincount(unknown[used], minlength=count + 1).cumsum()
-    index = np.int32 if max(starts[-1], len(used)) < 2**31 else np.int64
-    return sp.csc_array(
-        (-entries[used], rows[used].astype(index), ends.astype(index)), (starts[-1], count)
-    ), b
+    index = np.int32 if max(height, len(used)) < 2**31 else np.int64
+    return sp.csc_array((-entries[used], rows[used].astype(index), ends.astype(index)), (height, count)), b
 
 
 def _packed_coefficients(block: Block) -> np.ndarray:
     coefficients = rounded(block.rows.coefficient)
-    if ORDER[block.cone] != ORDER["semidefinite"]:
+    if not _is_matrix(block):
         return coefficients
     return coefficients * np.where(block.rows.entry % (block.rows.shape[0] + 1), np.sqrt(2), 1.0)
 
 
-def _cones(blocks: Sequence[Block]) -> Cones:
+def _cones(blocks: Sequence[Block], patterns: Sequence[Pattern | None]) -> Cones:
     shapes: list[list[tuple[int, ...]]] = [[] for _ in range(max(ORDER.values()) + 1)]
-    for block in blocks:
-        shapes[ORDER[block.cone]].append(block.rows.shape)
+    for block, pattern in zip(blocks, patterns, strict=True):
+        shapes[ORDER[block.cone]] += [block.rows.shape] * (pattern is None)
     zero, nonneg, _, _, exp, _ = (sum(shape[0] for shape in own) for own in shapes)
     return Cones(
         zero,
@@ -129,17 +181,28 @@ def _cones(blocks: Sequence[Block]) -> Cones:
         tuple(side for side, _ in shapes[ORDER["semidefinite"]]),
         exp,
         tuple(exponent for block in blocks for exponent in block.exponents),
+        tuple(filter(None, patterns)),
     )
+
+
+def _complex(Y: Any) -> Any:
+    """The multiplier of a Hermitian matrix, from that of its real form."""
+    side = Y.shape[0] // 2
+    return Y[:side, :side] + Y[side:, side:] + 1j * (Y[side:, :side] - Y[:side, side:])
+
+
+def _sparse_dual(constraint: Constraint, pattern: Pattern, Y: Any) -> Any:
+    if pattern.side == constraint.matrix.shape[0]:
+        return Y
+    # The halves of the real form may have filled in differently.
+    return _complex(Y.multiply(pattern.matrix(pattern.triangle[2])).tocsr() if sp.issparse(Y) else Y)
 
 
 def _dual(constraint: Constraint, y: np.ndarray) -> Any:
     """The multiplier of one constraint from its rows of y, in the shape and with the sign that CVXPY gives it."""
     if constraint.matrix is not None:
         side = constraint.matrix.shape[0]
-        if len(y) == side * (side + 1) // 2:
-            return unpacked(y, side)
-        (first, upper), (lower, last) = (np.hsplit(half, 2) for half in np.vsplit(unpacked(y, 2 * side), 2))
-        return first + last + 1j * (lower - upper)
+        return unpacked(y, side) if len(y) == side * (side + 1) // 2 else _complex(unpacked(y, 2 * side))
     other, kind = constraint.other, kind_of(constraint.other)
     if kind == "SOC":
         lines = y.reshape(other.args[0].size, -1)

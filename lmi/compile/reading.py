@@ -72,6 +72,11 @@ def read(declared: Declaration, parameters: Parameters, exact: bool = False) -> 
     return reading
 
 
+def read_expression(declared: Declaration, parameters: Parameters, expression: Any) -> Affine:
+    """An affine expression in the variables of a declaration."""
+    return _Reader(declared, parameters, exact=False).affine(expression).merged()
+
+
 def _has_cancelled(X: Affine) -> bool:
     sizes = np.abs(X.coefficient)
     if not (X.magnitude > _CANCELLED * sizes).any():

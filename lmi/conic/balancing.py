@@ -212,7 +212,11 @@ def _as_matrices(
     places[len(places) - triples.size :] = triples.ravel()
     sides = np.array(cones.soc, dtype=int)
     remaining = tuple(sides[outside[cones.linear + np.cumsum(sides) - sides]].tolist())
-    return Cones(cones.zero + 1, cones.nonneg, remaining, (2,) * count + cones.psd), places, corners
+    return (
+        Cones(cones.zero + 1, cones.nonneg, remaining, (2,) * count + cones.psd, sparse=cones.sparse),
+        places,
+        corners,
+    )
 
 
 def _parts(vector: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from lmi.conic.cones import packed, unpacked
 from lmi.conic.form import Conic
+from lmi.conic.patterns import MOST_DENSE_SIDE
 
 IMPLIED = "(implied)"
 _COMPLETION = 1e-10  # of its largest entry: how far from semidefinite a completed multiplier may be
@@ -47,6 +48,9 @@ class Compiled:
 
     `judge` evaluates the declaration itself, given x and the size below which each unknown counts as small. It alone
     decides on the `lifted` rows, which state nonlinear functions.
+
+    Until its sparse cones are `laid_out`, `duals` also needs their multipliers as matrices. Those are completed up to
+    the `most_dense_side`.
     """
 
     conic: Conic
@@ -58,10 +62,11 @@ class Compiled:
     owners: np.ndarray
     variables: np.ndarray
     values: Callable[[np.ndarray], Mapping[str, Any]]
-    duals: Callable[[np.ndarray], Mapping[str, Any]]
+    duals: Callable[..., Mapping[str, Any]]
     lifted: np.ndarray
     matrices: tuple[MatrixVariable, ...] = ()
     judge: Callable[[np.ndarray, np.ndarray], Judgement] | None = None
+    most_dense_side: float = MOST_DENSE_SIDE
 
     def with_implied_equalities(self) -> "Compiled":
         """A zero on a semidefinite diagonal makes its row zero. Eigenvalues show that only to second order."""
@@ -84,6 +89,11 @@ class Compiled:
             for kind, rows, side in conic.cones.blocks():
                 if kind == "psd":
                     declared[rows] = _completed(declared[rows], empty[left[rows.start] :][:side])
+            for rows, pattern in conic.cones.patterns():
+                own, free = declared[rows], empty[left[rows.start] :][: pattern.side]
+                for table, places in zip(pattern.blocks, pattern.places, strict=True):
+                    for clique in np.flatnonzero(free[table].any(axis=1)):
+                        own[places[clique]] = _completed(own[places[clique]], free[table[clique]])
             return self.duals(declared)
 
         return replace(

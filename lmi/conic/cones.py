@@ -1,11 +1,13 @@
 """Products of cones, and how deep a vector lies in each factor."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.sparse as sp
+
+from lmi.conic.patterns import Pattern
 
 _EXPONENTIAL_CENTRE = (-1.0, 1.0, 1.0)
 _POWER_CENTRE = (1.0, 1.0, 0.0)
@@ -52,7 +54,7 @@ def unpacking(scalars: int, sides: tuple[int, ...]) -> sp.csc_array:
 
 @dataclass(frozen=True)
 class Cones:
-    """The factors in the order of their rows, which is SCS's."""
+    """The factors in the order of their rows, which is SCS's. `sparse` ones follow `psd`, and no solver gets those."""
 
     zero: int = 0
     nonneg: int = 0
@@ -60,6 +62,7 @@ class Cones:
     psd: tuple[int, ...] = ()
     exp: int = 0
     power: tuple[float, ...] = ()
+    sparse: tuple[Pattern, ...] = ()
 
     @property
     def linear(self) -> int:
@@ -74,6 +77,11 @@ class Cones:
     def kinds(self) -> set[str]:
         return {kind for kind in ("soc", "psd", "exp", "power") if getattr(self, kind)}
 
+    @property
+    def splitting(self) -> str | None:
+        """How the sparse factors are split: by "edges" only if all of them are."""
+        return min((pattern.name for pattern in self.sparse), default=None)
+
     def blocks(self) -> Iterator[tuple[str, slice, int]]:
         """The kind, rows and side of each second-order and semidefinite factor."""
         start = self.linear
@@ -82,6 +90,13 @@ class Cones:
                 length = side if kind == "soc" else side * (side + 1) // 2
                 yield kind, slice(start, start + length), side
                 start += length
+
+    def patterns(self) -> Iterator[tuple[slice, Pattern]]:
+        """The rows and the pattern of each sparse factor."""
+        if self.sparse:
+            start = self.linear + sum(self.soc) + sum(side * (side + 1) // 2 for side in self.psd)
+            for pattern in self.sparse:
+                yield slice(start, start := start + len(pattern.entries)), pattern
 
     @cached_property
     def layout(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -98,6 +113,12 @@ class Cones:
             right.append(count + columns)
             centre.append(rows == columns if kind == "psd" else np.arange(side) == 0)
             count += side if kind == "psd" else 1
+        for pattern in self.sparse:
+            rows, columns, _ = pattern.triangle
+            left.append(count + rows)
+            right.append(count + columns)
+            centre.append(rows == columns)
+            count += pattern.side
         triples = count + np.repeat(np.arange(self.triples), 3)
         centre.append(self._triple_centres.ravel())
         return np.concatenate([*left, triples]), np.concatenate([*right, triples]), np.concatenate(centre)
@@ -109,7 +130,8 @@ class Cones:
     @cached_property
     def factor_numbers(self) -> np.ndarray:
         """For each row, the number of its factor."""
-        lengths = [rows.stop - rows.start for _, rows, _ in self.blocks()] + [3] * self.triples
+        lengths = [rows.stop - rows.start for _, rows, _ in self.blocks()]
+        lengths += [len(pattern.entries) for pattern in self.sparse] + [3] * self.triples
         return np.append(
             np.arange(self.linear), self.linear + np.repeat(np.arange(len(lengths)), lengths)
         ).astype(int)
@@ -137,9 +159,20 @@ class Cones:
                 depths[rows] = part[0] - np.linalg.norm(part[1:])
             else:
                 depths[rows] = np.linalg.eigvalsh(unpacked(part, side))[0]
+        for rows, pattern in self.patterns():
+            depths[rows] = pattern.depth(vector[rows], dual)
         if count := self._triple_centres.size:
             depths[-count:] = np.repeat(self.triple_depths(vector[-count:], dual), 3)
         return depths
+
+    def contains(self, vector: np.ndarray) -> bool:
+        """Whether the vector is inside every factor but the equalities. A sparse one takes a single factorisation."""
+        others = np.ones(len(vector), bool)
+        for rows, _ in self.patterns():
+            others[rows] = False
+        if not np.all(replace(self, sparse=()).depths(vector[others])[self.zero :] >= 0):
+            return False
+        return all(pattern.contains(vector[rows]) for rows, pattern in self.patterns())
 
     def moved_inside(self, vector: np.ndarray, dual: bool) -> np.ndarray:
         """A nearby point of the cone, or of its dual."""
@@ -154,6 +187,8 @@ class Cones:
             eigenvalues, vectors = np.linalg.eigh(unpacked(vector[rows], side))
             if eigenvalues[0] < 0:
                 inside[rows] -= packed(vectors * np.minimum(eigenvalues, 0) @ vectors.T)
+        for rows, pattern in self.patterns():
+            inside[rows] = pattern.moved_inside(vector[rows], dual)
         if count := self._triple_centres.size:
             shortfall = np.minimum(self.triple_depths(vector[-count:], dual), 0)
             inside[-count:] -= (shortfall[:, None] * self._triple_centres).ravel()

@@ -66,6 +66,7 @@ class Conic:
             kept = np.flatnonzero((i == 0) | (i == j))
             source = np.where(i == j, 0, j)[kept]
             parts.append(sp.csr_array((weights[kept], (kept, source)), shape=(len(i), side)))
+        parts += [sp.eye_array(len(pattern.entries)) for pattern in self.cones.sparse]
         lift = sp.csr_array(sp.block_diag(parts))
         cones = replace(self.cones, soc=(), psd=self.cones.soc + self.cones.psd)
         return Conic(sp.csc_array(lift @ self.A), lift @ self.b, self.c, cones), lift

@@ -3,20 +3,18 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
+from lmi.conic.chordal import extension
 from lmi.conic.cones import Cones, triangle
 from lmi.conic.form import Conic
-
-_LEAST_SPLIT = 20  # a smaller cone is solved whole as quickly, and more reliably
-_SPARSE = 0.3  # a fuller pattern has a clique of nearly its whole side
+from lmi.conic.patterns import Pattern
 
 
 @dataclass(frozen=True)
 class Size:
     """The counts that decide a solver's cost. `sides` are those of the semidefinite blocks, and `norms` the
     lengths of the second-order cones. `cliques` are the sides after a chordal decomposition, if that splits any.
+    A problem that has been split has a sparse `factor`, with so many entries and so many operations.
     """
 
     variables: float
@@ -26,6 +24,7 @@ class Size:
     sides: tuple[int, ...]
     norms: tuple[int, ...] = ()
     cliques: tuple[int, ...] = ()
+    factor: tuple[float, float] | None = None
 
     @property
     def free(self) -> float:
@@ -54,11 +53,8 @@ class Size:
 
 def _cliques(filled: np.ndarray, side: int) -> list[int]:
     """The sides of the cliques of a packed matrix's pattern, once it is made chordal in a minimum-degree order."""
-    if side < _LEAST_SPLIT or filled.mean() > _SPARSE:
-        return [side]
     i, j, _ = triangle(side)
-    pattern = sp.csc_array((np.ones(filled.sum()), (i[filled], j[filled])), shape=(side, side))
-    dominant = sp.csc_array(2 * (side + 1) * sp.eye_array(side) - pattern - pattern.T)
-    factor = splu(dominant, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}).L
-    counts = np.diff(factor.indptr)
+    if (pattern := Pattern.of(side, (i * side + j)[filled])) is None:
+        return [side]
+    counts = extension(pattern.matrix(np.ones(len(pattern.entries)))).counts
     return counts[np.append(True, counts[1:] != counts[:-1] - 1)].tolist()

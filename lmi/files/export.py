@@ -32,6 +32,8 @@ def write_sdpa(problem: Solvable, path: str | PathLike[str]) -> None:
     diagonal = cones.linear + cones.zero
     sides = [-diagonal] * bool(diagonal) + list(cones.psd)
     layouts = [triangle(side) if side > 0 else (*[np.arange(-side)] * 2, np.ones(-side)) for side in sides]
+    layouts += [pattern.triangle for pattern in cones.sparse]
+    sides += [pattern.side for pattern in cones.sparse]
     i, j, weights = (np.concatenate(part)[F.row] for part in zip(*layouts, strict=True))
     block = np.repeat(np.arange(len(sides)), [len(layout[0]) for layout in layouts])[F.row]
 

@@ -5,18 +5,23 @@ import gzip
 import math
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from lmi.compile.affine import Affine
+from lmi.compile.builder import Block
+from lmi.compile.lowering import Packed
 from lmi.conic.compiled import Compiled
-from lmi.conic.cones import Cones, unpacked
-from lmi.conic.form import Conic
+from lmi.conic.cones import unpacked
+from lmi.conic.patterns import MOST_DENSITY
 from lmi.conic.sizes import Size
+from lmi.model.expressions import is_large
 from lmi.model.problem import ConicProblem
 from lmi.model.program import Program, minimize, psd
 
@@ -48,8 +53,13 @@ class SdpaProblem(ConicProblem):
 
     @property
     def size(self) -> Size:
-        rows = sum(map(_length, self.sides))
-        return Size(len(self.c), 0, rows, len(self.entries), tuple(side for side in self.sides if side > 1))
+        counts = np.bincount(self.places[:, 1], minlength=len(self.sides) + 1)[1:].tolist()
+        pairs = zip(self.sides, counts, strict=True)
+        whole = [
+            n for n, count in pairs if not is_large((n, n)) or n < 0 or count > MOST_DENSITY * _length(n)
+        ]
+        rows = sum(map(_length, whole)) + sum(map(abs, self.sides)) - sum(map(abs, whole))
+        return Size(len(self.c), 0, rows, len(self.entries), tuple(side for side in whole if side > 1))
 
     def declare(self) -> Program:
         import cvxpy as cp
@@ -71,35 +81,41 @@ class SdpaProblem(ConicProblem):
 
     def compiled(self) -> Compiled:
         """The file is a conic form already, so CVXPY is not needed."""
-        sides, lengths = np.array(self.sides), np.array([_length(side) for side in self.sides])
-        order = np.argsort(sides > 1, kind="stable")
-        starts = (np.cumsum(lengths[order]) - lengths[order])[np.argsort(order)]
-        matrix, block, i, j = (self.places - [0, 1, 1, 1]).T
-        row = starts[block] + np.where(sides[block] > 1, i * sides[block] - i * (i + 1) // 2 + j, i)
-        values = -self.entries * np.where(i == j, 1.0, np.sqrt(2))
-        F = sp.csc_array((values, (row, matrix)), shape=(lengths.sum(), len(self.c) + 1))
-        F.eliminate_zeros()
-        cones = Cones(nonneg=int(lengths[sides <= 1].sum()), psd=tuple(sides[sides > 1].tolist()))
-        names = [f"block {number + 1}" for number in range(len(sides))]
-        rows = {name: start + np.arange(n) for name, start, n in zip(names, starts, lengths, strict=True)}
+        packed = Packed.of([self._block(number, side) for number, side in enumerate(self.sides, 1)])
+        sides, spans = {f"block {number}": side for number, side in enumerate(self.sides, 1)}, packed.spans()
+
+        def duals(y: np.ndarray, matrices: Sequence[Any] = ()) -> dict[str, Any]:
+            sparse = {name: matrix for name, (_, matrix) in packed.by_name(matrices).items()}
+            return {
+                name: sparse[name]
+                if name in sparse
+                else unpacked(y[spans[name]], side)
+                if side > 0
+                else y[spans[name]]
+                for name, side in sides.items()
+            }
+
         return Compiled(
-            Conic(F[:, 1:], F[:, [0]].toarray().ravel(), self.c, cones),
+            packed.conic(self.c),
             offset=0.0,
             sense=1,
-            rows=rows,
-            kinds={
-                name: "semidefinite" if n > 0 else "entrywise" for name, n in zip(names, sides, strict=True)
-            },
-            strict=np.zeros(F.shape[0], dtype=bool),
-            owners=np.repeat(order, lengths[order]),
+            rows={name: spans[name] for name in sides},
+            kinds={name: "semidefinite" if side > 0 else "entrywise" for name, side in sides.items()},
+            strict=np.zeros(packed.starts[-1], dtype=bool),
+            owners=packed.for_rows(range(len(sides))),
             variables=np.zeros(len(self.c), dtype=int),
-            lifted=np.zeros(F.shape[0], dtype=bool),
+            lifted=np.zeros(packed.starts[-1], dtype=bool),
             values=lambda x: {"x": x},
-            duals=lambda y: {
-                name: unpacked(y[own], side) if side > 0 else y[own]
-                for (name, own), side in zip(rows.items(), self.sides, strict=True)
-            },
+            duals=duals,
         )
+
+    def _block(self, number: int, side: int) -> Block:
+        own = self.places[:, 1] == number
+        matrix, _, i, j = (self.places[own] - [0, 0, 1, 1]).T
+        values = np.where(matrix, self.entries[own], -self.entries[own])
+        shape, entry = ((side, side), i * side + j) if side > 1 else ((abs(side),), i)
+        rows = Affine(shape, entry, matrix, values, np.abs(values)).terms(values != 0).merged()
+        return Block(f"block {number}", "semidefinite" if side > 1 else "nonnegative", rows, lifted=False)
 
 
 def _length(side: int) -> int:

@@ -1,5 +1,6 @@
 """Validate a Program, so that a mistake is reported under its constraint's name."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -8,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmi.lookup import Lookup
-from lmi.model.expressions import Expression, Term, dense, nodes
+from lmi.model.expressions import Expression, Term, dense, for_user, is_large, nodes
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -106,7 +107,7 @@ class Declaration:
     def kinds(self) -> dict[str, str]:
         return {name: constraint.kind for name, constraint in self.constraints.items()}
 
-    def point(self, values: Mapping[Any, Any]) -> dict[int, np.ndarray]:
+    def point(self, values: Mapping[Any, Any]) -> dict[int, Any]:
         """Each variable's value by its id, from `values` by name or by variable."""
         names = Lookup({}, self.variable_names)
         values = {names.name_of(key): value for key, value in values.items()}
@@ -114,13 +115,14 @@ class Declaration:
         for name, variable in self.variables.items():
             if name not in values:
                 raise ValueError(f"no value is given for the variable {name!r}")
-            value = dense(values[name])
-            if not variable.is_complex() and np.any(np.imag(value)):
+            value = values[name]
+            value = sp.csr_array(value) if sp.issparse(value) and is_large(value.shape) else dense(value)
+            if not variable.is_complex() and np.any(np.imag(value.data if sp.issparse(value) else value)):
                 raise ValueError(f"the value of {name!r} is complex, and the variable is real")
-            value = value.astype(complex) if variable.is_complex() else np.real(value).astype(float)
+            value = value.astype(complex) if variable.is_complex() else value.real.astype(float)
             if name in self.structured and value.shape != variable.shape:
                 value = self.structured[name].coordinates(value)
-            if value.size != variable.size:
+            if math.prod(value.shape) != variable.size:
                 raise ValueError(f"the value of {name!r} has shape {value.shape}, not {variable.shape}")
             given[variable.id] = value.reshape(variable.shape)
         return given
@@ -129,7 +131,7 @@ class Declaration:
         """The variables' values as the user declared them: a structured variable is its whole matrix."""
         whole = {}
         for name, value in values.items():
-            value = self.structured[name].matrix(value) if name in self.structured else value
+            value = self.structured[name].matrix(value) if name in self.structured else for_user(value)
             whole[name] = value if value.ndim else value.item()
         return Lookup(whole, self.variable_names)
 

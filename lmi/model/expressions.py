@@ -1,11 +1,13 @@
 """What a declaration is made of. The types are named in quotes, so that CVXPY is imported only when used."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
+from lmi.conic.patterns import MOST_DENSE_SIDE
 from lmi.model.atoms import arguments
 
 if TYPE_CHECKING:
@@ -13,6 +15,17 @@ if TYPE_CHECKING:
 
 Expression: TypeAlias = "cp.Expression"
 Term: TypeAlias = "cp.Expression | sp.sparray | np.ndarray | complex"
+LARGE = 300**2  # entries of a matrix
+
+
+def is_large(shape: tuple[int, ...]) -> bool:
+    """Whether a matrix of this shape is worth holding sparsely."""
+    return len(shape) == 2 and shape[0] * shape[1] > LARGE
+
+
+def for_user(value: Any) -> Any:
+    """A sparse value stays so only if it is very large."""
+    return dense(value) if math.prod(value.shape) <= MOST_DENSE_SIDE**2 else value
 
 
 def dense(value: Any) -> np.ndarray:

@@ -9,7 +9,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from lmi.model.expressions import Expression, Term, dense
+from lmi.model.expressions import Expression, Term, dense, for_user, is_large
 
 _STRUCTURE_ROUNDING = 1e-12  # of the largest entry: a value may miss its structure by rounding
 
@@ -49,7 +49,9 @@ def blocks(rows: Sequence[Sequence["Term | None"]], sizes: Sequence[int | None] 
         entry = given[i, j]
         if entry.ndim == 2:
             return entry
-        return np.zeros((side[i], side[j])) if _is_zero(entry) else entry * np.eye(side[i])
+        if is_large(shape := (side[i], side[j])):
+            return sp.csr_array(shape) if _is_zero(entry) else entry * sp.eye_array(side[i], format="csr")
+        return np.zeros(shape) if _is_zero(entry) else entry * np.eye(side[i])
 
     return cp.bmat([[block(i, j) for j in range(count) if side[j]] for i in range(count) if side[i]])
 
@@ -89,17 +91,37 @@ def _block_sizes(given: dict[tuple[int, int], Any], side: list[Any], count: int)
 
 @dataclass(frozen=True, eq=False)
 class _Structure:
-    """The map from a structured variable's free entries to the whole matrix."""
+    """The entries of a structured variable that are not zero, and the unknown that each of them is."""
 
-    basis: sp.csc_array
-    shape: tuple[int, ...]
+    shape: tuple[int, int]
+    rows: np.ndarray
+    columns: np.ndarray
+    unknowns: np.ndarray
+    always_sparse: bool
 
-    def matrix(self, coordinates: np.ndarray) -> np.ndarray:
-        return (self.basis @ coordinates).reshape(self.shape)
+    def variable(self, name: str) -> Expression:
+        import cvxpy as cp
 
-    def coordinates(self, matrix: np.ndarray) -> np.ndarray:
-        found = matrix.ravel() @ self.basis / self.basis.sum(axis=0)
-        if np.abs(self.matrix(found) - matrix).max() > _STRUCTURE_ROUNDING * np.abs(matrix).max():
+        count = int(self.unknowns.max(initial=-1)) + 1
+        if not count:
+            raise ValueError(f"the pattern of {name!r} has no entry; use a constant for a matrix of zeros")
+        places = self.rows * self.shape[1] + self.columns, self.unknowns
+        basis = sp.csc_array((np.ones(len(self.rows)), places), (self.shape[0] * self.shape[1], count))
+        free = cp.Variable(count, name=name)
+        free.structure = self
+        matrix = cp.reshape(basis @ free, self.shape, order="C")
+        matrix.free_entries = free
+        return matrix
+
+    def matrix(self, coordinates: np.ndarray) -> Any:
+        matrix = sp.csr_array((coordinates[self.unknowns], (self.rows, self.columns)), self.shape)
+        return matrix if self.always_sparse else for_user(matrix)
+
+    def coordinates(self, matrix: Any) -> np.ndarray:
+        if matrix.shape != self.shape:
+            raise ValueError(f"a value has the shape {matrix.shape}, and its variable {self.shape}")
+        found = np.bincount(self.unknowns, matrix[self.rows, self.columns]) / np.bincount(self.unknowns)
+        if abs(self.matrix(found) - matrix).max() > _STRUCTURE_ROUNDING * abs(matrix).max():
             raise ValueError("a value does not have the structure of its variable")
         return found
 
@@ -125,13 +147,58 @@ def symmetric(name: str, size: int, structure: Any = "full") -> Expression:
             f"or a {size} × {size} pattern"
         )
     i, j = (index.astype(int) for index in sp.triu(abs(pattern) + abs(pattern.T)).nonzero())
-    entries, first = np.unique(np.concatenate([i * size + j, j * size + i]), return_index=True)
-    basis = sp.csc_array((np.ones(len(entries)), (entries, first % len(i))), shape=(size**2, len(i)))
-    free = cp.Variable(len(i), name=name)
-    free.structure = _Structure(basis, (size, size))
-    matrix = cp.reshape(basis @ free, (size, size), order="C")
-    matrix.free_entries = free
-    return matrix
+    off, unknowns = i != j, np.arange(len(i))
+    places = np.append(i, j[off]), np.append(j, i[off]), np.append(unknowns, unknowns[off])
+    return _Structure((size, size), *places, always_sparse=False).variable(name)
+
+
+def matrix(name: str, pattern: "sp.sparray | ArrayLike") -> Expression:
+    """A matrix variable whose entries are zero outside a pattern.
+
+    Parameters
+    ----------
+    name
+        `solution[name]` is the matrix, as a `scipy.sparse.csr_array`.
+    pattern
+        An m × n matrix, sparse or dense, whose nonzeros mark the free entries. It need not be square or symmetric.
+
+    Returns
+    -------
+    cvxpy.Expression
+        Of shape (m, n), with one unknown for each nonzero.
+    """
+    if np.ndim(pattern) != 2:
+        raise ValueError(f"the pattern of {name!r} must be a matrix, whose nonzeros mark the free entries")
+    marks = sp.csr_array(pattern) != 0
+    i, j = (index.astype(int) for index in marks.nonzero())
+    return _Structure(marks.shape, i, j, np.arange(len(i)), always_sparse=True).variable(name)
+
+
+def laplacian(incidence: "sp.sparray | ArrayLike", weights: Term) -> Term:
+    """The Laplacian R diag(w) Rᵀ of a graph whose weights may be variables. Nothing in it is dense.
+
+    Parameters
+    ----------
+    incidence
+        R, of shape (nodes, edges). Each column has 1 and −1 at the ends of its edge.
+    weights
+        w, a CVXPY expression or numbers, of shape (edges,).
+
+    Returns
+    -------
+    cvxpy.Expression or scipy.sparse.csr_array
+        Of shape (nodes, nodes). It is an array if the weights are numbers.
+    """
+    import cvxpy as cp
+
+    w = weights if isinstance(weights, cp.Expression) else _numbers(weights)
+    if np.ndim(incidence) != 2 or w.shape != np.shape(incidence)[1:]:
+        raise ValueError(
+            f"the incidence matrix has the shape {np.shape(incidence)} and the weights {w.shape}; "
+            "it needs a row for each node, and a column for each weight"
+        )
+    R = sp.csr_array(incidence, dtype=float)
+    return R @ cp.diag(w) @ R.T if isinstance(w, cp.Expression) else sp.csr_array(R * w @ R.T)
 
 
 def restrict(

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lmi.conic.cones import packed, triangle, unpacking
+from lmi.conic.cones import triangle, unpacking
 from lmi.conic.form import Conic
 from lmi.deadlines import pacer
+from lmi.progress import report
 from lmi.solvers.presolve import Reply, in_inequality_form
 
 STOPPED = "stopped in time"  # the status of a solver that was told to end with the point that it had
@@ -41,10 +42,15 @@ def run_clarabel(conic: Conic, options: Mapping[str, Any]) -> Reply:
     b = np.empty_like(conic.b)
     b[order] = conic.b
     late = pacer(settings.time_limit)
+
+    def stops(state: Any) -> bool:
+        report(f"iteration {state.iterations}, gap {state.gap_rel:.0e}")
+        return late()
+
     solver = clarabel.DefaultSolver(_no_quadratic_term(len(conic.c)), conic.c, A, b, factors, settings)
     # By itself it stops only after the limit. But it swallows a Ctrl-C that comes during a callback.
-    if math.isfinite(settings.time_limit) and signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
-        solver.set_termination_callback(lambda _: late())
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        solver.set_termination_callback(stops)
     found = solver.solve()
     return str(found.status), np.array(found.x), np.array(found.z)[order]
 
@@ -63,23 +69,38 @@ def through_cvxpy(conic: Conic, solver: object, **options: Any) -> Reply:
     """Use CVXPY's own interface to a solver."""
     import cvxpy as cp
 
-    conic, lift = conic.semidefinite()
     cones, x = conic.cones, cp.Variable(len(conic.c))
-    A, b = sp.csr_array(conic.A), conic.b
-    constraints = [A[: cones.zero] @ x == b[: cones.zero]] if cones.zero else []
-    if cones.nonneg:
-        constraints.append(A[cones.zero : cones.linear] @ x <= b[cones.zero : cones.linear])
-    for _, rows, side in cones.blocks():
-        constraints.append(
-            cp.reshape(unpacking(0, (side,)) @ (b[rows] - A[rows] @ x), (side, side), order="F") >> 0
-        )
-    problem = cp.Problem(cp.Minimize(conic.c @ x), constraints)
-    problem.solve(solver=solver, **options)
-    duals = [constraint.dual_value for constraint in constraints]
-    y = np.zeros(len(b))
-    if all(dual is not None for dual in duals):
-        y = np.concatenate([packed(dual) if np.ndim(dual) == 2 else np.ravel(dual) for dual in duals])
-    return problem.status, np.zeros(x.size) if x.value is None else x.value, y @ lift
+    A, b, y = sp.csr_array(conic.A), conic.b, np.zeros(len(conic.b))
+    stated: list[tuple[Any, np.ndarray]] = []  # each constraint with its rows
+    if (rows := np.arange(cones.zero)).size:
+        stated.append((A[rows] @ x == b[rows], rows))
+    if (rows := np.arange(cones.zero, cones.linear)).size:
+        stated.append((A[rows] @ x <= b[rows], rows))
+    starts: dict[tuple[str, int], list[int]] = {}
+    for kind, own, side in cones.blocks():
+        starts.setdefault((kind, side), []).append(own.start)
+    # Cones of one side are stated together, since CVXPY would take minutes over thousands of constraints.
+    for (kind, side), firsts in starts.items():
+        rows = np.add.outer(firsts, np.arange(side if kind == "soc" else side * (side + 1) // 2)).ravel()
+        if kind == "soc":
+            lines = cp.reshape(b[rows] - A[rows] @ x, (len(firsts), side), order="C")
+            stated.append((cp.SOC(lines[:, 0], lines[:, 1:], axis=1) if side > 1 else lines >= 0, rows))
+        else:
+            full = sp.kron(sp.eye_array(len(firsts)), unpacking(0, (side,)), "csr")
+            shape = (len(firsts), side, side)[len(firsts) == 1 :]
+            stated.append((cp.reshape(full @ b[rows] - (full @ A[rows]) @ x, shape, order="C") >> 0, rows))
+    problem = cp.Problem(cp.Minimize(conic.c @ x), [constraint for constraint, _ in stated])
+    problem.solve(solver=solver, canon_backend=cp.SCIPY_CANON_BACKEND, **options)
+    for constraint, rows in stated:
+        if (dual := constraint.dual_value) is None or (isinstance(dual, list) and dual[0] is None):
+            continue
+        if isinstance(constraint, cp.constraints.PSD):
+            i, j, weights = triangle(constraint.shape[-1])
+            dual = np.reshape(dual, constraint.shape)[..., i, j] * weights
+        elif isinstance(constraint, cp.SOC):
+            dual = np.column_stack([np.reshape(own, (np.size(dual[0]), -1)) for own in dual])
+        y[rows] = np.ravel(dual)
+    return problem.status, np.zeros(x.size) if x.value is None else x.value, y
 
 
 def _in_full(conic: Conic) -> tuple[Conic, sp.csc_array, np.ndarray, sp.csr_array]:

@@ -13,6 +13,7 @@ from lmi.conic.sizes import Size
 from lmi.solvers import adapters, costs
 from lmi.solvers.presolve import Adapter
 from lmi.solvers.scs_adapter import TRIAL, run_scs
+from lmi.solvers.unsplit import run_unsplit
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class Solver:
     `statuses` translates its words, and `settings` are the option sets to try in turn. `seconds` and `memory`
     (bytes) are rough cost models, good for ranking and refusing. A `fragile` solver can end its process, and a
     `punctual` one has a clock. One that `diverges` leaves nothing of use when it misses its tolerances, so its
-    settings grow looser. `gap_options` follow the user's tolerance. A solver without a `module` is a user's own,
+    settings grow looser. `gap_options` follow the user's tolerance. Any `split_settings` serve for cones that were split. A solver without a `module` is a user's own,
     and `isolated` says whether it runs in the child process: always, never, or if None under a time limit.
     """
 
@@ -43,6 +44,7 @@ class Solver:
     gap_options: tuple[str, ...] = field(default=(), repr=False)
     chordal_setting: str | None = field(default=None, repr=False)
     diverges: bool = field(default=False, repr=False)
+    split_settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
     isolated: bool | None = field(default=None, repr=False)
 
     @property
@@ -62,12 +64,14 @@ class Solver:
         except importlib.metadata.PackageNotFoundError:
             return None
 
-    def options(self, setting: str, gap_factor: float, trial: int = 0) -> dict[str, Any]:
+    def options(self, setting: str, gap_factor: float, trial: int = 0, split: bool = False) -> dict[str, Any]:
         """The options of a setting, with the gap loosened or tightened by a factor.
 
         With `trial`, a first-order solver makes at most that many iterations, and stops when it promises nothing.
         """
-        options = dict(self.settings[setting])
+        options = dict(
+            self.split_settings[setting] if split and self.split_settings else self.settings[setting]
+        )
         for name in options.keys() & self.gap_options:
             options[name] *= min(gap_factor, 1.0) if self.first_order else gap_factor
         return options | ({TRIAL: trial} if trial else {})
@@ -124,6 +128,8 @@ CVXPY_STATUSES = {"optimal": "solved", "optimal_inaccurate": "inaccurate"} | {
 # Each solver aims some digits past the recheck, since its own residuals are measured in other units.
 _CLARABEL = _tolerances(1e-10, "tol_gap_abs tol_gap_rel tol_feas") | {"tol_infeas_rel": 1e-12}
 _WHOLE = _CLARABEL | {"chordal_decomposition_enable": False}
+# The Hessians of many small cones have tiny pivots that are right, and must not be replaced.
+_SPLIT = _WHOLE | {"dynamic_regularization_enable": False, "equilibrate_enable": False}
 _SCS = _tolerances(1e-9, "eps_abs eps_rel") | {
     "eps_infeas": 1e-11,
     "max_iters": 20_000,
@@ -168,6 +174,10 @@ _ALL = (
         punctual=True,
         gap_options=("tol_gap_abs", "tol_gap_rel"),
         chordal_setting="chordal",
+        split_settings={
+            "default": _SPLIT,
+            "cautious": _SPLIT | {"static_regularization_constant": 3e-7, "max_step_fraction": 0.9},
+        },
     ),
     Solver(
         "scs",
@@ -198,7 +208,7 @@ _ALL = (
         },
         option_names=_mosek_options,
         seconds=costs.mosek_seconds,
-        memory=costs.schur_memory,
+        memory=costs.mosek_memory,
         gap_options=("MSK_DPAR_INTPNT_CO_TOL_REL_GAP",),
         time_option="MSK_DPAR_OPTIMIZER_MAX_TIME",
     ),
@@ -302,6 +312,20 @@ _ALL = (
         gap_options=("tol_gap",),
         time_option="max_time",
     ),
+)
+# It takes sparse cones whole, and so cannot be named for any problem.
+UNSPLIT = Solver(
+    "unsplit",
+    "scipy",
+    "scipy",
+    run_unsplit,
+    statuses={word: word for word in ("solved", "timeout")},
+    settings={"default": {"gap": 3e-7}},
+    option_names=None,
+    seconds=costs.unsplit_seconds,
+    memory=costs.unsplit_memory,
+    time_option="time_limit",
+    gap_options=("gap",),
 )
 BUILT_IN = tuple(solver.name for solver in _ALL)
 _registered: dict[str, Solver] = {}

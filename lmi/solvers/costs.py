@@ -9,10 +9,12 @@ from dataclasses import replace
 from lmi.conic.sizes import Size
 
 _ITERATIONS = 15  # of an interior-point method
+_UNSPLIT_STEPS = 35
 _FLOP = 4e-11  # seconds, in a product of dense matrices
 _SPARSE_FLOP = 2e-9  # seconds for an operation that waits on memory
 _BLOCK_COLUMN = 3e-6  # seconds that CVXOPT's calls take for each block of each variable, however small
 _CONE_ENTRY = 5e-7  # seconds that Clarabel spends in all on each pair of a cone's entries
+_SPLIT_ROW, _SPLIT_ENTRY = 1e-6, 1e-7  # seconds of an iteration, for each row and each entry of the factor
 _EIGENVALUES = 1.5e-9  # seconds of one eigendecomposition, per cubed side
 _SCS_STEP = 2e-5  # seconds of the least iteration of SCS
 SCS_QUICK, _SCS_SLOW = 400, 20_000  # its iterations on a problem that suits it, and on one that does not
@@ -20,6 +22,8 @@ SCS_QUICK, _SCS_SLOW = 400, 20_000  # its iterations on a problem that suits it,
 
 def clarabel_seconds(size: Size) -> float:
     """It factors one sparse system, in which each cone is a dense block, bordered by the variables that it holds."""
+    if size.factor:
+        return _split_seconds(size, *size.factor)
     density = size.nonzeros / max(size.rows, 1)
     total = _ITERATIONS * (_FLOP * 20 * size.nonzeros * density + 100 * _SPARSE_FLOP * size.nonzeros)
     for side in size.sides:
@@ -29,7 +33,14 @@ def clarabel_seconds(size: Size) -> float:
     return total
 
 
+def _split_seconds(size: Size, entries: float, operations: float) -> float:
+    """For a solver that factors the equations of many small cones as one sparse system."""
+    return 2 * _ITERATIONS * (_SPLIT_ROW * size.rows + _SPLIT_ENTRY * entries + _FLOP * operations)
+
+
 def clarabel_memory(size: Size) -> float:
+    if size.factor:
+        return 130 * size.factor[0] + 1500 * size.rows
     return 13 * size.power(4) + 300 * size.nonzeros
 
 
@@ -40,6 +51,7 @@ def scs_seconds(size: Size) -> float:
 def scs_run_seconds(size: Size, iterations: int) -> float:
     filled = min(size.variables**2 / 2, size.nonzeros**2 / max(size.rows, 1))
     step = _SCS_STEP + _EIGENVALUES * size.power(3) + _SPARSE_FLOP * (size.nonzeros + filled + 10 * size.rows)
+    step += _SCS_STEP / 2 * len(size.sides) * bool(size.factor)
     return 3 * _FLOP * filled**1.5 + 500 * _SPARSE_FLOP * size.nonzeros + iterations * step
 
 
@@ -59,12 +71,28 @@ def cvxopt_memory(size: Size) -> float:
     return size.variables * (64 * size.rows + 40 * (size.variables + size.equalities)) + 300 * size.power(2)
 
 
+def unsplit_seconds(size: Size) -> float:
+    """Each step inverts every slack by its sparse factor, and forms and factors a dense Hessian."""
+    step = _FLOP * (size.variables**3 / 3 + 10 * size.power(3)) + _SPARSE_FLOP * (
+        100 * size.power(2) + 40 * size.variables**2
+    )
+    return 0.1 + _UNSPLIT_STEPS * (step + 5e-3 * size.blocks)
+
+
+def unsplit_memory(size: Size) -> float:
+    return 40 * (size.power(2) + size.variables**2) + 16 * size.variables * max(size.sides, default=0)
+
+
 def sdpa_seconds(size: Size) -> float:
     return 0.35 + _schur_seconds(size)  # its process must start
 
 
 def mosek_seconds(size: Size) -> float:
-    return 0.3 + _schur_seconds(size)
+    return 0.3 + (_split_seconds(size, *size.factor) if size.factor else _schur_seconds(size))
+
+
+def mosek_memory(size: Size) -> float:
+    return clarabel_memory(size) if size.factor else schur_memory(size)
 
 
 def qics_seconds(size: Size) -> float:

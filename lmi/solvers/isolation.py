@@ -6,8 +6,10 @@ call after another, so that a run of small solves pays for its start once.
 
 import contextlib
 import ctypes
+import math
 import os
 import pickle
+import queue
 import signal
 import subprocess
 import sys
@@ -17,7 +19,8 @@ import weakref
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from lmi.deadlines import ended_within
+from lmi.deadlines import seconds_left
+from lmi.progress import report, reporting_to
 from lmi.solvers.threads import one_thread_variables
 
 _START = (
@@ -52,31 +55,45 @@ class Child:
 
     def call(self, function: Callable[..., Any], *arguments: Any, timeout: float | None = None) -> Any:
         """Raises TimeoutError, Crashed, or what the function raised. Any interruption ends the child."""
-        request, replies, process = pickle.dumps((function, arguments)), [], self.process
+        request, process = pickle.dumps((function, arguments)), self.process
+        replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
         def exchange() -> None:
+            """Messages of progress are text, and the answer comes last."""
+            reply = None
             with contextlib.suppress(Exception):  # a missing reply is reported below
                 if process.stdin and process.stdout:
                     self.ready = self.ready or any(line.endswith(_READY) for line in process.stdout)
                     process.stdin.write(request)
                     process.stdin.flush()
-                    replies.append(pickle.load(process.stdout))
+                    while isinstance(reply := pickle.load(process.stdout), str):
+                        replies.put(reply)
+            replies.put(reply if isinstance(reply, tuple) else None)
 
-        thread = threading.Thread(target=exchange, daemon=True)
+        deadline = math.inf if timeout is None else time.perf_counter() + timeout
         try:
-            thread.start()
-            if not ended_within(thread, timeout):
-                raise TimeoutError("stopped at the time limit")
-            if not replies:
+            threading.Thread(target=exchange, daemon=True).start()
+            while isinstance(reply := _next(replies, deadline), str):
+                report(reply)
+            if reply is None:
                 self.close()
                 raise Crashed(f"the process ended with code {process.returncode}")
         except BaseException:
             self.close()
             raise
-        error, result = replies[0]
+        error, result = reply
         if error is not None:
             raise error
         return result
+
+
+def _next(replies: "queue.SimpleQueue[Any]", deadline: float) -> Any:
+    while (left := seconds_left(deadline)) > 0:
+        with contextlib.suppress(queue.Empty):
+            return replies.get(
+                timeout=min(left, _WATCH_SECONDS)
+            )  # on Windows, Ctrl-C is seen only between waits
+    raise TimeoutError("stopped at the time limit")
 
 
 def shared_child(talks: bool = False) -> Child:
@@ -124,11 +141,16 @@ def serve(parent: int) -> None:
     replies.write(_READY)
     replies.flush()
     requests = os.fdopen(0, "rb")
+
+    def send(reply: bytes) -> None:
+        replies.write(reply)
+        replies.flush()
+
     while requests.peek(1):
         try:
             function, arguments = pickle.load(requests)
-            reply = pickle.dumps((None, function(*arguments)))
+            with reporting_to(lambda message: send(pickle.dumps(message))):
+                reply = pickle.dumps((None, function(*arguments)))
         except Exception as error:
             reply = pickle.dumps((RuntimeError(f"{type(error).__name__}: {error}"), None))
-        replies.write(reply)
-        replies.flush()
+        send(reply)

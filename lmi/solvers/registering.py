@@ -13,7 +13,7 @@ from lmi.solvers import adapters, catalogue, costs
 from lmi.solvers.presolve import Reply
 
 _STATUSES = {word: word for word in ("solved", "inaccurate", "infeasible", "unbounded")}
-_RESERVED = ("auto", "route", "direct")  # benchmarks and solutions give these names other meanings
+_RESERVED = ("auto", "route", "direct", "unsplit")  # benchmarks and solutions give these names other meanings
 
 
 def register_solver(

@@ -12,6 +12,9 @@ from lmi.conic.sizes import Size
 from lmi.deadlines import OutOfTime, finished_by, seconds_left
 from lmi.forms.dual import DualForm
 from lmi.forms.recentred import Recentred, Roots
+from lmi.forms.split import Split
+from lmi.progress import stage
+from lmi.solvers.catalogue import UNSPLIT
 from lmi.solvers.running import Run, run_solver
 from lmi.strategy.configurations import Configuration, Request
 from lmi.strategy.record import Frame, Record
@@ -23,6 +26,7 @@ _TRIAL_INSET = 1e-8  # SCS ends further out
 _STRICT_INSET = 3e-8
 _RECHECK_SECONDS = 0.01  # predicted, for each attempt beside its solver's
 _TRIAL_SHARE = 0.2  # of the time that a user's limit leaves
+_LONG = 2.0  # predicted seconds of a run whose progress is shown
 NO_FORM = "not applicable"
 
 
@@ -95,7 +99,7 @@ class Situation:
     @property
     def inset(self) -> float:
         """Later settings aim at the boundary itself, as a problem without an interior needs."""
-        first = self.setting == self.configuration.settings[0]
+        first = self.setting == self.configuration.settings[0] and self.configuration.solver is not UNSPLIT
         return first * self.request.fineness * (_TRIAL_INSET if self.configuration.trial else INSET)
 
     def runs_of(self, *names: str) -> list[Run]:
@@ -109,7 +113,15 @@ class Situation:
     def attempt(self, remedy: Remedy) -> None:
         record, own, started = self.record, self.configuration, time.perf_counter()
         derived = remedy.transform(self)
-        run = self._solved(derived)
+        words = (
+            "brief" if own.trial else self.setting,
+            own.plan.name if own.plan else own.splits and self.conic.cones.splitting,
+            self.frame.label,
+            remedy.name,
+        )
+        settings = ", ".join(filter(None, words))
+        with stage(f"attempt {len(record.attempts) + 1}, {own.name} ({settings})", own.seconds > _LONG):
+            run = self._solved(derived)
         run = (
             Run.without_answer(self.conic, run.claimed, run.failure)
             if run.failure
@@ -118,13 +130,6 @@ class Situation:
         self.answers.append((remedy, run))
         if not record.settled and seconds_left(self.request.deadline) < 0:
             record.status = "timeout"  # a late answer still gives its point and its limits
-        words = (
-            "brief" if own.trial else self.setting,
-            own.plan.name if own.plan else "",
-            self.frame.label,
-            remedy.name,
-        )
-        settings = ", ".join(filter(None, words))
         least = getattr(remedy, "finds_least", False) and run.claimed in ("solved", "inaccurate")
         point = None if run.failure else record.point(self.frame, own, run, bool(derived.roots), least)
         record.add(own, settings, run, point, time.perf_counter() - started)
@@ -171,6 +176,8 @@ class Situation:
         if conic is None:
             return Run("", np.zeros(0), np.zeros(0))
         self.record.work += own.seconds + _RECHECK_SECONDS
+        if own.splits:
+            return self._split(conic)
         dual = recentred = None
         try:
             if own.form and not (dual := finished_by(request.deadline, lambda: self._in_form(conic))):
@@ -189,6 +196,15 @@ class Situation:
         x, y, claimed = own.form.restore(dual, *answer) if own.form and dual else answer
         return Run(claimed, x, y)
 
+    def _split(self, conic: Conic) -> Run:
+        declared = self.record.compiled.conic
+        unused = np.insert(~declared.filled, [declared.cones.zero] * (len(conic.b) - len(declared.b)), False)
+        run = self._run((split := Split(conic, unused)).conic)
+        if run.failure:
+            return run
+        x, y, claimed = split.restored(run.x, run.y, run.claimed)
+        return Run(claimed, x, y)
+
     def _in_form(self, conic: Conic) -> DualForm | None:
         form = self.configuration.form
         plan = form and form.applies(conic, self.record.compiled.matrices)
@@ -196,9 +212,9 @@ class Situation:
 
     def _run(self, conic: Conic) -> Run:
         own, request = self.configuration, self.request
-        options = own.solver.options(self.setting, request.tolerance / OPTIMALITY, own.trial) | dict(
-            request.options
-        )
+        options = own.solver.options(
+            self.setting, request.tolerance / OPTIMALITY, own.trial, own.splits
+        ) | dict(request.options)
         trusted = not request.options and self.setting != own.solver.chordal_setting
         if not own.trial or request.deadline == np.inf:
             return run_solver(own.solver, conic, options, request.deadline, trusted)

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from lmi.conic.compiled import Compiled
+from lmi.conic.form import Conic
 from lmi.conic.sizes import Size
 from lmi.forms.dual import Elimination, Form
+from lmi.forms.split import split_cones, split_size
 from lmi.solvers import costs
-from lmi.solvers.catalogue import Solver, usable_solvers
+from lmi.solvers.catalogue import UNSPLIT, Solver, usable_solvers
 from lmi.solvers.memory import fits, too_large
 from lmi.solvers.scs_adapter import ROUND
 from lmi.verify.evidence import OPTIMALITY
@@ -19,6 +21,7 @@ _WORTH_A_TRIAL = 0.4  # seconds: before a longer run, SCS is asked whether the p
 _TRIAL_SHARE = 0.5  # of that run's predicted time: the most that the trial is predicted to take
 _MOST_TRIAL_ROUNDS = 6
 _FORM_BYTES = 100  # per nonzero of a reformulated problem, while it is built
+_UNSPLIT_BYTES = 1.5e9  # its matrices are dense, so it is not for larger problems
 _DENSE_DUAL = (
     3  # Clarabel factors a whole cone in any form, and its answer to a dense dual mostly needs a retry
 )
@@ -67,6 +70,10 @@ class Configuration:
         return self.plan is not None and not self.size.variables
 
     @property
+    def splits(self) -> bool:
+        return self.size.factor is not None
+
+    @property
     def name(self) -> str:
         return "direct" if self.direct else self.solver.name
 
@@ -78,6 +85,8 @@ class Configuration:
 
 def trivial_configuration(compiled: Compiled, request: Request) -> Configuration | None:
     """The first one, if it is so quick that planning the others would take longer."""
+    if compiled.conic.cones.sparse:
+        return None
     size = Size.of_conic(compiled.conic)
     solver = min(_able(compiled, request), key=lambda solver: solver.seconds(size))
     seconds = solver.seconds(size)
@@ -88,7 +97,9 @@ def all_configurations(
     compiled: Compiled, request: Request, forms: Sequence[Form], trial: bool
 ) -> list[Configuration]:
     """Every one that fits in memory, the fastest first. Registered solvers that were not named come last."""
-    conic, able = compiled.conic, _able(compiled, request)
+    if (conic := compiled.conic).cones.sparse:
+        return sparse_configurations(conic, request.solver)
+    able = _able(compiled, request)
     declared = Size.of_conic(conic).with_pattern(conic.cones, conic.filled)
     plans: list[tuple[Form | None, Elimination | None]] = [(None, None)]
     if request.reformulate and not conic.cones.triples:  # the other cones are their own duals
@@ -114,6 +125,20 @@ def all_configurations(
         raise too_large(declared, needs)
     if trial and request.retry and not request.solver:
         found += _trials(found)
+    return sorted(found, key=lambda own: (own.solver.registered, own.seconds))
+
+
+def sparse_configurations(conic: Conic, named: Solver | None) -> list[Configuration]:
+    """For a problem whose sparse cones are ready to be split. There are none if nothing has the memory."""
+    size, cones, found = split_size(conic), conic.cones, []
+    for solver in [named] if named else usable_solvers():
+        settings = tuple(own for own in solver.split_settings or solver.settings)
+        if split_cones(conic).kinds <= solver.cones and fits(solver.memory(size)):
+            found.append(Configuration(solver, settings, solver.seconds(size), size))
+    size = replace(Size.of_conic(conic), sides=cones.psd + tuple(own.side for own in cones.sparse))
+    serves = not (named or cones.triples) and cones.splitting == "cliques"
+    if serves and (needed := UNSPLIT.memory(size)) <= _UNSPLIT_BYTES and fits(needed):
+        found.append(Configuration(UNSPLIT, ("default",), UNSPLIT.seconds(size), size))
     return sorted(found, key=lambda own: (own.solver.registered, own.seconds))
 
 

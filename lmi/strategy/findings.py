@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from lmi.strategy.configurations import Configuration
 from lmi.strategy.record import Certificate, Point, Record
 from lmi.verify.certificates import CERTIFICATE, constraints_in
 from lmi.verify.evidence import dimacs_errors
@@ -15,14 +14,15 @@ def findings(record: Record) -> dict[str, Any]:
     if record.status == "infeasible" and record.refutation:
         return _of_refutation(record.refutation)
     if record.status == "unbounded" and record.ray:
-        return _source(record.ray.configuration) | {"residuals": {"certificate": record.ray.residual}}
+        return _source(record.ray) | {"residuals": {"certificate": record.ray.residual}}
     if record.best is None:
         return {"route": record.attempts[0].solver} | _limits(record)
     return _of_point(record.best) | _limits(record)
 
 
-def _source(configuration: Configuration) -> dict[str, Any]:
-    return {"route": configuration.name, "reformulation": configuration.plan and configuration.plan.name}
+def _source(found: Point | Certificate) -> dict[str, Any]:
+    own, splitting = found.configuration, found.frame.compiled.conic.cones.splitting
+    return {"route": own.name, "reformulation": own.plan.name if own.plan else splitting}
 
 
 def _limits(record: Record) -> dict[str, Any]:
@@ -49,7 +49,7 @@ def _of_point(point: Point) -> dict[str, Any]:
     objective = compiled.sense * float(compiled.conic.c @ x + compiled.offset)
     margins = {name: found.depths[rows][~compiled.lifted[rows]] for name, rows in compiled.rows.items()}
     judgement = found.judgement
-    return _source(point.configuration) | {
+    return _source(point) | {
         "candidate": compiled.values(x),
         "candidate_objective": (judgement.objective if judgement else objective) + 0.0,
         "margins": {name: float(own.min()) for name, own in margins.items() if own.size}
@@ -72,7 +72,7 @@ def _of_refutation(certificate: Certificate) -> dict[str, Any]:
     y = certificate.frame.declared_dual(certificate.vector)
     gain = -float(compiled.conic.b @ y)
     homogeneous = gain <= CERTIFICATE * float(np.abs(compiled.conic.b) @ np.abs(y))
-    return _source(certificate.configuration) | {
+    return _source(certificate) | {
         "residuals": {"certificate": certificate.residual},
         "duals": compiled.duals(y / (np.abs(y).max() if homogeneous else gain)),
         "conflict": constraints_in(compiled.rows, y),

@@ -32,7 +32,11 @@ _Weighing = Callable[[np.ndarray], np.ndarray]
 
 def mending_seconds(conic: Conic) -> float:
     rows, columns = conic.A.shape
-    return _SECONDS * rows * columns * (columns + 100) if rows * columns <= _MOST_ENTRIES else np.inf
+    return (
+        _SECONDS * rows * columns * (columns + 100)
+        if rows * columns <= _MOST_ENTRIES and not conic.cones.sparse
+        else np.inf
+    )
 
 
 def mended_point(conic: Conic, x: np.ndarray) -> np.ndarray:

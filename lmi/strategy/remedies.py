@@ -238,7 +238,12 @@ def first_attempt(situation: Situation) -> Remedy:
 def _may_be_dense(situation: Situation) -> bool:
     size = situation.configuration.size
     affordable = 0 < size.variables * size.rows <= max(_MOST_FILLED, 10 * size.nonzeros)
-    return affordable and size.sides != size.cliques and situation.request.reformulate
+    return (
+        affordable
+        and not situation.conic.cones.sparse
+        and size.sides != size.cliques
+        and situation.request.reformulate
+    )
 
 
 def _best(situation: Situation) -> tuple[np.ndarray, np.ndarray]:

@@ -8,6 +8,7 @@ from lmi.solvers.running import Run
 from lmi.strategy.attempts import Derived, Remedy, Situation
 from lmi.strategy.mending import mended_multiplier, mended_point, mending_seconds
 from lmi.strategy.projection import projected_point
+from lmi.strategy.retreat import retreated_point
 from lmi.verify.evidence import OPTIMALITY
 from lmi.verify.membership import BOUNDARY, membership
 
@@ -78,9 +79,29 @@ class Projected(_Restoration):
 
     name = "projected"
 
+    def applies(self, situation: Situation) -> bool:
+        return not situation.conic.cones.sparse and super().applies(situation)
+
     def transform(self, situation: Situation) -> Derived:
         run = situation.answers[-1][1]
         return Derived(None, kept=(projected_point(situation.conic, run.x), run.y))
+
+
+@dataclass(frozen=True)
+class Retreated(_Restoration):
+    """Go back into sparse cones along a straight line, by as little as factorisations show to be enough."""
+
+    name = "retreated"
+
+    def applies(self, situation: Situation) -> bool:
+        point = situation.record.latest
+        near = point is not None and not point.evidence.feasible and point.evidence.violation < _NEAR
+        return bool(situation.conic.cones.sparse) and near
+
+    def transform(self, situation: Situation) -> Derived:
+        conic, run = situation.conic, situation.answers[-1][1]
+        worth = abs(conic.c @ run.x + situation.record.compiled.offset / situation.frame.objective_unit)
+        return Derived(None, kept=(retreated_point(conic, run.x, _NEARLY_CLOSED * worth), run.y))
 
 
 @dataclass(frozen=True)
@@ -103,7 +124,8 @@ class Blended(Remedy):
         )
         outside = np.maximum(-outside, 0)
         share = np.max(outside / np.where(inside > 0, outside + inside, np.inf), initial=0.0)
-        return Derived(None, kept=(projected_point(conic, x + min(1.0, _BEYOND * share) * (inner - x)), y))
+        x = x + min(1.0, _BEYOND * share) * (inner - x)
+        return Derived(None, kept=(x if conic.cones.sparse else projected_point(conic, x), y))
 
     def restore(self, situation: Situation, derived: Derived, run: Run) -> Run:
         return Run("", *derived.kept)

@@ -1,6 +1,6 @@
 """Which attempt comes next, and when to give up. All seconds here are predicted ones."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
@@ -9,6 +9,7 @@ import numpy as np
 from lmi.conic.compiled import Compiled
 from lmi.deadlines import OutOfTime, finished_by, seconds_left
 from lmi.forms.dual import Elimination
+from lmi.solution import TooLarge
 from lmi.solvers.threads import one_blas_thread, one_thread_variables
 from lmi.strategy.attempts import NO_FORM, Situation
 from lmi.strategy.configurations import (
@@ -22,18 +23,42 @@ from lmi.strategy.frames import Frames
 from lmi.strategy.record import Frame, Record
 from lmi.strategy.remedies import LeastViolation, Rescaled, first_attempt
 from lmi.strategy.restoration import CHEAP, MendedPair
+from lmi.strategy.splitting import Alternative
 from lmi.strategy.strategy import Strategy
 from lmi.verify.certificates import constraints_in
 
 # No attempt starts that would take the work past the larger of these seconds and these solves of the declared form.
 _BUDGET = 1.3, 20
 _SHORT_BUDGET = 0.3, 10  # when two solvers have run and none has come close
+_FALLBACK_SECONDS = 60  # a solve of the whole cones that is no longer follows any splitting that failed
 _CLOSE = 1e-2
 _NEAR_MISS = 10  # times the tolerance: a pair with no larger gap or residual doubles the budget
 _DELAY = 2.0  # each attempt that gains nothing puts its configuration back by this factor
 _CLEARLY_VIOLATED = 1e-4  # a constraint that was left out and has this violation is needed after all
 _CLOSER = 1e-4  # of the tolerance, for an objective that looks like zero
 _THREADLESS = 100  # rows; BLAS starts no threads for a smaller problem
+
+
+def search_in_turn(
+    compiled: Compiled, later: Sequence[Alternative], request: Request, strategy: Strategy
+) -> Record:
+    """If a splitting settles nothing, the whole cones follow, where they are worth their time."""
+    record = search(compiled, request, strategy)
+    allowed = max(strategy.effort * _FALLBACK_SECONDS, record.work)
+    if record.settled or not (request.retry and later and later[0].seconds <= allowed):
+        return record
+    try:
+        second = search(finished_by(request.deadline, later[0].compiled), request, strategy)
+    except TooLarge:
+        return record
+    except OutOfTime:
+        record.status = "timeout"
+        return record
+    if second.best is None or (record.best and not second.settled and record.best.rank < second.best.rank):
+        second.best = record.best
+    second.attempts[:0] = record.attempts
+    second.lower, second.upper = max(record.lower, second.lower), min(record.upper, second.upper)
+    return second
 
 
 def search(compiled: Compiled, request: Request, strategy: Strategy) -> Record:

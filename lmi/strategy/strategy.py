@@ -8,12 +8,14 @@ from lmi.forms.dual import Form
 from lmi.forms.lyapunov import LyapunovElimination
 from lmi.strategy import remedies, restoration
 from lmi.strategy.attempts import Remedy
+from lmi.strategy.splitting import SPLITTINGS
 
 _SCALINGS = ("by entry", "balanced", "rebalanced")
 _TRIAL = "brief"
 _REMEDIES = (
     restoration.Mended(),
     restoration.Projected(),
+    restoration.Retreated(),
     restoration.Blended(),
     remedies.Tightened(),
     remedies.Smaller(),
@@ -52,6 +54,8 @@ class Strategy:
         A factor on the predicted work after which the search gives up. With 0, the declared form is still tried once.
     patience
         The number of attempts in a row that may gain nothing.
+    splittings
+        The ways in which a sparse inequality may be split into small ones: by its "edges" and by its "cliques".
 
     Examples
     --------
@@ -65,9 +69,10 @@ class Strategy:
     trial: bool = True
     effort: float = 1.0
     patience: int = 24
+    splittings: tuple[str, ...] = SPLITTINGS
 
     def __post_init__(self) -> None:
-        for group in ("forms", "remedies", "scalings"):
+        for group in ("forms", "remedies", "scalings", "splittings"):
             object.__setattr__(self, group, tuple(getattr(self, group)))
         for part in (*self.forms, *self.remedies):
             if not all(hasattr(part, member) for member in ("name", "applies", "transform", "restore")):
@@ -75,8 +80,12 @@ class Strategy:
                     f"{part!r} is no form or remedy, which has a name and the methods applies, transform and "
                     "restore. To leave one out by its name, write Strategy().without(name)"
                 )
-        if unknown := set(self.scalings) - set(_SCALINGS):
-            raise ValueError(f"there is no scaling {unknown.pop()!r}; there are: {', '.join(_SCALINGS)}")
+        for what, given, known in (
+            ("scaling", self.scalings, _SCALINGS),
+            ("splitting", self.splittings, SPLITTINGS),
+        ):
+            if unknown := set(given) - set(known):
+                raise ValueError(f"there is no {what} {unknown.pop()!r}; there are: {', '.join(known)}")
         if not (isinstance(self.effort, Real) and self.effort >= 0 and isinstance(self.patience, int)):
             raise ValueError("the effort must be a number of at least 0, and the patience a whole number")
 
@@ -84,7 +93,7 @@ class Strategy:
     def names(self) -> tuple[str, ...]:
         """The name of each part that can be left out, as the attempts list it."""
         parts = [form.name for form in self.forms] + [remedy.name for remedy in self.remedies]
-        return tuple(dict.fromkeys([*parts, *self.scalings, *[_TRIAL] * self.trial]))
+        return tuple(dict.fromkeys([*self.splittings, *parts, *self.scalings, *[_TRIAL] * self.trial]))
 
     def without(self, *parts: object) -> "Strategy":
         """The same strategy with these parts left out, each given by its name or as itself."""
@@ -96,5 +105,6 @@ class Strategy:
             forms=tuple(form for form in self.forms if form.name not in names),
             remedies=tuple(remedy for remedy in self.remedies if remedy.name not in names),
             scalings=tuple(name for name in self.scalings if name not in names),
+            splittings=tuple(name for name in self.splittings if name not in names),
             trial=self.trial and _TRIAL not in names,
         )

@@ -8,9 +8,11 @@ import scipy.sparse as sp
 
 from lmi.compile.linear_atoms import LINEAR
 from lmi.conic.cones import Cones
+from lmi.conic.inertia import least_eigenvalue_limit
 from lmi.model.atoms import SPECTRAL, arguments, domain, hermitian_part, kind_of, value_of
 from lmi.model.declaration import Parameters
-from lmi.model.expressions import dense
+from lmi.model.expressions import dense, is_large
+from lmi.verify.sparse_values import compact, linear_value
 
 _NUDGE = 1e-12  # of their magnitudes: the step by which a function's arguments show how they move it
 _PRODUCT_SHARE = 1e-6  # of its factors' sizes: the least size that a product counts for
@@ -54,6 +56,15 @@ class Evaluation:
         """The sum of the sizes of each entry's terms. Rounding moves the entry by a small multiple of ε times this."""
         return dense(self._magnitude(node))
 
+    def matrix(self, node: Any) -> Any:
+        """The value, which is a sparse array if it is large and mostly zero."""
+        value = self._value(node)
+        return value if is_large(node.shape) else dense(value)
+
+    def matrix_magnitude(self, node: Any) -> Any:
+        value = self._magnitude(node)
+        return value if is_large(node.shape) else dense(value)
+
     def term_size(self, node: Any) -> float:
         """The largest term of a sum, so that terms that cancel still set the scale."""
         kind = kind_of(node)
@@ -61,8 +72,7 @@ class Evaluation:
             return max(map(self.term_size, node.args))
         if kind in ("index", "special_index", "conj"):
             return self.term_size(node.args[0])
-        value = self._value(node)
-        size = float(np.linalg.norm(value.tocoo().data if sp.issparse(value) else value))
+        size = frobenius(self._value(node))
         if kind == "MulExpression":  # a product can cancel to rounding noise too
             return max(size, _PRODUCT_SHARE * self.term_size(node.args[0]) * self.term_size(node.args[1]))
         return size
@@ -74,7 +84,7 @@ class Evaluation:
             return least_eigenvalue(self.value(constraint.args[0]))
         if kind not in EVALUATED_CONES:
             if kind in ("Equality", "Inequality"):
-                value = self.value(constraint.args[0]) - self.value(constraint.args[1])
+                value = self._entries(constraint, self._value(constraint.expr))
             elif kind in ("Zero", "NonPos", "NonNeg"):
                 value = self.value(constraint.args[0])
             else:
@@ -96,9 +106,19 @@ class Evaluation:
 
     def margin(self, constraint: Any) -> float:
         """The least slack over the magnitude of its terms."""
+        if kind_of(constraint) in ("Equality", "Inequality") and is_large(constraint.shape):
+            return relative(
+                self.slack(constraint), self._entries(constraint, self._magnitude(constraint.expr))
+            )
         slack, sizes = self.slack(constraint), [*map(self.magnitude, constraint.args)]
         entrywise = kind_of(constraint) not in (*EVALUATED_CONES, "PSD")
         return relative(slack, sum(sizes) if entrywise else sum(map(np.linalg.norm, sizes)))
+
+    def _entries(self, constraint: Any, value: Any) -> np.ndarray:
+        """Of a large sparse comparison, only those that have any terms, and a zero for the rest."""
+        if not sp.issparse(value) or not sp.issparse(sizes := self._magnitude(constraint.expr)):
+            return dense(value)
+        return np.append(dense(sp.csr_array(value)[sizes.nonzero()]) if sizes.count_nonzero() else [], 0.0)
 
     def _value(self, node: Any) -> Any:
         if id(node) not in self._values:
@@ -113,9 +133,9 @@ class Evaluation:
         if not node.args:
             if not node.is_constant():
                 return self._point[node.id]
-            return self._parameters[node.id] if node.parameters() else node.value
+            return compact(self._parameters[node.id] if node.parameters() else node.value)
         if kind in LINEAR:
-            return _linear(kind, node, [*map(self._value, node.args)])
+            return linear_value(kind, node, [*map(self._value, node.args)])
         if kind == "SuppFuncAtom":
             raise ValueError("a support function has no value at a point; only a solver can recheck it")
         inner = node.args if kind == "perspective" else arguments(node)
@@ -156,15 +176,18 @@ class Evaluation:
     def _computed_magnitude(self, node: Any, value: Any) -> Any:
         kind = kind_of(node)
         if kind == "Variable":
-            return np.maximum(np.abs(value), self._floors(node.id))
+            floors = self._floors(node.id)
+            return abs(value).maximum(floors) if sp.issparse(value) else np.maximum(np.abs(value), floors)
         if not node.args or kind == "indicator":
             return abs(value)
         if kind in _KEEPS_SIZES:
             return self._magnitude(node.args[0])
         if kind == "DivExpression":
-            return self.magnitude(node.args[0]) / np.abs(self.value(node.args[1]))
+            divisor = self._value(node.args[1])
+            divisor = np.abs(divisor.flat[0]) if _is_uniform(divisor) else abs(divisor)
+            return linear_value(kind, node, [self._magnitude(node.args[0]), divisor])
         if kind in LINEAR:
-            return _linear(kind, node, [*map(self._magnitude, node.args)])
+            return linear_value(kind, node, [*map(self._magnitude, node.args)])
         inner, values = self._arguments[id(node)]
         sizes = [*map(self.magnitude, inner)]
         if kind == "QuadForm":
@@ -185,7 +208,27 @@ class Evaluation:
         return total
 
 
-def least_eigenvalue(M: np.ndarray) -> np.ndarray:
+def frobenius(value: Any) -> float:
+    if sp.issparse(value):
+        return float(np.linalg.norm(value.tocoo().data))
+    value = np.asarray(value)
+    return float(abs(value.flat[0]) * value.size**0.5 if _is_uniform(value) else np.linalg.norm(value))
+
+
+def _is_uniform(value: Any) -> bool:
+    """Whether it is a scalar that was spread over a shape."""
+    return isinstance(value, np.ndarray) and value.size > 1 and not any(value.strides)
+
+
+def least_eigenvalue(M: Any) -> np.ndarray:
+    """Of the Hermitian part. For a sparse matrix it is a limit from below, which factorisations have shown."""
+    if sp.issparse(M):
+        M = (M + M.T.conj()) / 2
+        return np.array(
+            least_eigenvalue_limit(
+                sp.block_array([[M.real, -M.imag], [M.imag, M.real]]) if M.dtype.kind == "c" else M
+            )
+        )
     return np.linalg.eigvalsh(hermitian_part(M))[..., 0] if np.isfinite(M).all() else np.array(-np.inf)
 
 
@@ -193,10 +236,3 @@ def relative(slack: np.ndarray, sizes: Any) -> float:
     """The least of slack over size, in which what is not a number counts as violated."""
     ratios = slack / np.where(sizes > 0, sizes, 1.0)
     return float(np.where(np.isnan(ratios), -np.inf, ratios).min())
-
-
-def _linear(kind: str, node: Any, values: list[Any]) -> Any:
-    """Sparse data stay sparse until they meet something dense."""
-    keeps_sparse = kind in ("MulExpression", "NegExpression") and all(own.ndim for own in values)
-    result = node.numeric(values if keeps_sparse else [*map(dense, values)])
-    return result if sp.issparse(result) else np.asarray(result).reshape(node.shape)

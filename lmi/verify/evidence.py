@@ -152,7 +152,9 @@ def examine(
     if feasible and converged:
         # The residual acts on the optimal x, which may be far larger, so the limit takes what room the gap leaves.
         lower = min(bound, value) - doubt - noise - rounding
-        if not inside and cones.kinds:  # on a curved boundary, rounding may be worth its square root
+        if not inside and (
+            cones.kinds or cones.sparse
+        ):  # on a curved boundary, rounding may be worth its square root
             upper += 2 * BOUNDARY**0.5 * size
         lower -= min(max(tolerance * size - (upper - lower), 0.0) / 2, _FURTHER * doubt)
     elif dual_residual <= FEASIBILITY and alone <= _SLIGHT * abs(bound - offset):

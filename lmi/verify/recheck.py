@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from lmi.compile.reading import Reading, read
 from lmi.conic.compiled import Judgement
@@ -13,7 +14,7 @@ from lmi.model.declaration import Constraint, Declaration, Parameters
 from lmi.model.expressions import dense
 from lmi.model.problem import Solvable, declaration_of
 from lmi.solution import TooLarge
-from lmi.verify.evaluation import Evaluation, least_eigenvalue, relative
+from lmi.verify.evaluation import Evaluation, frobenius, least_eigenvalue, relative
 
 _EPSILON = float(np.finfo(float).eps)
 _HOLDS = 1e-12  # of the magnitudes: what two evaluations of one constraint may differ by
@@ -68,8 +69,8 @@ def judged(reading: Reading, x: np.ndarray, small: np.ndarray) -> Judgement:
     variables = {declared.variables[name].id: X for name, X in reading.variables.items()}
     at = Evaluation(
         reading.parameters,
-        {number: X.at(point) for number, X in variables.items()},
-        lambda number: np.abs(variables[number].at(np.append(0.0, small))),
+        {number: X.compactly_at(point) for number, X in variables.items()},
+        lambda number: abs(variables[number].compactly_at(np.append(0.0, small))),
     )
     margins, worst = {}, 0.0
     with np.errstate(all="ignore"):
@@ -80,8 +81,8 @@ def judged(reading: Reading, x: np.ndarray, small: np.ndarray) -> Judgement:
                 worst = min(
                     worst, 0.0 if np.all(at.slack(constraint.other) >= 0) else at.margin(constraint.other)
                 )
-            elif constraint.size and not (least := least_eigenvalue(at.value(constraint.matrix))) >= 0:
-                worst = min(worst, relative(least, np.linalg.norm(at.magnitude(constraint.matrix))))
+            elif constraint.size and not (least := least_eigenvalue(at.matrix(constraint.matrix))) >= 0:
+                worst = min(worst, relative(least, frobenius(at.matrix_magnitude(constraint.matrix))))
         worst = min([worst, *(_attribute_margin(variable, at) for variable in declared.variables.values())])
         stated = reading.objective
         worth, rounding = at.value(declared.objective).real.item(), 0.0
@@ -103,19 +104,21 @@ def judged(reading: Reading, x: np.ndarray, small: np.ndarray) -> Judgement:
 
 def _margin(constraint: Constraint, at: Evaluation, origin: Evaluation) -> float:
     if constraint.matrix is not None:
-        slack, sides = float(least_eigenvalue(at.value(constraint.matrix))), [constraint.matrix]
+        slack, sides = float(least_eigenvalue(at.matrix(constraint.matrix))), [constraint.matrix]
     else:
         slack, sides = relative(at.slack(constraint.other), 1.0), constraint.other.args
     scale = max(map(at.term_size, sides))
     if slack < 0 and constraint.matrix is not None:
-        scale = min(scale, _MOST_OVER_CONSTANT * float(np.linalg.norm(origin.value(sides[0]))) or scale)
+        scale = min(scale, _MOST_OVER_CONSTANT * frobenius(origin.matrix(sides[0])) or scale)
     return relative(np.array(slack if constraint.matrix is not None else min(slack, 0.0)), scale)
 
 
 def _attribute_margin(variable: Any, at: Evaluation) -> float:
     """The distance from what the attributes allow, over the size of the value."""
-    has, X = variable.attributes, at.value(variable)
-    misses = []
+    has, X = variable.attributes, at.matrix(variable)
+    if sp.issparse(X) and (has["diag"] or variable.sparse_idx is not None) and not has["bounds"]:
+        return _sparse_attribute_margin(variable, X.tocoo())
+    X, misses = dense(X), []
     if has["nonneg"] or has["pos"]:
         misses.append(np.minimum(X, 0))
     if has["nonpos"] or has["neg"]:
@@ -142,15 +145,28 @@ def _attribute_margin(variable: Any, at: Evaluation) -> float:
     return relative(-np.array(distance), np.linalg.norm(at.magnitude(variable)))
 
 
+def _sparse_attribute_margin(variable: Any, X: sp.coo_array) -> float:
+    has = variable.attributes
+    if has["diag"]:
+        allowed = X.row == X.col
+    else:
+        allowed = np.isin(
+            *(np.ravel_multi_index(tuple(own), X.shape) for own in (X.coords, variable.sparse_idx))
+        )
+    sign = (has["nonneg"] or has["pos"]) - (has["nonpos"] or has["neg"])
+    return relative(-np.linalg.norm(X.data[~allowed | (sign * X.data.real < 0)]), frobenius(X))
+
+
 def _symmetry_margin(declared: Declaration, parameters: Parameters, at: Evaluation) -> float:
     """Raises a ValueError if it is the declaration that is not symmetric, and not only the point."""
     matrices = [c.matrix for c in declared.constraints.values() if c.size and c.matrix is not None]
-    skews = [
-        float(np.linalg.norm(2 * (at.value(M) - hermitian_part(at.value(M))))) / (at.term_size(M) or 1.0)
-        for M in matrices + at.matrices
-    ]
+    skews = [_skewness(at.matrix(M)) / (at.term_size(M) or 1.0) for M in matrices + at.matrices]
     if not max(skews, default=0.0) > _SYMMETRIC:
         return 0.0
     with suppress(TooLarge):
         read(declared, parameters)
     return -max(skews)
+
+
+def _skewness(M: Any) -> float:
+    return frobenius(M - M.T.conj() if sp.issparse(M) else 2 * (M - hermitian_part(M)))

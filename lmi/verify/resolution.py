@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from lmi.model.atoms import kind_of
 from lmi.model.declaration import Constraint, Declaration
@@ -50,11 +51,11 @@ def _shapes(declared: Declaration) -> list[Any]:
 def _effect(constraint: Constraint, here: Evaluation, before: Constraint, there: Evaluation) -> float:
     """The relative change of the least margin. If that stays on the boundary, it is the largest change of an entry."""
     if constraint.matrix is not None:
-        roots = np.sqrt(here.magnitude(constraint.matrix).diagonal())
-        sizes = np.outer(*[np.where(roots > 0, roots, 1.0)] * 2)
-        now, then = here.value(constraint.matrix) / sizes, there.value(before.matrix) / sizes
+        roots = np.sqrt(here.matrix_magnitude(constraint.matrix).diagonal())
+        units = sp.diags_array(1 / np.where(roots > 0, roots, 1.0))
+        now, then = (units @ M @ units for M in (here.matrix(constraint.matrix), there.matrix(before.matrix)))
         change = float(abs(least_eigenvalue(then) - least_eigenvalue(now)))
-        return change if change > _VISIBLE else float(np.abs(then - now).max())
+        return change if change > _VISIBLE else float(abs(then - now).max())
     if constraint.kind == "cone" and kind_of(constraint.other) not in EVALUATED_CONES:
         return 0.0
     size = sum(float(here.magnitude(side).max()) for side in constraint.other.args)

@@ -10,7 +10,7 @@ from lmi.model.declaration import Declaration
 from lmi.model.expressions import Expression
 from lmi.model.problem import Answer, Nonconvex, Problem, Solvable, declaration_of
 from lmi.solution import Solution
-from lmi.verify.evaluation import Evaluation
+from lmi.verify.evaluation import Evaluation, frobenius
 from lmi.verify.evidence import FEASIBILITY, OPTIMALITY, ROUNDING
 from lmi.verify.recheck import margins_at
 
@@ -83,10 +83,10 @@ def _held_to_declaration(declared: Declaration, claim: Solution) -> Solution:
 
 def _any_homogeneous(declared: Declaration, names: Iterable[str], at: Evaluation) -> bool:
     """A matrix without a constant has nothing but its own terms to measure a violation against."""
-    zeros = {variable.id: 0 * at.value(variable) for variable in declared.variables.values()}
+    zeros = {variable.id: 0 * at.matrix(variable) for variable in declared.variables.values()}
     origin = Evaluation(declared.parameter_values(), zeros)
     matrices = [declared.constraints[name].matrix for name in names if name in declared.constraints]
-    return any(matrix is not None and not origin.value(matrix).any() for matrix in matrices)
+    return any(matrix is not None and not frobenius(origin.matrix(matrix)) for matrix in matrices)
 
 
 def _held_to_cost(problem: Nonconvex, claim: Solution) -> Solution:
@@ -123,5 +123,5 @@ def _judged(found: Solution) -> Solution:
 def _size_of_terms(objective: Expression, at: Evaluation) -> float:
     if type(objective).__name__ in _SUMS:
         inner = (_size_of_terms(term, at) for term in objective.args)
-        return max(abs(at.value(objective)).max(initial=0.0), *inner)
+        return max(abs(at.matrix(objective)).max() if objective.size else 0.0, *inner)
     return at.term_size(objective)

@@ -1,0 +1,54 @@
+"""Move a point into large sparse cones along a few plain directions, with factorisations alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
+
+from lmi.conic.form import Conic
+from lmi.verify.membership import BOUNDARY, membership
+
+_LONGEST = 1e4  # times the violation
+_HALVINGS = 4  # of the range of steps, on a logarithmic scale
+_ITERATIONS = 200  # of a least-squares solve
+
+
+def retreated_point(conic: Conic, x: np.ndarray, affordable: float) -> np.ndarray:
+    """A point inside the cones whose objective is higher by at most what is `affordable`, or else x."""
+    cones = conic.cones
+    equalities, bounds = sp.csr_array(conic.A)[: cones.zero], conic.b[: cones.zero]
+    x = _onto(equalities, bounds, x)
+    place = membership(conic, x)
+    violation = max(-place.depths[cones.zero :].min(), BOUNDARY)
+
+    def inside(point: np.ndarray) -> bool:
+        return cones.contains((conic.b - conic.A @ point) * place.factors - 2 * BOUNDARY * cones.centre)
+
+    if inside(x):
+        return x
+    for direction in _directions(conic, x, place.factors):
+        direction = _onto(equalities, 0 * bounds, direction)
+        if not (size := np.abs(place.factors * (conic.A @ direction)).max()):
+            continue
+        step, cost = direction / size, max(conic.c @ direction / size, 0.0)
+        short, long = violation, min(_LONGEST * violation, affordable / cost if cost else np.inf)
+        if inside(x + long * step):
+            for _ in range(_HALVINGS):
+                middle = (short * long) ** 0.5
+                short, long = (short, middle) if inside(x + middle * step) else (middle, long)
+            return x + long * step
+    return x
+
+
+def _directions(conic: Conic, x: np.ndarray, factors: np.ndarray) -> Iterator[np.ndarray]:
+    """Against the objective, the one that raises every slack most evenly, and a change of the point's size."""
+    yield conic.c
+    yield lsqr(sp.diags_array(factors) @ conic.A, -1.0 * conic.cones.centre, iter_lim=_ITERATIONS)[0]
+    yield from (x, -x)
+
+
+def _onto(equalities: sp.csr_array, bounds: np.ndarray, x: np.ndarray) -> np.ndarray:
+    for _ in range(2 * bool(len(bounds))):
+        x = x + lsqr(equalities, bounds - equalities @ x, atol=1e-12, btol=1e-12, iter_lim=_ITERATIONS)[0]
+    return x
