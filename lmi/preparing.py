@@ -9,7 +9,7 @@ from typing import Any, cast
 from lmi.compile.estimates import estimated_size
 from lmi.compile.lowering import lowered
 from lmi.compile.reading import read
-from lmi.compile.sparsifying import Restated, sparsified
+from lmi.compile.sparsifying import Restated, sparsified, without_rounding
 from lmi.conic.compiled import Compiled
 from lmi.lookup import Lookup
 from lmi.model.declaration import Declaration, Parameters
@@ -65,10 +65,14 @@ def _lowered(
     parameters: Parameters,
     named: Solver | None,
     reformulate: bool,
+    turned: Collection[str] = (),
 ) -> Compiled:
     if any(constraint.size > _SMALL for constraint in declared.constraints.values()):
         require_memory(estimated_size(declared), named, reformulate)
     reading = read(declared, parameters)
+    reading = replace(
+        reading, blocks=[without_rounding(own) if own.name in turned else own for own in reading.blocks]
+    )
     return replace(
         lowered(reading),
         judge=None if reading.delegated else partial(judged, replace(reading, declared=held_to)),
@@ -81,7 +85,10 @@ def _with_restated(
     """A point is held to the dense matrices that the user wrote, unless those are too large to write out."""
     written = source.problem
     small = all(written.constraints[name].matrix.shape[0] <= _MOST_WRITTEN_OUT for name in restated)
-    compiled = _lowered(declared, written if small else declared, source.parameters or {}, named, True)
+    turned = [name for name, own in restated.items() if own.whole]
+    compiled = _lowered(
+        declared, written if small else declared, source.parameters or {}, named, True, turned
+    )
 
     def duals(*multipliers: Any) -> Lookup:
         found = cast(Lookup, compiled.duals(*multipliers)).members
@@ -89,5 +96,4 @@ def _with_restated(
             {**found, **{name: own.multiplier(found[name]) for name, own in restated.items()}}
         )
 
-    whole = any(own.whole for own in restated.values())
-    return replace(compiled, duals=duals, most_dense_side=math.inf if whole else compiled.most_dense_side)
+    return replace(compiled, duals=duals, most_dense_side=math.inf if turned else compiled.most_dense_side)

@@ -6,7 +6,7 @@ gathered in a few rows by an orthogonal change of basis. An inequality on a subs
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -14,9 +14,11 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
+from lmi.compile.builder import Block
 from lmi.compile.dense_terms import Term, data_of, factors_of, peeled, product, summands
 from lmi.compile.estimates import terms_per_entry
 from lmi.compile.low_rank import MOST_RANK
+from lmi.compile.numbers import rounded
 from lmi.compile.reading import read_expression
 from lmi.compile.wavelets import complement_basis
 from lmi.conic.form import largest
@@ -53,6 +55,12 @@ def sparsified(declared: Declaration, parameters: Parameters) -> tuple[Declarati
             name: Constraint(own.matrix, declared.constraints[name].strict) for name, own in found.items()
         }
     return declared, found
+
+
+def without_rounding(block: Block) -> Block:
+    """In the new basis many terms cancel. What floats leave of them would fill the pattern and mislead the units."""
+    X = block.rows
+    return replace(block, rows=X.terms(np.abs(rounded(X.coefficient)) > _ROUNDING / 10 * X.magnitude))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
 from lmi.conic.compiled import MatrixVariable
-from lmi.conic.cones import triangle
+from lmi.conic.cones import Cones, triangle
 from lmi.conic.form import Conic, largest
 
 _SMALLEST_UNIT = 1e-6  # a smaller size is more likely a solver's zero than a scale
@@ -54,14 +54,40 @@ def from_data(conic: Conic, owners: np.ndarray, variables: np.ndarray) -> Scalin
     b = conic.b * rows * constant
     # What x must overcome sets its size. A generous upper limit says nothing about it.
     demand = cones.axis_sizes(np.where(cones.centre > 0, -b, np.abs(b)))
-    demand = demand[reach > 0] / reach[reach > 0]
+    demand = (demand + _schur_demand(cones, b, reach == 0) if cones.sparse else demand)[reach > 0] / reach[
+        reach > 0
+    ]
     # The blocks of a split cone are each solved to an absolute accuracy, so there it is the typical row that counts.
     needed = demand[demand > 0].mean() if cones.sparse and demand.any() else demand.max(initial=0.0)
     if needed > _SMALLEST_UNIT:
         constant, b = constant / needed, b / needed
     sizes = np.maximum(reach, cones.axis_sizes(np.abs(b)))
+    sizes = sizes / _shares(cones) if cones.sparse else sizes
     rows = rows * cones.row_factors(np.where(sizes > 0, np.maximum(sizes, _SMALLEST_ROW), 1.0))
     return Scaling(rows, columns, constant, _inverse(conic.c * columns))
+
+
+def _schur_demand(cones: Cones, b: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+    """What the constants beside a `fixed` axis ask of the other diagonals, if those are to be dominant."""
+    left, right, _ = cones.layout
+    ends, others, sizes = (
+        np.append(left, right),
+        np.append(right, left),
+        np.tile(np.abs(b) * (left != right), 2),
+    )
+    corners = cones.axis_sizes(b)
+    weights = np.bincount(ends, sizes) / np.where(fixed & (corners > 0), corners, np.inf)
+    return np.bincount(others, sizes * weights[ends]) / 2
+
+
+def _shares(cones: Cones) -> np.ndarray:
+    """For each axis of a hub, the number of blocks among which its diagonal is shared. For any other axis it is one."""
+    left = cones.layout[0]
+    shares = np.ones(left[-1] + 1)
+    for rows, pattern in cones.patterns():
+        counts = sum(np.bincount(table.ravel(), minlength=pattern.side) for table in pattern.blocks)
+        shares[left[rows.start] :][: pattern.side] = np.where(counts > pattern.side / 4, counts, 1)
+    return shares
 
 
 def from_entries(conic: Conic, matrices: Sequence[MatrixVariable]) -> Scaling:
