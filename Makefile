@@ -63,7 +63,7 @@ bench: .venv/.bench
 	$(BIN)/python benchmarks/wells.py
 
 bench-solvers: .venv/.bench
-	for part in bank scale overhead; do $(BIN)/python benchmarks/solver_$$part.py || exit; done
+	for part in bank scale overhead grids; do $(BIN)/python benchmarks/solver_$$part.py || exit; done
 
 # One stamp for each installed extra.
 .venv/.%: pyproject.toml

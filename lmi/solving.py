@@ -106,7 +106,8 @@ def solve(
         return stated, alternatives(stated, named, (strategy or _USUAL).splittings * reformulate, reformulate)
 
     def by_route(tried: str) -> Solution:
-        return rechecked(problem, tried, routes[tried]())
+        with shown(progress):
+            return rechecked(problem, tried, routes[tried]())
 
     def concluded(solution: Solution) -> Solution:
         seconds = time.perf_counter() - started

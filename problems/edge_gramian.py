@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse as sp
 
 import lmi
 from problems.numerics.least_diagonal import least_diagonal
@@ -29,11 +30,12 @@ class EdgeGramian(lmi.Problem):
         import cvxpy as cp
 
         x = cp.Variable(len(self.A), name="x")
-        flow = self.A @ cp.diag(x)
+        flow = sp.csr_array(self.A) @ cp.diag(x)
         return lmi.minimize(self.cost @ x, lyapunov=lmi.nsd(flow + flow.T + self.B @ self.B.T))
 
     def declared_entries(self) -> int:
-        return self.A.size
+        supply = np.sum(np.count_nonzero(self.B, axis=0) ** 2)
+        return int(min(np.count_nonzero(self.A) + supply, self.A.size))
 
     def routes(self) -> Mapping[str, lmi.Route]:
         return {"primal-dual": self._by_primal_dual}

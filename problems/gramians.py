@@ -10,7 +10,9 @@ import scipy.sparse
 
 import lmi
 from problems.numerics.dense import (
+    Matrix,
     StableSplit,
+    dense,
     is_hurwitz,
     is_semistable,
     norm2,
@@ -48,47 +50,52 @@ def _is_schur_form(A: np.ndarray) -> bool:
 class Gramian(lmi.Problem):
     """The least-trace P ⪰ 0 with AP + PAᵀ + BBᵀ ⪯ 0 (survey, §2.1).
 
-    `structure` is "full", which gives the standard Gramian, "diagonal", or the sizes of diagonal blocks.
+    `structure` is "full", which gives the standard Gramian, "diagonal", or the sizes of diagonal blocks. With
+    either of those, a sparse A gives a sparse inequality.
     """
 
-    A: np.ndarray
-    B: np.ndarray
+    A: Matrix
+    B: Matrix
     structure: str | Sequence[int] = "full"
 
     def __post_init__(self) -> None:
-        if self.A.shape != (len(self.B),) * 2:
+        if self.A.shape != self.B.shape[:1] * 2:
             raise ValueError(f"A is {self.A.shape} and B is {self.B.shape}: A must be square, with B's rows")
-        if sum(self._block_sizes) != len(self.A):
+        if sum(self._block_sizes) != self.A.shape[0]:
             raise ValueError(
-                f"structure must be 'full', 'diagonal' or block sizes that sum to {len(self.A)}, "
+                f"structure must be 'full', 'diagonal' or block sizes that sum to {self.A.shape[0]}, "
                 f"not {self.structure!r}"
             )
 
     @property
     def _block_sizes(self) -> Sequence[int]:
         if isinstance(self.structure, str):
-            return {"full": [len(self.A)], "diagonal": [1] * len(self.A)}.get(self.structure, [])
+            return {"full": [self.A.shape[0]], "diagonal": [1] * self.A.shape[0]}.get(self.structure, [])
         return self.structure
 
     def declare(self) -> lmi.Program:
         import cvxpy as cp
 
-        A, B = self.A, self.B
-        P = lmi.symmetric("P", len(A))
-        block = np.repeat(np.arange(len(self._block_sizes)), self._block_sizes)
-        outside = np.nonzero(block[:, None] < block)
-        return lmi.minimize(
-            cp.trace(P),
-            lyapunov=lmi.nsd(A @ P + P @ A.T + B @ B.T),
-            positive=lmi.psd(P),
-            **({"structure": P[outside] == 0} if outside[0].size else {}),
-        )
+        A, sizes = self.A, self._block_sizes
+        if len(sizes) == 1:
+            P, supply = lmi.symmetric("P", sizes[0]), self.B @ self.B.T
+        else:  # so that nothing here is dense
+            P, supply = (
+                lmi.symmetric("P", A.shape[0], "diagonal" if max(sizes) == 1 else sizes),
+                cp.Constant(self.B) @ self.B.T,
+            )
+        return lmi.minimize(cp.trace(P), lyapunov=lmi.nsd(A @ P + P @ A.T + supply), positive=lmi.psd(P))
 
     def declared_entries(self) -> int:
-        return len(self.A) ** 2
+        stored = self.A.nnz if scipy.sparse.issparse(self.A) else self.A.size
+        return max(stored, sum(size**2 for size in self._block_sizes))
 
     def routes(self) -> Mapping[str, lmi.Route]:
-        return {"lyapunov": lambda: lyapunov_answer(self.A, self.B)} if len(self._block_sizes) == 1 else {}
+        return (
+            {"lyapunov": lambda: lyapunov_answer(dense(self.A), dense(self.B))}
+            if len(self._block_sizes) == 1
+            else {}
+        )
 
 
 @dataclass(frozen=True, eq=False)

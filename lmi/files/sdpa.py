@@ -81,7 +81,7 @@ class SdpaProblem(ConicProblem):
 
     def compiled(self) -> Compiled:
         """The file is a conic form already, so CVXPY is not needed."""
-        packed = Packed.of([self._block(number, side) for number, side in enumerate(self.sides, 1)])
+        packed = Packed.of([self.block(number + 1, self.entries) for number in range(len(self.sides))])
         sides, spans = {f"block {number}": side for number, side in enumerate(self.sides, 1)}, packed.spans()
 
         def duals(y: np.ndarray, matrices: Sequence[Any] = ()) -> dict[str, Any]:
@@ -109,12 +109,17 @@ class SdpaProblem(ConicProblem):
             duals=duals,
         )
 
-    def _block(self, number: int, side: int) -> Block:
-        own = self.places[:, 1] == number
+    def block(self, number: int, entries: np.ndarray) -> Block:
+        """Counted from 1, with these floats or exact numbers for the file's `entries`."""
+        own, side = self.places[:, 1] == number, self.sides[number - 1]
         matrix, _, i, j = (self.places[own] - [0, 0, 1, 1]).T
-        values = np.where(matrix, self.entries[own], -self.entries[own])
+        values = np.where(matrix, entries[own], -entries[own])
         shape, entry = ((side, side), i * side + j) if side > 1 else ((abs(side),), i)
-        rows = Affine(shape, entry, matrix, values, np.abs(values)).terms(values != 0).merged()
+        rows = (
+            Affine(shape, entry, matrix, values, np.abs(self.entries[own]))
+            .terms(values.astype(bool))
+            .merged()
+        )
         return Block(f"block {number}", "semidefinite" if side > 1 else "nonnegative", rows, lifted=False)
 
 

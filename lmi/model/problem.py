@@ -1,9 +1,12 @@
 """A problem is data with a declaration and, perhaps, shortcuts."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 from weakref import WeakKeyDictionary
+
+import scipy.sparse as sp
 
 from lmi.conic.compiled import Compiled
 from lmi.conic.sizes import Size
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
 
 Point: TypeAlias = Mapping[str, Any]
 _MOST_SHOWN = 1000**2
+_MOST_TRUSTED = 10_000  # rows; a dense matrix of more, built against all signs, might end the process
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +65,15 @@ class Problem:
         return {}
 
     def declared_entries(self) -> int:
-        """The entries of the largest matrix that `declare` builds. By default, a field's longest side squared."""
-        sides = (side for value in _fields(self).values() for side in getattr(value, "shape", ()))
-        return max(sides, default=0) ** 2
+        """The entries of the largest matrix that `declare` builds. By default, a field's longest side squared.
+
+        Beside a sparse field of up to 10,000 rows, it is the most entries that a field stores.
+        """
+        arrays = [value for value in _fields(self).values() if hasattr(value, "shape")]
+        side = max((side for value in arrays for side in value.shape), default=0)
+        if side <= _MOST_TRUSTED and any(map(sp.issparse, arrays)):
+            return max(value.nnz if sp.issparse(value) else math.prod(value.shape) for value in arrays)
+        return side**2
 
     def __str__(self) -> str:
         stated = self._stated(statement.as_text)

@@ -7,6 +7,7 @@ constraints limit it on the other, or show that no point exists. docs/proofs.md 
 
 import decimal
 import hashlib
+import heapq
 import json
 import re
 import sys
@@ -16,10 +17,11 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
-FORMAT, VERSION = "netred proof", 2
+FORMAT, VERSION = "netred proof", 3
 SENSES = {"minimize": 1, "maximize": -1}
 CONES = ("zero", "nonnegative", "second-order", "semidefinite", "definite")
 Row = dict[int, Fraction]
+Matrix = dict[int, dict[int, Any]]  # by row and then by column, with both triangles
 
 
 class Rejected(ValueError):
@@ -27,17 +29,20 @@ class Rejected(ValueError):
 
 
 class Constraint(NamedTuple):
-    """The rows of a matrix are its upper triangle, row by row."""
+    """The rows of a matrix are its upper triangle, row by row. A sparse one has only those of its `pattern`."""
 
     name: str
     cone: str
     size: int
     rows: list[Row]
+    pattern: list[tuple[int, int]] | None = None
 
     @property
     def places(self) -> list[tuple[int, int]]:
         matrix = self.cone.endswith("definite")
-        return [(i, j) for i in range(self.size) for j in range(i, self.size if matrix else i + 1)]
+        return self.pattern or [
+            (i, j) for i in range(self.size) for j in range(i, self.size if matrix else i + 1)
+        ]
 
 
 class Problem(NamedTuple):
@@ -110,42 +115,63 @@ def in_cone(constraint: Constraint, values: Sequence[Any]) -> bool:
         return min(values) >= 0
     if constraint.cone == "second-order":
         return values[0] >= 0 and values[0] ** 2 >= sum(value**2 for value in values[1:])
-    entries = iter(values)
-    upper = [[Fraction(next(entries)) for _ in range(i, constraint.size)] for i in range(constraint.size)]
-    return is_semidefinite(upper, strict=constraint.cone == "definite")
+    matrix: Matrix = defaultdict(dict)
+    for (i, j), value in zip(constraint.places, values, strict=True):
+        if value:
+            matrix[i][j] = matrix[j][i] = Fraction(value)
+    strict = constraint.cone == "definite"
+    return (len(matrix) == constraint.size or not strict) and is_semidefinite(matrix, strict)
 
 
-def is_semidefinite(upper: list[list[Fraction]], strict: bool) -> bool:
+def is_semidefinite(matrix: Matrix, strict: bool) -> bool:
     """Elimination in whole numbers settles all but nearly singular matrices, which are eliminated in fractions.
 
     Each entry is rounded at most n times, by less than 1. So the rounded elimination is the exact one of a matrix
     within n² of the given one in norm, and a shift of the diagonal by n² makes either verdict safe.
     """
-    if (least := min(row[0] for row in upper)) > 0:
-        scale, shift = Fraction(2) ** (160 - _bits(least)), len(upper) ** 2
-        whole = [
-            [a.numerator * scale.numerator // (a.denominator * scale.denominator) for a in r] for r in upper
-        ]
-        if _pivots_pass([[row[0] - shift, *row[1:]] for row in whole], strict=True):
-            return True
-        if not _pivots_pass([[row[0] + shift, *row[1:]] for row in whole], strict=True):
-            return False
-    return least >= 0 and _pivots_pass(upper, strict)
+    if (least := min((row.get(i, 0) for i, row in matrix.items()), default=Fraction(1))) <= 0:
+        return False  # no row is zero
+    scale = Fraction(2) ** (160 - _bits(least))
+
+    def rounded(shift: int) -> Matrix:
+        return {
+            i: {
+                j: a.numerator * scale.numerator // (a.denominator * scale.denominator) + shift * (i == j)
+                for j, a in row.items()
+            }
+            for i, row in matrix.items()
+        }
+
+    if _pivots_pass(rounded(-(len(matrix) ** 2)), strict=True):
+        return True
+    return _pivots_pass(rounded(len(matrix) ** 2), strict=True) and _pivots_pass(matrix, strict)
 
 
 def _bits(value: Fraction) -> int:
     return value.numerator.bit_length() - value.denominator.bit_length()
 
 
-def _pivots_pass(upper: list[list[Any]], strict: bool) -> bool:
-    """Symmetric elimination, in place. A zero pivot needs a zero row."""
-    for i, row in enumerate(upper):
-        pivot = row[0]
-        if pivot < 0 or (pivot == 0 and (strict or any(row))):
+def _pivots_pass(matrix: Matrix, strict: bool) -> bool:
+    """Symmetric elimination in place, the shortest row first. Each step changes only the block of that row's entries.
+
+    A zero pivot needs a zero row.
+    """
+    queue = sorted((len(row), i) for i, row in matrix.items())
+    while queue:
+        length, i = heapq.heappop(queue)
+        if len(matrix.get(i, ())) != length:
+            continue
+        pivot, entries = matrix[i].pop(i), [*matrix.pop(i).items()]
+        if pivot < 0 or (pivot == 0 and (strict or any(a for _, a in entries))):
             return False
-        for j in (j for j in range(1, len(row)) if row[j]):
-            pairs, f = zip(upper[i + j], row[j:], strict=True), row[j]
-            upper[i + j] = [a - (f * b // pivot if type(pivot) is int else f * b / pivot) for a, b in pairs]
+        for place, (j, a) in enumerate(entries):
+            row = matrix[j]
+            for k, b in entries[place:] if a else ():
+                row[k] = matrix[k][j] = row.get(k, 0) - (
+                    a * b // pivot if type(pivot) is int else a * b / pivot
+                )
+            del row[i]
+            heapq.heappush(queue, (len(row), j))
     return True
 
 
@@ -166,6 +192,7 @@ def check(document: Any, about: Problem | None = None) -> str:
         type(declaration) is list and all(type(line) is str for line in declaration),
         "the declaration must be lines of text",
     )
+    require(version > 2 or not any(c.pattern for c in problem.constraints), "a pattern needs version 3")
     if about is not None:
         require_same(problem, about)
     *limits, feasible = _fields(claims, "lower", "upper", "feasible")
@@ -234,14 +261,32 @@ def read_problem(stated: Any) -> Problem:
         return {numbers[k]: _number(a) for k, a in given.items()}
 
     def constraint(given: Any) -> Constraint:
-        name, cone, size, rows = _fields(given, "name", "cone", "size", "rows")
+        sparse = type(given) is dict and "pattern" in given
+        name, cone, size, rows, *listed = _fields(
+            given, "name", "cone", "size", "rows", *["pattern"] * sparse
+        )
         require(type(name) is str and cone in CONES, f"a constraint needs a name, and a cone among {CONES}")
         require(type(size) is int and size > 0, f"the size of {name!r} must be a positive whole number")
-        count = size * (size + 1) // 2 if cone.endswith("definite") else size
+        require(cone.endswith("definite") or not sparse, f"{name!r} is no matrix, and so has no pattern")
+        pattern = _pattern(listed[0], size) if sparse else None
+        count = len(pattern) if pattern else size * (size + 1) // 2 if cone.endswith("definite") else size
         require(type(rows) is list and len(rows) == count, f"the rows of {name!r} do not match its size")
-        return Constraint(name, cone, size, [*map(row, rows)])
+        return Constraint(name, cone, size, [*map(row, rows)], pattern)
 
     return Problem(SENSES[sense], len(unknowns), row(objective), [*map(constraint, constraints)])
+
+
+def _pattern(given: Any, size: int) -> list[tuple[int, int]]:
+    fault = "a pattern must list different pairs [row, column] of the upper triangle, counted from 0"
+    require(
+        type(given) is list
+        and given
+        and all(type(pair) is list and [*map(type, pair)] == [int, int] for pair in given),
+        fault,
+    )
+    pattern = [(i, j) for i, j in given]
+    require(len(set(pattern)) == len(pattern) and all(0 <= i <= j < size for i, j in pattern), fault)
+    return pattern
 
 
 def _fields(given: Any, *names: str) -> list[Any]:

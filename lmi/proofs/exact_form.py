@@ -18,20 +18,23 @@ from lmi.compile.reading import Reading
 from lmi.conic.compiled import Compiled, MatrixVariable
 from lmi.conic.cones import Cones
 from lmi.conic.form import Conic
+from lmi.conic.patterns import Pattern
 from lmi.files.sdpa import SdpaProblem
 from lmi.model.expressions import plain_names
 from lmi.model.statement import as_lines
+from lmi.proofs.limits import DENSE_ROWS, MOST_SIDE, too_many
 
 Row = dict[int, fmpq]  # the coefficient of each real unknown, counted from 1, and under 0 the constant
 
 
 class Block(NamedTuple):
-    """`rows` lie in `cone`. Those of a matrix are its upper triangle."""
+    """`rows` lie in `cone`. Those of a matrix are its upper triangle, or the entries of its `pattern`."""
 
     name: str
     cone: str
     size: int
     rows: list[Row]
+    pattern: Pattern | None = None
 
 
 @dataclass(eq=False)
@@ -50,26 +53,44 @@ class ExactForm:
     matrices: tuple[MatrixVariable, ...] = ()
 
     def __post_init__(self) -> None:
-        self.blocks = sorted(self.blocks, key=lambda block: ORDER[block.cone])
+        self.blocks = sorted(self.blocks, key=lambda block: (ORDER[block.cone], bool(block.pattern)))
         self.rows = [row for block in self.blocks for row in block.rows]
 
     def stated(self) -> dict[str, Any]:
         def text(row: Row) -> dict[str, str]:
             return {str(k): str(row[k]) for k in sorted(row)}
 
+        def constraint(block: Block) -> dict[str, Any]:
+            fields = {
+                "name": block.name,
+                "cone": block.cone,
+                "size": block.size,
+                "rows": [*map(text, block.rows)],
+            }
+            return fields | (
+                {"pattern": np.column_stack(block.pattern.triangle[:2]).tolist()} if block.pattern else {}
+            )
+
         return {
             "sense": "minimize" if self.sense > 0 else "maximize",
             "unknowns": self.unknowns,
             "objective": text(self.objective),
-            "constraints": [block._asdict() | {"rows": [*map(text, block.rows)]} for block in self.blocks],
+            "constraints": [*map(constraint, self.blocks)],
         }
 
     @cached_property
     def cones(self) -> Cones:
         zero, nonneg, soc, psd = (
-            tuple(block.size for block in self.blocks if ORDER[block.cone] == place) for place in range(4)
+            tuple(block.size for block in self.blocks if ORDER[block.cone] == place and not block.pattern)
+            for place in range(4)
         )
-        return Cones(sum(zero), sum(nonneg), soc, psd)
+        return Cones(
+            sum(zero),
+            sum(nonneg),
+            soc,
+            psd,
+            sparse=tuple(block.pattern for block in self.blocks if block.pattern),
+        )
 
     @cached_property
     def packing(self) -> np.ndarray:
@@ -100,7 +121,7 @@ class ExactForm:
             owners=np.unique([block.name for block in self.blocks], return_inverse=True)[1][owners],
             variables=np.array(self.variables),
             values=lambda x: {},
-            duals=lambda y: {},
+            duals=lambda *y: {},
             lifted=np.zeros(len(owners), bool),
             matrices=self.matrices,
         )
@@ -151,8 +172,19 @@ def _rows(X: Affine) -> list[Row]:
     return rows
 
 
+def _sparse_block(name: str, cone: str, X: Affine) -> Block:
+    if (pattern := Pattern.of(side := X.shape[0], X.entry)) is None:
+        raise too_many(MOST_SIDE, side, DENSE_ROWS)
+    places = np.searchsorted(pattern.entries, X.entry)
+    return Block(name, cone, side, _rows(X.moved(pattern.entries.shape, [places])), pattern)
+
+
 def _blocks(block: builder.Block) -> Iterator[Block]:
-    name, cone, rows, side = block.name, block.cone, _rows(block.rows), block.rows.shape[-1]
+    name, cone, side = block.name, block.cone, block.rows.shape[-1]
+    if cone.endswith("definite") and side > MOST_SIDE:
+        yield _sparse_block(name, cone, block.rows)
+        return
+    rows = _rows(block.rows)
     if cone in ("zero", "nonnegative"):
         yield Block(name, cone, sum(map(bool, rows)), [row for row in rows if row])
     elif cone == "second-order":
@@ -182,16 +214,14 @@ def form_of_sdpa(problem: SdpaProblem) -> ExactForm:
         numbers = [*map(_decimal, problem._decimals)]
     else:
         numbers = [fmpq(*number.as_integer_ratio()) for number in floats]
-    blocks = [
-        Block(f"block {number}", "semidefinite", side, [{} for _ in range(side * (side + 1) // 2)])
-        if side > 1
-        else Block(f"block {number}", "nonnegative", abs(side), [{} for _ in range(abs(side))])
-        for number, side in enumerate(problem.sides, 1)
-    ]
-    for (k, block, i, j), a in zip((problem.places - [0, 1, 1, 1]).tolist(), numbers[count:], strict=True):
-        side = problem.sides[block]
-        if a:
-            blocks[block].rows[i * side - i * (i + 1) // 2 + j if side > 1 else i][k] = a if k else -a
+    blocks, entries = [], np.array(numbers[count:], object)
+    for number, side in enumerate(problem.sides, 1):
+        own = problem.block(number, entries)
+        if side > MOST_SIDE:
+            blocks.append(_sparse_block(own.name, own.cone, own.rows))
+        else:
+            rows, upper = _rows(own.rows), np.flatnonzero(np.tri(side).T) if side > 1 else range(abs(side))
+            blocks.append(Block(own.name, own.cone, abs(side), [rows[entry] for entry in upper]))
     objective = {k: a for k, a in enumerate(numbers[:count], 1) if a}
     sides = ", ".join(map(str, problem.sides))
     declaration = [

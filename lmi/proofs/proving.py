@@ -8,17 +8,27 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lmi.compile.estimates import estimated_size
+from lmi.compile.estimates import estimated_size, terms_per_entry
 from lmi.compile.numbers import Unprovable
 from lmi.compile.reading import read
+from lmi.conic.chordal import extension
 from lmi.conic.sizes import Size
 from lmi.deadlines import OutOfTime, deadline_after, finished_by
 from lmi.files.sdpa import SdpaProblem, read_sdpa
 from lmi.model.declaration import Declaration, Parameters
+from lmi.model.expressions import nodes
 from lmi.model.problem import Solvable, declaration_of
 from lmi.proofs import checker
+from lmi.proofs.limits import (
+    DENSE_ROWS,
+    MOST_COEFFICIENTS,
+    MOST_ELIMINATION,
+    MOST_ROWS,
+    MOST_SIDE,
+    require_at_most,
+)
 from lmi.proofs.proof import Proof
-from lmi.solution import Solution, Source, TooLarge
+from lmi.solution import Solution, Source
 from lmi.solvers.catalogue import require_solver
 from lmi.strategy.configurations import Request
 from lmi.verify.evidence import OPTIMALITY
@@ -26,10 +36,11 @@ from lmi.verify.evidence import OPTIMALITY
 if TYPE_CHECKING:
     from lmi.proofs.exact_form import ExactForm
 
-_MOST_SIDE, _MOST_ROWS, _MOST_COEFFICIENTS = 300, 100_000, 1_000_000
 _DIGITS = 20  # of a limit, which may have thousands before it is rounded outward
 _CLAIMS = ("lower", "upper", "feasible")
-_WAY_OUT = "Make the problem smaller, or use the limits of the solve, which are rechecked in floating point"
+_ONE_SIDED = (
+    f"for a matrix of more than {MOST_SIDE} rows only the point is made exact, and not the multiplier"
+)
 _LATE = "the time limit came first"
 
 
@@ -67,11 +78,24 @@ def exact_form(problem: "Solvable | Declaration", parameters: Parameters | None 
     else:
         declared = declaration_of(problem)
         _require_size(estimated_size(declared))
+        data = (
+            node
+            for _, body in declared.bodies()
+            for node in nodes(body)
+            if not node.args and node.is_constant()
+        )
+        require_at_most(
+            MOST_COEFFICIENTS,
+            max((own.size * terms_per_entry(own) for own in data), default=0),
+            "coefficients",
+        )
         parameters = declared.parameter_values() if parameters is None else parameters
         form = form_of_reading(read(declared, parameters, exact=True))
-    _require_at_most(_MOST_SIDE, max(form.cones.psd, default=0), "rows in one real matrix")
-    for equations in (form.rows[: form.cones.zero], form.dual_equations[1:]):
-        _require_at_most(MOST_COUPLED, len(ordered(equations)[1]), "coupled unknowns or equalities")
+    for pattern in form.cones.sparse:
+        counts = extension(pattern.matrix(pattern.triangle[2])).counts
+        require_at_most(MOST_ELIMINATION, counts @ counts, "operations to eliminate a sparse matrix")
+    for equations in (form.rows[: form.cones.zero], [] if form.cones.sparse else form.dual_equations[1:]):
+        require_at_most(MOST_COUPLED, len(ordered(equations)[1]), "coupled unknowns or equalities")
     return form
 
 
@@ -84,16 +108,9 @@ def problem_in_file(path: str) -> checker.Problem:
 
 
 def _require_size(size: Size) -> None:
-    _require_at_most(_MOST_SIDE, max(size.sides, default=0), "rows in one real matrix")
-    _require_at_most(_MOST_ROWS, max(size.rows, size.variables), "unknowns or entries of constraints")
-    _require_at_most(_MOST_COEFFICIENTS, size.nonzeros, "coefficients")
-
-
-def _require_at_most(limit: int, count: float, what: str) -> None:
-    if count > limit:
-        raise TooLarge(
-            f"a proof takes at most {limit:,} {what}, and this problem has {count:,.0f}. {_WAY_OUT}"
-        )
+    require_at_most(MOST_SIDE, max(size.sides, default=0), DENSE_ROWS)
+    require_at_most(MOST_ROWS, max(size.rows, size.variables), "unknowns or entries of constraints")
+    require_at_most(MOST_COEFFICIENTS, size.nonzeros, "coefficients")
 
 
 def _proof_of(form: "ExactForm", request: Request) -> Proof:
@@ -129,13 +146,14 @@ def _proof_of(form: "ExactForm", request: Request) -> Proof:
     feasible = False if witnesses["refutation"] else True if witnesses["point"] else None
     claims = dict(zip(_CLAIMS, (lower, upper, feasible), strict=True))
     no_point, no_bound = _reasons(status, feasible, late=time.perf_counter() > request.deadline)
+    no_bound = _ONE_SIDED if form.cones.sparse else no_bound
     texts = (*(no_bound, no_point)[:: form.sense], no_point)
     reasons = {name: text for name, text in zip(_CLAIMS, texts, strict=True) if claims[name] is None}
     if len(reasons) == len(claims):
         return Proof(reasons=reasons)
     document = {
         "format": checker.FORMAT,
-        "version": checker.VERSION,
+        "version": checker.VERSION if form.cones.sparse else 2,  # which an older checker reads too
         "claims": {
             name: str(claim) if isinstance(claim, Fraction) else claim for name, claim in claims.items()
         },

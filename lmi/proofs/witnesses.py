@@ -14,7 +14,8 @@ from lmi.proofs.rounding import corrected, face
 from lmi.strategy import mending
 from lmi.strategy.configurations import Request
 from lmi.strategy.record import Frame, Point
-from lmi.strategy.schedule import search
+from lmi.strategy.schedule import search, search_in_turn
+from lmi.strategy.splitting import layouts
 from lmi.strategy.strategy import Strategy
 
 # In units in which the answer is of size one. Each costs the limit about as much.
@@ -32,7 +33,8 @@ Guesses = Iterator[tuple[np.ndarray, float]]  # each with the distance from the 
 class Witnesses:
     def __init__(self, form: ExactForm, request: Request) -> None:
         self.form, self.request = form, request
-        self.record = search(form.rounded(), request, _STRATEGY)
+        first, *later = layouts(form.rounded(), request.solver, _STRATEGY.splittings)
+        self.record = search_in_turn(first.compiled(), later, request, _STRATEGY)
 
     def points(self) -> Iterator[list[int]]:
         """Near the optimum if possible, and otherwise anywhere, which still proves feasibility."""
@@ -57,19 +59,21 @@ class Witnesses:
             return found and found[0]
 
         units, slack_units = frame.units.primal(1.0), 1 / (frame.units.rows * frame.units.constant)
-        equations = form.rows[: conic.cones.zero]
+        equations = form.rows[: form.cones.zero]
         for x, noise in self._guesses(
             start, lambda x, push: mending.mended_point(tightened(push), x), solved
         ):
             slack = conic.b - conic.A @ x
-            for boundary in _boundaries(conic, form.rows, slack, slack_units, noise):
+            for boundary in (
+                [[]] if form.cones.sparse else _boundaries(conic, form.rows, slack, slack_units, noise)
+            ):
                 yield corrected(x * units, units, equations + boundary)
 
     def multipliers(self) -> Iterator[list[int]]:
         form = self.form
         if not any(form.objective):
             yield [1] + [0] * len(form.rows)
-        if self.record.best is None or self.record.status == "unbounded":
+        if self.record.best is None or self.record.status == "unbounded" or form.cones.sparse:
             return
         frame, _, start = _around(self.record.best)
         conic, centre = frame.conic, frame.conic.cones.centre
@@ -89,7 +93,7 @@ class Witnesses:
         yield from self._exact_multipliers(frame, guesses, equations)
 
     def refutations(self) -> Iterator[list[int]]:
-        if (found := self.record.refutation) is None:
+        if (found := self.record.refutation) is None or self.form.cones.sparse:
             return
         conic, y = found.frame.conic, found.vector / np.abs(found.vector).max()
         constant, *equations = self.form.dual_equations
@@ -128,7 +132,11 @@ class Witnesses:
     @property
     def _can_mend(self) -> bool:
         rows, columns = self.record.compiled.conic.A.shape
-        return rows * columns <= _MOST_MENDED and rows * columns**2 <= _MOST_MENDING
+        return (
+            not self.form.cones.sparse
+            and rows * columns <= _MOST_MENDED
+            and rows * columns**2 <= _MOST_MENDING
+        )
 
     def _solved(self, frame: Frame, conic: Conic) -> tuple[np.ndarray, np.ndarray] | None:
         """The best pair for a problem in the units of `frame`, or None if it has no optimum."""

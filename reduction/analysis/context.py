@@ -53,7 +53,7 @@ class Context:
 
     def _recorded(self, problem: lmi.Problem | lmi.Program, **settings: Any) -> lmi.Solution:
         try:
-            solution = lmi.solve(problem, **settings)
+            solution = lmi.solve(problem, progress=self.progress, **settings)
         except lmi.RouteNotApplicable as error:
             raise NotApplicable(str(error)) from error
         self.solves += [*solution.steps, solution]

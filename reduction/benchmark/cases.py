@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 
 import lmi
+from lmi.bank.grids import least_trace
 from lmi.model.problem import Solvable
 from problems.gramians import Gramian
 from problems.norms import BoundedReal, H2Norm
+from reduction.benchmark import grids
 from reduction.errors import InputError
 from reduction.files.scripts import run_script
 
@@ -67,19 +69,26 @@ FAMILIES = {
     "h2-norm": _h2_norm,
     "bounded-real": _bounded_real,
 }
+_KNOWN = (*FAMILIES, *grids.FAMILIES, BANK)
 
 
 def family_cases(families: Iterable[str], sizes: Iterable[int]) -> list[Case]:
     """Each of the package's families at each number of states. The problems of "bank" have sizes of their own."""
     families, sizes = list(families), list(sizes)
-    if unknown := [name for name in families if name not in (*FAMILIES, BANK)]:
-        raise InputError(f"there is no family {unknown[0]!r}; choose from {', '.join(FAMILIES)}, {BANK}")
-    if any(size < 2 for size in sizes) and set(families) & set(FAMILIES):
+    if unknown := [name for name in families if name not in _KNOWN]:
+        raise InputError(f"there is no family {unknown[0]!r}; choose from {', '.join(_KNOWN)}")
+    if any(size < 2 for size in sizes) and set(families) - {BANK}:
         raise InputError("a size is a number of states, at least 2")
-    cases = [
-        Case(name, size, partial(FAMILIES[name], size)) for name in families if name != BANK for size in sizes
-    ]
+    cases = [_case(name, size) for name in families if name != BANK for size in sizes]
     return cases + (_bank_cases() if BANK in families else [])
+
+
+def _case(name: str, size: int) -> Case:
+    if name in FAMILIES:
+        return Case(name, size, partial(FAMILIES[name], size))
+    return Case(
+        name, size, partial(grids.problem, name, size), least_trace(size) if name == "grid-gramian" else None
+    )
 
 
 def _bank_cases() -> list[Case]:
@@ -105,7 +114,7 @@ def file_cases(path: str | PathLike[str], sizes: Iterable[int], families: Iterab
     file, sizes = Path(path).resolve(), list(sizes)
     own, answers = _definitions(file)
     names = list(families) or list(own)
-    if unknown := [name for name in names if name not in own and name.lower() not in (*FAMILIES, BANK)]:
+    if unknown := [name for name in names if name not in own and name.lower() not in _KNOWN]:
         raise InputError(f"{path} has no family {unknown[0]!r}; it has {', '.join(own)}")
     return [
         Case(name, size, partial(_from_file, file, name, size), _answer(answers, name, size), _digest(file))

@@ -10,7 +10,7 @@ import lmi
 from lmi.solvers import catalogue
 from reduction.errors import InputError
 
-_OF_THE_SOLVE = {"tolerance": float, "reformulate": bool, "retry": bool}
+_OF_THE_SOLVE = {"tolerance": float, "reformulate": bool, "retry": bool, "split": bool}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +53,8 @@ def contestant(label: str) -> Contestant:
             raise InputError(
                 f"in {label!r}, {key} must be {'true or false' if kind is bool else 'like 1e-4'}"
             )
+    if "split" in settings:
+        settings |= _with_splitting(settings.pop("split"), settings["reformulate"])
     if options and solver is None:
         raise InputError(
             f"{name} takes only {', '.join(_OF_THE_SOLVE)}; {', '.join(options)} needs a named solver"
@@ -64,6 +66,14 @@ def contestant(label: str) -> Contestant:
             raise InputError(str(error)) from None
     registration = cloudpickle.dumps(solver) if solver and solver.registered else None
     return Contestant(":".join([name, *pairs]), name, settings, options, registration)
+
+
+def _with_splitting(split: bool, reformulate: bool) -> dict[str, Any]:
+    """The splitting of sparse cones is turned on or off, and the other reformulations stay as they are."""
+    usual = lmi.Strategy()
+    if not split:
+        return {"strategy": usual.without(*usual.splittings)}
+    return {} if reformulate else {"reformulate": True, "strategy": usual.without(*usual.forms, "recentred")}
 
 
 def _value(text: str) -> Any:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from problems.edge_gramian import EdgeGramian
 from problems.numerics.graph import Edges, components
@@ -12,6 +13,7 @@ from reduction.errors import CheckFailed, NotApplicable
 from reduction.methods.job import Job, Method, Outcome
 
 # Of the bound for all edges, so that an exact reduction's computed error stays below its bound.
+_SPARSE_PORTS = 16  # entries of F or H for each node; more would fill the inequalities
 _ROUNDING = 1e-10
 
 
@@ -21,7 +23,11 @@ def run(job: Job, nodes: int) -> Outcome:
         raise NotApplicable("tree needs a connected graph without cycles; contraction serves any graph")
     if np.any(network.masses != 1):
         raise NotApplicable("the tree bound is for unit masses; contraction serves any masses")
-    job.linear.require_affordable(*(("tree by a solver", 200, 4) if job.solver else ("tree", 1000, 3)))
+    ports = max(sp.csr_array(own).nnz for own in (network.F, network.H))
+    dense = job.solver and ports > _SPARSE_PORTS * network.nodes
+    job.linear.require_affordable(
+        *(("tree by a solver, with many dense ports,", 200, 4) if dense else ("tree", 1000, 3))
+    )
     storage(job.undirected.agent, job.solve)
     R, w = edges.incidence().toarray(), edges.weights
     edge_laplacian = R.T @ R * w

@@ -126,7 +126,13 @@ def test_definiteness_against_the_characteristic_polynomial(seed):
             fmpq_mat([[-fmpq(*a.as_integer_ratio()) for a in row] for row in M]).charpoly().coeffs()
         )
         for strict, truth in ((False, min(coefficients) >= 0), (True, min(coefficients) > 0)):
-            assert checker.is_semidefinite([list(M[i, i:]) for i in range(n)], strict) == truth
+            assert (
+                checker.in_cone(
+                    checker.Constraint("M", "definite" if strict else "semidefinite", n, []),
+                    M[np.triu_indices(n)],
+                )
+                == truth
+            )
 
 
 @pytest.mark.parametrize("stored", [STORED, STORED.with_name("format2.proof.json")], ids=["1", "2"])
@@ -150,7 +156,7 @@ def test_todays_proof_states_the_stored_problem(tmp_path):
         ("", "not valid JSON"),
         ("[" * 100_000, "not valid JSON"),
         ('{"format": 1}', "not a netred proof"),
-        (STORED.read_text().replace('"version": 1', '"version": 3'), "versions 1 to 2 only"),
+        (STORED.read_text().replace('"version": 1', '"version": 4'), "versions 1 to 3 only"),
         (STORED.read_text().replace('"lower":', '"lower": "9", "lower":'), "twice"),
     ],
     ids=range(5),
@@ -169,7 +175,9 @@ def test_the_commands(tmp_path, capsys):
     assert run("check", tmp_path / "small.json") == 0 and "at most 2.5" in capsys.readouterr().out
     assert run("solve", SDPA, "--prove") == 0 and "exact decimals" in capsys.readouterr().out
     assert run("solve", SDPA, "--proof-out", SDPA) == run("check", tmp_path / "absent.json") == 2
-    (tmp_path / "large.dat-s").write_text("1\n1\n301\n1\n1 1 1 1 1\n")
+    (tmp_path / "large.dat-s").write_text(
+        "1\n1\n301\n1\n" + "".join(f"1 1 {i} {j} 1\n" for i in range(1, 302) for j in range(i, 302))
+    )
     assert run("solve", tmp_path / "large.dat-s", "--prove") == 2 and "at most 300" in capsys.readouterr().err
 
 

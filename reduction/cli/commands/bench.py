@@ -31,7 +31,7 @@ def command(
         flag(
             WORK,
             "A,B",
-            f"Any of {', '.join(help.FAMILIES)}, which are the default, or bank for the textbook problems.",
+            f"Any of {', '.join(help.FAMILIES)}, which are the default; bank for the textbook problems; or on whole grids grid-gramian, grid-signed, grid-damping, grid-max-cut, grid-feedback, grid-connectivity.",
         ),
     ] = None,
     sizes: Annotated[

@@ -29,7 +29,11 @@ def command(
     tolerance: Annotated[float, flag(RUNNING, "GAP", "The relative gap to close.")] = 1e-6,
     reformulate: Annotated[
         bool,
-        switch(RUNNING, "--reformulate/--no-reformulate", "Give the solver the dual, where that is smaller."),
+        switch(
+            RUNNING,
+            "--reformulate/--no-reformulate",
+            "Give the solver the dual, or the cliques, where that is less work.",
+        ),
     ] = True,
     prove: Annotated[
         bool,
