@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from lmi.compile import numbers
 from lmi.conic.patterns import MOST_DENSITY
 from lmi.deadlines import check_deadline
-from lmi.model.expressions import is_large
+from lmi.model.expressions import LARGE, is_large
 from lmi.solvers.memory import require_room_for_terms
 
 Shape = tuple[int, ...]
@@ -59,6 +59,11 @@ class Affine:
         return self.coefficient.dtype == object
 
     @property
+    def is_sparse(self) -> bool:
+        """Whether it is large, and most of its entries have no term."""
+        return self.size > LARGE and len(self.entry) <= MOST_DENSITY * self.size
+
+    @property
     def is_constant(self) -> bool:
         return not self.unknown.any()
 
@@ -75,7 +80,7 @@ class Affine:
 
     def compactly_at(self, point: np.ndarray) -> Any:
         """The same, but a large matrix with few terms is a sparse array."""
-        if not is_large(self.shape) or len(self.entry) > MOST_DENSITY * self.size:
+        if len(self.shape) != 2 or not self.is_sparse:
             return self.at(point)
         return sp.csr_array(
             (numbers.rounded(self.coefficient) * point[self.unknown], self.coordinates), self.shape

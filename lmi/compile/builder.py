@@ -23,7 +23,8 @@ class Block:
 
     In "zero" and "nonnegative" the rows are a vector. In "semidefinite" and "definite" they are a matrix, of which
     the upper triangle is filled. In "second-order", "exponential" and "power" each line of a table is in one cone.
-    A block is `lifted` if it states a function, whose own value decides whether a point is feasible.
+    A block is `lifted` if it states a function, whose own value decides whether a point is feasible. Of a large
+    sparse matrix that is compared entry by entry, only the entries at `places` have a row.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Block:
     rows: Affine
     lifted: bool
     exponents: tuple[float, ...] = ()
+    places: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,14 +104,25 @@ class ConeBuilder:
         if rows.size:
             self.blocks.append(Block(self.name, cone, rows.merged(), self.lifted, tuple(exponents)))
 
+    def entrywise(self, cone: str, X: Affine, scalar: Affine | None = None) -> None:
+        """For each entry of X plus the `scalar`. Of the entries that have no term, one stands for all."""
+        if not X.is_sparse:
+            return self.add(cone, (X if scalar is None else X + scalar).flat)
+        places = np.unique(X.entry)
+        places = np.append(places, np.setdiff1d(np.arange(len(places) + 1), places)[0])
+        rows = X.take(places) if scalar is None else X.take(places) + scalar
+        self.blocks.append(Block(self.name, cone, rows.merged(), self.lifted, places=places))
+
     def zero(self, X: Affine) -> None:
-        self.add("zero", concatenate([X.flat.real, X.flat.imag]) if X.is_complex else X.flat)
+        self.entrywise("zero", concatenate([X.flat.real, X.flat.imag]) if X.is_complex else X)
 
     def nonnegative(self, X: Affine) -> None:
-        self.add("nonnegative", X.flat)
+        self.entrywise("nonnegative", X)
 
     def second_order(self, limits: Affine, vectors: Affine) -> None:
         """The length of each row of `vectors` is at most its limit."""
+        if self.lifted and vectors.is_sparse and vectors.shape[0] == 1:
+            vectors = vectors.take(np.unique(vectors.entry)[None])
         parts = [vectors.real, vectors.imag] if vectors.is_complex else [vectors]
         self.add("second-order", concatenate([limits.column, *parts], axis=1))
 

@@ -36,6 +36,10 @@ def _lines(node: Any, X: Affine) -> Affine:
 
 
 def _absolute(cones: ConeBuilder, node: Any, X: Affine) -> Affine:
+    if X.is_sparse:
+        places = np.unique(X.entry)
+        t = _absolute(cones, node, X.take(places))
+        return t.moved((X.size,), [places[t.entry]]).reshape(X.shape)
     t = cones.new(X.shape)
     if X.is_complex:
         cones.second_order(t, X.column)

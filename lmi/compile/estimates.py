@@ -35,7 +35,7 @@ def estimated_size(declared: Declaration) -> Size:
         for part in constraint.other.args if constraint.matrix is None else [constraint.matrix]:
             terms = 0.0 if part.is_constant() else _terms_per_entry(part, count, known)
             nonzeros += share * part.size * terms
-        if constraint.matrix is not None and is_large(constraint.matrix.shape) and terms < MOST_DENSITY:
+        if is_large(constraint.body.shape) and nonzeros - before < MOST_DENSITY * share * constraint.size:
             rows += nonzeros - before
             continue
         rows += share * constraint.size

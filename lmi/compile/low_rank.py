@@ -12,6 +12,8 @@ from lmi.model.expressions import dense
 MOST_RANK = 16
 _ROUNDING = 1e-13  # of the terms
 _SAMPLES, _TRIES = 7, 4  # a sample that meets the sparse part is outvoted by the others
+_REFITTED, _REFITS = 200, 3  # rows and columns, and rounds
+_OUTLIER = 1e4  # times the usual miss
 _MOST_LEFT = 0.1  # the share of its entries that the sparse part may have
 _AT_ONCE = 2**21  # entries
 
@@ -27,6 +29,9 @@ def sparse_and_low_rank(C: Any) -> tuple[sp.csr_array, np.ndarray, np.ndarray] |
         if (rank := _rank(C, rows, columns, random)) is None:
             return None
         X, Y = _factors(C, rows, columns, rank, random)
+        X, Y = _refitted(
+            C, X, Y, random.permutation(rows)[:_REFITTED], random.permutation(columns)[:_REFITTED]
+        )
         if (S := _remainder(C, X, Y)) is not None:
             return S, X, Y
     return None
@@ -76,6 +81,22 @@ def _factors(
         [_block(C, everything, j) @ np.linalg.pinv(_block(C, base, j)) for j in drawn(columns)], axis=0
     )
     return X, np.median([np.linalg.pinv(X[i]) @ _block(C, i, everything) for i in drawn(rows)], axis=0)
+
+
+def _refitted(
+    C: Any, X: np.ndarray, Y: np.ndarray, i: np.ndarray, j: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By least squares on more rows and columns, without the entries that lie far off. X is then orthonormal."""
+
+    def trusted(given: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+        misses = np.abs(given - fitted)
+        return np.where(misses <= _OUTLIER * np.quantile(misses, 0.75), given, fitted)
+
+    columns, rows = _block(C, slice(None), j), _block(C, i, slice(None))
+    for _ in range(_REFITS):
+        X, R = np.linalg.qr(np.linalg.lstsq(Y[:, j].T, trusted(columns, X @ Y[:, j]).T)[0].T)
+        Y = np.linalg.lstsq(X[i], trusted(rows, X[i] @ R @ Y))[0]
+    return X, Y
 
 
 def _remainder(C: Any, X: np.ndarray, Y: np.ndarray) -> sp.csr_array | None:

@@ -16,6 +16,7 @@ from lmi.conic.form import Conic
 from lmi.conic.patterns import Pattern
 from lmi.model.atoms import kind_of
 from lmi.model.declaration import Constraint
+from lmi.model.expressions import for_user
 from lmi.solvers.memory import require_room_for_terms
 
 ORDER = {
@@ -91,9 +92,12 @@ def lowered(reading: Reading) -> Compiled:
 
     def duals(y: np.ndarray, matrices: Sequence[Any] = ()) -> Any:
         sparse = packed.by_name(matrices)
+        places = {block.name: block.places for block in blocks if block.places is not None}
         return declared.named_duals(
             {
-                name: _sparse_dual(c, *sparse[name]) if name in sparse else _dual(c, y[rows[name]])
+                name: _sparse_dual(c, *sparse[name])
+                if name in sparse
+                else _dual(c, y[rows[name]], places.get(name))
                 for name, c in declared.constraints.items()
                 if name in rows
             }
@@ -198,7 +202,7 @@ def _sparse_dual(constraint: Constraint, pattern: Pattern, Y: Any) -> Any:
     return _complex(Y.multiply(pattern.matrix(pattern.triangle[2])).tocsr() if sp.issparse(Y) else Y)
 
 
-def _dual(constraint: Constraint, y: np.ndarray) -> Any:
+def _dual(constraint: Constraint, y: np.ndarray, places: np.ndarray | None) -> Any:
     """The multiplier of one constraint from its rows of y, in the shape and with the sign that CVXPY gives it."""
     if constraint.matrix is not None:
         side = constraint.matrix.shape[0]
@@ -216,7 +220,12 @@ def _dual(constraint: Constraint, y: np.ndarray) -> Any:
         ]
     if kind in ("ExpCone", "PowCone3D"):
         return [part.reshape(other.args[0].shape) for part in y.reshape(-1, 3).T]
+    y = -y if constraint.kind == "equality" else y
+    if places is not None:
+        imaginary, entries = np.divmod(places, constraint.size)
+        y = np.where(imaginary, 1j * y, y) if imaginary.any() else y
+        Y = sp.coo_array((y, np.unravel_index(entries, other.shape)), other.shape)
+        return for_user(Y.tocsr()) if Y.ndim == 2 else Y.toarray()
     if len(y) > constraint.size:
         y = y[: constraint.size] + 1j * y[constraint.size :]
-    y = -y if constraint.kind == "equality" else y
     return y.reshape(other.shape) if other.shape else y.item()

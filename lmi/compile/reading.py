@@ -24,7 +24,7 @@ from lmi.conic.compiled import IMPLIED
 from lmi.conic.form import largest
 from lmi.model.atoms import SPECTRAL, arguments, domain, kind_of, value_of
 from lmi.model.declaration import NOT_AFFINE, NOT_CONVEX, NOT_CONVEX_OBJECTIVE, Declaration, Parameters
-from lmi.model.expressions import nodes
+from lmi.model.expressions import LARGE, nodes
 from lmi.solution import TooLarge
 
 _CANCELLED = 1e4  # terms this much larger than an unknown's coefficients have cost those too many digits
@@ -115,7 +115,9 @@ class _Reader:
         variables = dict(zip(declared.variables, self._variables.values(), strict=True))
         nonlinear: list[str | None] = [None] * (id(declared.objective) in self._curved)
         for name, constraint in declared.constraints.items():
-            if constraint.kind == "entrywise" and id(constraint.other.expr) in self._curved:
+            if constraint.kind == "entrywise" and any(
+                id(own) in self._curved for own in constraint.other.args
+            ):
                 nonlinear.append(name)
         return Reading(
             declared,
@@ -277,7 +279,14 @@ class _Reader:
 
     def constrain(self, constraint: Any) -> None:
         kind, cones = kind_of(constraint), self.cones
-        if kind in ("Equality", "Zero"):
+        if (
+            kind == "Inequality"
+            and constraint.size > LARGE
+            and 1 in (sizes := [own.size for own in constraint.args])
+        ):
+            sides = -self._real(constraint.args[0]), self._real(constraint.args[1])
+            cones.entrywise("nonnegative", sides[sizes[0] == 1], sides[sizes[0] != 1].reshape(()))
+        elif kind in ("Equality", "Zero"):
             cones.zero(self.affine(constraint.expr))
         elif kind in ("Inequality", "NonPos"):
             cones.nonnegative(-self._real(constraint.expr))

@@ -8,13 +8,15 @@ from lmi.conic.chordal import elimination_order, with_short_indices
 from lmi.deadlines import check_deadline
 
 _MOST_DENSE = 300  # rows, up to which all eigenvalues cost about as much as a few factorisations
-_RESOLUTION = 0.12  # the relative distance from the eigenvalue at which the search ends
+ROUGH = 0.12  # a relative resolution that serves for a margin
 _ZERO = 1e-17  # of the norm
 _INVERSE_STEPS = 8
 
 
-def least_eigenvalue_limit(S: sp.sparray, order: np.ndarray | None = None) -> float:
-    """A number that is at most an eighth below it, or within rounding of it. `order` is that of the elimination."""
+def least_eigenvalue_limit(
+    S: sp.sparray, order: np.ndarray | None = None, resolution: float = ROUGH
+) -> float:
+    """A number that is below it by at most the relative `resolution`, or by rounding. `order` is that of the elimination."""
     S = sp.csr_array(S)
     if not np.isfinite(S.data).all():
         return -np.inf
@@ -24,19 +26,19 @@ def least_eigenvalue_limit(S: sp.sparray, order: np.ndarray | None = None) -> fl
     used = order[sums[order] > 0]
     if not used.size:
         return 0.0
-    limit = float(sums.max()) * _bisected(S[used][:, used] / sums.max())
+    limit = float(sums.max()) * _bisected(S[used][:, used] / sums.max(), resolution)
     return limit if len(used) == len(order) else min(limit, 0.0)
 
 
-def _bisected(S: sp.csr_array) -> float:
+def _bisected(S: sp.csr_array, resolution: float) -> float:
     """For a norm of at most one. The scale of the search is logarithmic on both sides of zero."""
     low, high = np.arcsinh(np.array([-1.0, 1.0]) / _ZERO)
     if (factor := definite_factor(S, 0.0)) is None:
         trial, high = low / 2, 0.0
     else:
         low, high = 0.0, np.arcsinh(_inverse_iteration(factor) / _ZERO)
-        trial = high - 0.9 * _RESOLUTION
-    while high - low > _RESOLUTION:
+        trial = high - 0.9 * resolution
+    while high - low > resolution:
         definite = definite_factor(S, _ZERO * np.sinh(trial)) is not None
         low, high = (trial, high) if definite else (low, trial)
         trial = (low + high) / 2

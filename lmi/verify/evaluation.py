@@ -8,11 +8,10 @@ import scipy.sparse as sp
 
 from lmi.compile.linear_atoms import LINEAR
 from lmi.conic.cones import Cones
-from lmi.conic.inertia import least_eigenvalue_limit
 from lmi.model.atoms import SPECTRAL, arguments, domain, hermitian_part, kind_of, value_of
 from lmi.model.declaration import Parameters
-from lmi.model.expressions import dense, is_large
-from lmi.verify.sparse_values import compact, linear_value
+from lmi.model.expressions import LARGE, dense, is_large
+from lmi.verify.sparse_values import compact, function_of_sparse, least_of_hermitian_part, linear_value
 
 _NUDGE = 1e-12  # of their magnitudes: the step by which a function's arguments show how they move it
 _PRODUCT_SHARE = 1e-6  # of its factors' sizes: the least size that a product counts for
@@ -84,7 +83,7 @@ class Evaluation:
             return least_eigenvalue(self.value(constraint.args[0]))
         if kind not in EVALUATED_CONES:
             if kind in ("Equality", "Inequality"):
-                value = self._entries(constraint, self._value(constraint.expr))
+                value = np.subtract(*self._sides(constraint, self._value))
             elif kind in ("Zero", "NonPos", "NonNeg"):
                 value = self.value(constraint.args[0])
             else:
@@ -106,19 +105,24 @@ class Evaluation:
 
     def margin(self, constraint: Any) -> float:
         """The least slack over the magnitude of its terms."""
-        if kind_of(constraint) in ("Equality", "Inequality") and is_large(constraint.shape):
-            return relative(
-                self.slack(constraint), self._entries(constraint, self._magnitude(constraint.expr))
-            )
+        if kind_of(constraint) in ("Equality", "Inequality"):
+            return relative(self.slack(constraint), sum(self._sides(constraint, self._magnitude)))
         slack, sizes = self.slack(constraint), [*map(self.magnitude, constraint.args)]
         entrywise = kind_of(constraint) not in (*EVALUATED_CONES, "PSD")
         return relative(slack, sum(sizes) if entrywise else sum(map(np.linalg.norm, sizes)))
 
-    def _entries(self, constraint: Any, value: Any) -> np.ndarray:
-        """Of a large sparse comparison, only those that have any terms, and a zero for the rest."""
-        if not sp.issparse(value) or not sp.issparse(sizes := self._magnitude(constraint.expr)):
-            return dense(value)
-        return np.append(dense(sp.csr_array(value)[sizes.nonzero()]) if sizes.count_nonzero() else [], 0.0)
+    def _sides(self, constraint: Any, of: Callable[[Any], Any]) -> list[np.ndarray]:
+        """The values or the magnitudes of a comparison's sides. Of sparse ones, a zero stands for all without terms."""
+        sides = [of(own) for own in constraint.args]
+        if not all(sp.issparse(own) or np.size(own) == 1 for own in sides) or not is_large(constraint.shape):
+            return [*map(dense, sides)]
+        places = sum(self._magnitude(own) for own in constraint.args if own.size > 1).nonzero()
+        return [
+            np.append(dense(sp.csr_array(own)[places]) if len(places[0]) else [], 0.0)
+            if sp.issparse(own)
+            else np.ravel(own)
+            for own in sides
+        ]
 
     def _value(self, node: Any) -> Any:
         if id(node) not in self._values:
@@ -139,8 +143,10 @@ class Evaluation:
         if kind == "SuppFuncAtom":
             raise ValueError("a support function has no value at a point; only a solver can recheck it")
         inner = node.args if kind == "perspective" else arguments(node)
-        values = [*map(self.value, inner)]
         self.matrices += inner[-1:] * (kind in SPECTRAL)
+        if function := self._on_sparse(kind, node):
+            return compact(function(self._value(inner[0])))
+        values = [*map(self.value, inner)]
         for place, least in domain(node, values).items():
             slack = least_eigenvalue(values[place]) if least is None else values[place].real - least
             if np.any(slack < 0):
@@ -150,6 +156,10 @@ class Evaluation:
                 )
         self._arguments[id(node)] = inner, values
         return self._function(node, values)
+
+    def _on_sparse(self, kind: str, node: Any) -> Callable[[Any], Any] | None:
+        large = node.args[0].size > LARGE and sp.issparse(self._value(node.args[0]))
+        return function_of_sparse(kind, node) if large else None
 
     def _function(self, node: Any, values: list[np.ndarray]) -> np.ndarray:
         if kind_of(node) != "perspective":
@@ -188,6 +198,9 @@ class Evaluation:
             return linear_value(kind, node, [self._magnitude(node.args[0]), divisor])
         if kind in LINEAR:
             return linear_value(kind, node, [*map(self._magnitude, node.args)])
+        if function := self._on_sparse(kind, node):
+            sizes = self._magnitude(node.args[0])
+            return np.array(frobenius(sizes)) if kind.endswith("_max") else compact(function(sizes))
         inner, values = self._arguments[id(node)]
         sizes = [*map(self.magnitude, inner)]
         if kind == "QuadForm":
@@ -223,12 +236,7 @@ def _is_uniform(value: Any) -> bool:
 def least_eigenvalue(M: Any) -> np.ndarray:
     """Of the Hermitian part. For a sparse matrix it is a limit from below, which factorisations have shown."""
     if sp.issparse(M):
-        M = (M + M.T.conj()) / 2
-        return np.array(
-            least_eigenvalue_limit(
-                sp.block_array([[M.real, -M.imag], [M.imag, M.real]]) if M.dtype.kind == "c" else M
-            )
-        )
+        return np.array(least_of_hermitian_part(M))
     return np.linalg.eigvalsh(hermitian_part(M))[..., 0] if np.isfinite(M).all() else np.array(-np.inf)
 
 

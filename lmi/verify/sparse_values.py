@@ -1,4 +1,4 @@
-"""CVXPY's linear atoms on SciPy's sparse arrays, for matrices that are too large to write out."""
+"""CVXPY's atoms on SciPy's sparse arrays, for matrices that are too large to write out."""
 
 import math
 from collections.abc import Callable
@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lmi.model.atoms import WRAPS
+from lmi.conic.inertia import ROUGH, least_eigenvalue_limit
+from lmi.model.atoms import WRAPS, kind_of
 from lmi.model.expressions import LARGE, dense, is_large
 from lmi.solvers.memory import require_room_for_terms
 
 _MOSTLY_ZERO = 0.05
+_EXACT = 2e-14  # the relative resolution of an eigenvalue that is a function's value
 
 
 def compact(value: Any) -> Any:
@@ -23,7 +25,7 @@ def compact(value: Any) -> Any:
         or not is_large(np.shape(value))
         or np.count_nonzero(value) > _MOSTLY_ZERO * value.size
     ):
-        return value
+        return value if sp.issparse(value) else np.asarray(value)
     return sp.csr_array(value)
 
 
@@ -39,6 +41,31 @@ def linear_value(kind: str, node: Any, values: list[Any]) -> Any:
     keeps_sparse = kind in ("MulExpression", "NegExpression") and all(own.ndim for own in values)
     result = node.numeric(values if keeps_sparse else [*map(dense, values)])
     return result if sp.issparse(result) else np.asarray(result).reshape(node.shape)
+
+
+def function_of_sparse(kind: str, node: Any) -> Callable[[Any], Any] | None:
+    """A nonlinear atom as a function of its first argument, if that may stay sparse."""
+    if getattr(node, "axis", None) is not None:
+        return None
+    if kind == "Pnorm" and node.original_p >= 1:
+        return lambda X: np.linalg.norm(X.tocoo().data, float(node.original_p))
+    if kind == "quad_over_lin" and kind_of(divisor := node.args[1]) == "Constant" and divisor.value > 0:
+        return lambda X: np.linalg.norm(X.tocoo().data) ** 2 / divisor.value
+    return _FUNCTIONS.get(kind)
+
+
+def least_of_hermitian_part(M: sp.sparray, resolution: float = ROUGH) -> float:
+    M = (M + M.T.conj()) / 2
+    real = sp.block_array([[M.real, -M.imag], [M.imag, M.real]]) if M.dtype.kind == "c" else M
+    return least_eigenvalue_limit(real, resolution=resolution)
+
+
+_FUNCTIONS: dict[str, Callable[[Any], Any]] = {
+    "abs": abs,
+    "norm1": lambda X: abs(X).sum(),
+    "lambda_max": lambda X: -least_of_hermitian_part(-X, _EXACT),
+    "sigma_max": lambda X: -least_of_hermitian_part(sp.block_array([[None, X], [X.T.conj(), None]]), _EXACT),
+}
 
 
 def _promoted(node: Any, value: Any) -> Any:
