@@ -75,6 +75,7 @@ nav:
       - proofs.md
   - Inequalities and solvers:
       - writing-a-problem.md
+      - sparse.md
       - solvers.md
       - benchmarking.md
   - Theorems:

@@ -93,7 +93,7 @@ def extremal(problem: Solvable, name: str, **settings: Any) -> tuple[Solution, S
     program = program_of(problem)
     declared = declaration_of(program)
     variable = declared.variables.get(name)
-    if structure := declared.structured.get(name):
+    if variable is not None and (structure := declared.structured.get(name)):
         trace = np.bincount(structure.unknowns, structure.rows == structure.columns) @ variable
     elif variable is not None and variable.ndim == 2:
         trace = cp.real(cp.trace(variable)) if variable.is_complex() else cp.trace(variable)

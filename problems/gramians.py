@@ -87,7 +87,7 @@ class Gramian(lmi.Problem):
         return lmi.minimize(cp.trace(P), lyapunov=lmi.nsd(A @ P + P @ A.T + supply), positive=lmi.psd(P))
 
     def declared_entries(self) -> int:
-        stored = self.A.nnz if scipy.sparse.issparse(self.A) else self.A.size
+        stored = self.A.size  # of a sparse matrix, the entries that it stores
         return max(stored, sum(size**2 for size in self._block_sizes))
 
     def routes(self) -> Mapping[str, lmi.Route]:

@@ -42,7 +42,7 @@ class Affine:
             entry, data, ordered = _flat(value.coords, value.shape), value.data, False
         else:
             value = np.asarray(value)
-            require_room_for_terms(np.count_nonzero(value) if is_large(value.shape) else 0)
+            require_room_for_terms(int(np.count_nonzero(value)) if is_large(value.shape) else 0)
             entry = np.flatnonzero(value)
             data, ordered = value.flat[entry], True
         floats = numbers.rounded(data)

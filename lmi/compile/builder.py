@@ -109,7 +109,8 @@ class ConeBuilder:
         if not X.is_sparse:
             return self.add(cone, (X if scalar is None else X + scalar).flat)
         places = np.unique(X.entry)
-        places = np.append(places, np.setdiff1d(np.arange(len(places) + 1), places)[0])
+        if scalar is not None or not places.size:
+            places = np.append(places, np.setdiff1d(np.arange(len(places) + 1), places)[0])
         rows = X.take(places) if scalar is None else X.take(places) + scalar
         self.blocks.append(Block(self.name, cone, rows.merged(), self.lifted, places=places))
 

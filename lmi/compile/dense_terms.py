@@ -97,9 +97,9 @@ def _peeled(node: Any, place: _Place, terms: list[Term]) -> Expression:
         return nothing
     if kind not in ("Constant", "MulExpression") or terms_per_entry(node) <= _DENSE:
         return node
-    if kind == "Constant" and (parts := sparse_and_low_rank(node.value)):
-        terms.append(place.term([*parts[1:]]))
-        return cp.Constant(parts[0])
+    if kind == "Constant" and (split := sparse_and_low_rank(node.value)):
+        terms.append(place.term([*split[1:]]))
+        return cp.Constant(split[0])
     if (
         kind == "MulExpression"
         and len(factors := [*map(_thin, factors_of(node))]) > 1

@@ -199,7 +199,7 @@ def _sparse_dual(constraint: Constraint, pattern: Pattern, Y: Any) -> Any:
     if pattern.side == constraint.matrix.shape[0]:
         return Y
     # The halves of the real form may have filled in differently.
-    return _complex(Y.multiply(pattern.matrix(pattern.triangle[2])).tocsr() if sp.issparse(Y) else Y)
+    return _complex(Y.multiply(pattern.graph).tocsr() if sp.issparse(Y) else Y)
 
 
 def _dual(constraint: Constraint, y: np.ndarray, places: np.ndarray | None) -> Any:

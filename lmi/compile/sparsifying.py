@@ -167,7 +167,7 @@ def _signed_parts(terms: list[Term], side: int) -> tuple[np.ndarray, np.ndarray]
     pairs = [(own.scale * product(own.factors[:-1]), own.factors[-1].T) for own in terms]
     Q = _orthonormal(np.hstack([end for pair in pairs for end in pair]))
     parts = [(Q.T @ left) @ (right.T @ Q) for left, right in pairs]
-    core, noise = sum(parts), _ROUNDING * sum(np.linalg.norm(own) for own in parts)
+    core, noise = np.sum(parts, axis=0), _ROUNDING * sum(np.linalg.norm(own) for own in parts)
     if np.linalg.norm(core - core.T) > 10 * noise:
         return None
     sizes, directions = np.linalg.eigh(core + core.T)

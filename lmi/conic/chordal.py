@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import spilu
 
 from lmi.deadlines import check_deadline
 
 MOST_CLIQUE = 400  # no solver would get through larger ones, so they are only counted
+_LEAST_PART, _HOPELESS = 20_000, 4000  # rows of the first part that is tried, and of a clique in it
 _HUB = 5  # times the root of the side: a row with more entries comes last, since it would slow the ordering
 _BLOCK_WORK = 30  # what a solver spends on a block beside its entries, in pairs of entries
 
@@ -68,11 +70,24 @@ def extension(graph: sp.sparray) -> Extension:
         if len(rows) < MOST_CLIQUE:
             members = [column]
             for child in below:
-                if child in own and _worth_merging(*map(len, own[child]), len(members) + len(rows)):
+                if child in own and _worth_merging(
+                    len(own[child][0]), counts[child] - 1, len(members) + len(rows)
+                ):
                     members += own.pop(child)[0]
             own[column] = members, list(rows)
     cliques = [sorted(order[members + rows].tolist()) for members, rows in own.values()]
     return Extension(order, np.array(counts), cliques if max(counts) <= MOST_CLIQUE else [])
+
+
+def hopeless_clique(graph: sp.csr_array) -> int | None:
+    """The side of a huge clique in a part of a large graph, if any. Ordering all of such a graph would take minutes."""
+    side, count = graph.shape[0], _LEAST_PART
+    near = reverse_cuthill_mckee(graph, symmetric_mode=True) if side > count else np.arange(0)
+    while 1.5 * count < side:
+        part, count = near[-count:], 2 * count
+        if (clique := int(extension(graph[part][:, part]).counts.max())) > _HOPELESS:
+            return clique
+    return None
 
 
 def _worth_merging(eliminated: int, shared: int, parent: int) -> bool:

@@ -100,6 +100,11 @@ class Pattern:
         return sp.csr_array((np.append(values, values[off]), places), (self.side, self.side))
 
     @property
+    def graph(self) -> sp.csr_array:
+        """With a one at each entry."""
+        return self.matrix(self.triangle[2])
+
+    @property
     def order(self) -> np.ndarray:
         """Of the elimination."""
         return self.extension.order if self.extension else np.arange(self.side)

@@ -56,5 +56,5 @@ def _cliques(filled: np.ndarray, side: int) -> list[int]:
     i, j, _ = triangle(side)
     if (pattern := Pattern.of(side, (i * side + j)[filled])) is None:
         return [side]
-    counts = extension(pattern.matrix(np.ones(len(pattern.entries)))).counts
+    counts = extension(pattern.graph).counts
     return counts[np.append(True, counts[1:] != counts[:-1] - 1)].tolist()

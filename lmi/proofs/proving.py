@@ -92,7 +92,7 @@ def exact_form(problem: "Solvable | Declaration", parameters: Parameters | None 
         parameters = declared.parameter_values() if parameters is None else parameters
         form = form_of_reading(read(declared, parameters, exact=True))
     for pattern in form.cones.sparse:
-        counts = extension(pattern.matrix(pattern.triangle[2])).counts
+        counts = extension(pattern.graph).counts
         require_at_most(MOST_ELIMINATION, counts @ counts, "operations to eliminate a sparse matrix")
     for equations in (form.rows[: form.cones.zero], [] if form.cones.sparse else form.dual_equations[1:]):
         require_at_most(MOST_COUPLED, len(ordered(equations)[1]), "coupled unknowns or equalities")

@@ -115,7 +115,7 @@ class Situation:
         derived = remedy.transform(self)
         words = (
             "brief" if own.trial else self.setting,
-            own.plan.name if own.plan else own.splits and self.conic.cones.splitting,
+            own.plan.name if own.plan else self.conic.cones.splitting if own.splits else "",
             self.frame.label,
             remedy.name,
         )

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
 from lmi.conic.form import Conic
-from lmi.verify.membership import BOUNDARY, membership
+from lmi.verify.membership import BOUNDARY, VANISHING, membership
 
 _LONGEST = 1e4  # times the violation
 _HALVINGS = 4  # of the range of steps, on a logarithmic scale
@@ -20,16 +20,19 @@ def retreated_point(conic: Conic, x: np.ndarray, affordable: float) -> np.ndarra
     equalities, bounds = sp.csr_array(conic.A)[: cones.zero], conic.b[: cones.zero]
     x = _onto(equalities, bounds, x)
     place = membership(conic, x)
-    violation = max(-place.depths[cones.zero :].min(), BOUNDARY)
+    factors = cones.row_factors(np.maximum(cones.axis_sizes(place.terms), VANISHING))
+    violation = max(-place.rough_depths[cones.zero :].min(), BOUNDARY)
+
+    margins = 2 * BOUNDARY * cones.centre * conic.filled
 
     def inside(point: np.ndarray) -> bool:
-        return cones.contains((conic.b - conic.A @ point) * place.factors - 2 * BOUNDARY * cones.centre)
+        return cones.contains((conic.b - conic.A @ point) * factors - margins)
 
     if inside(x):
         return x
-    for direction in _directions(conic, x, place.factors):
+    for direction in _directions(conic, x, factors * (place.rough_depths < _LONGEST * violation)):
         direction = _onto(equalities, 0 * bounds, direction)
-        if not (size := np.abs(place.factors * (conic.A @ direction)).max()):
+        if not (size := np.abs(factors * (conic.A @ direction)).max()):
             continue
         step, cost = direction / size, max(conic.c @ direction / size, 0.0)
         short, long = violation, min(_LONGEST * violation, affordable / cost if cost else np.inf)
@@ -42,7 +45,7 @@ def retreated_point(conic: Conic, x: np.ndarray, affordable: float) -> np.ndarra
 
 
 def _directions(conic: Conic, x: np.ndarray, factors: np.ndarray) -> Iterator[np.ndarray]:
-    """Against the objective, the one that raises every slack most evenly, and a change of the point's size."""
+    """Against the objective, the one that raises the slacks with any `factors` most evenly, and a change of the point's size."""
     yield conic.c
     yield lsqr(sp.diags_array(factors) @ conic.A, -1.0 * conic.cones.centre, iter_lim=_ITERATIONS)[0]
     yield from (x, -x)

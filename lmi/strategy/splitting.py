@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from lmi.conic.chordal import extension
+from lmi.conic.chordal import extension, hopeless_clique
 from lmi.conic.compiled import Compiled
 from lmi.conic.layouts import laid_out
 from lmi.conic.patterns import MOST_DENSE_SIDE, Pattern
@@ -83,7 +83,12 @@ def _split(
     """The pattern with its blocks, if it gains by any, and the side of its largest clique."""
     if pattern.is_diagonal:
         return pattern, 1
-    found = extension(pattern.matrix(np.ones(len(pattern.entries))))
+    if clique := hopeless_clique(pattern.graph):
+        raise TooLarge(
+            f"a sparse inequality of {pattern.side:,} rows fills in: its largest clique has more than {clique:,} rows, "
+            "so not even a recheck could factor it. Give the variables a sparser pattern, or reduce the network first"
+        )
+    found = extension(pattern.graph)
     clique = int(found.counts.max())
     if "edges" in allowed and (signs := signs_of(pattern, least, most)) is not None:
         return replace(pattern, extension=found, signs=signs), clique

@@ -1,6 +1,8 @@
 """The user's own expressions at a point, in floating point. Their variables and parameters are left as they are."""
 
 from collections.abc import Callable, Mapping
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -116,7 +118,7 @@ class Evaluation:
         sides = [of(own) for own in constraint.args]
         if not all(sp.issparse(own) or np.size(own) == 1 for own in sides) or not is_large(constraint.shape):
             return [*map(dense, sides)]
-        places = sum(self._magnitude(own) for own in constraint.args if own.size > 1).nonzero()
+        places = reduce(add, (self._magnitude(own) for own in constraint.args if own.size > 1)).nonzero()
         return [
             np.append(dense(sp.csr_array(own)[places]) if len(places[0]) else [], 0.0)
             if sp.issparse(own)

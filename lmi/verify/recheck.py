@@ -154,7 +154,7 @@ def _sparse_attribute_margin(variable: Any, X: sp.coo_array) -> float:
             *(np.ravel_multi_index(tuple(own), X.shape) for own in (X.coords, variable.sparse_idx))
         )
     sign = (has["nonneg"] or has["pos"]) - (has["nonpos"] or has["neg"])
-    return relative(-np.linalg.norm(X.data[~allowed | (sign * X.data.real < 0)]), frobenius(X))
+    return -frobenius(X.data[~allowed | (sign * X.data.real < 0)]) / (frobenius(X) or 1.0)
 
 
 def _symmetry_margin(declared: Declaration, parameters: Parameters, at: Evaluation) -> float:

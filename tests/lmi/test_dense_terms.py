@@ -4,7 +4,6 @@ import cvxpy as cp
 import networkx as nx
 import numpy as np
 import pytest
-import scipy.linalg
 import scipy.sparse as sp
 
 import lmi
@@ -54,14 +53,14 @@ def test_a_block_of_a_block_matrix():
 
 
 def test_a_feedback_through_dense_inputs():
-    """By Finsler's lemma, the decay rate can be that on the complement of the inputs."""
-    t, Y = cp.Variable(name="t"), cp.Variable((1, N), name="Y")
-    b = 1 + B[:, :1] / 4
-    decay = L + b @ Y + (b @ Y).T - t * IDENTITY
-    solution = lmi.solve(lmi.maximize(t, decay=lmi.psd(decay), limited=cp.abs(Y) <= 1))
-    V = scipy.linalg.null_space(b.T)
-    assert solution.reformulation == "cliques"
-    assert solution.objective == pytest.approx(np.linalg.eigvalsh(V.T @ L @ V)[0], rel=1e-6)
+    Y, b = cp.Variable((1, N), name="Y"), 1 + B[:, :1] / 4
+    solution = lmi.solve(lmi.minimize(cp.norm(Y), decay=lmi.psd(L + b @ Y + (b @ Y).T - IDENTITY / 2000)))
+    Z, flow = solution.duals["decay"], b @ solution["Y"]
+    assert (
+        solution.reformulation == "cliques" and np.linalg.eigvalsh(L + flow + flow.T)[0] >= 1 / 2000 - 1e-14
+    )
+    assert np.linalg.eigvalsh(Z)[0] > -1e-12 and 2 * np.linalg.norm(Z @ b) == pytest.approx(1)
+    assert ((IDENTITY / 2000 - L) * Z).sum() == pytest.approx(solution.objective, rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -117,13 +116,13 @@ def test_what_cannot_be_kept_out_of_a_large_pattern_is_refused():
 
 @pytest.mark.parametrize("rank", [1, 3, 9])
 def test_a_sum_is_taken_apart(rank):
-    random, S = np.random.default_rng(rank), grid_laplacian(600)
-    X = random.normal(size=(600, rank)) * 10 ** random.uniform(-1, 1, rank)
+    random, S = np.random.default_rng(rank), grid_laplacian(1200)
+    X = random.normal(size=(1200, rank)) * 10 ** random.uniform(-1, 1, rank)
     sparse, left, right = sparse_and_low_rank(S + X @ X.T)
     assert left.shape[1] == rank and np.abs(sparse + left @ right - S - X @ X.T).max() < 1e-10
     assert (
         sparse.nnz < 2 * S.nnz
-        and sparse_and_low_rank(X @ X.T + 1e-9 * random.normal(size=(600, 600))) is None
+        and sparse_and_low_rank(X @ X.T + 1e-9 * random.normal(size=(1200, 1200))) is None
     )
 
 
