@@ -9,7 +9,7 @@ from typing import Any, cast
 from lmi.compile.estimates import estimated_size
 from lmi.compile.lowering import lowered
 from lmi.compile.reading import read
-from lmi.compile.sparsifying import Restated, sparsified, without_rounding
+from lmi.compile.sparsifying import MOST_WRITTEN_OUT, Restated, sparsified, without_rounding
 from lmi.conic.compiled import Compiled
 from lmi.lookup import Lookup
 from lmi.model.declaration import Declaration, Parameters
@@ -21,7 +21,6 @@ from lmi.strategy.splitting import Alternative, layouts
 from lmi.verify.recheck import judged
 
 _SMALL = 2500  # entries of a constraint; a smaller problem is read about as quickly as it is estimated
-_MOST_WRITTEN_OUT = 2000  # rows
 
 
 def source_of(problem: Solvable, solver: str | None = None) -> Source:
@@ -84,7 +83,7 @@ def _with_restated(
 ) -> Compiled:
     """A point is held to the dense matrices that the user wrote, unless those are too large to write out."""
     written = source.problem
-    small = all(written.constraints[name].matrix.shape[0] <= _MOST_WRITTEN_OUT for name in restated)
+    small = all(written.constraints[name].matrix.shape[0] <= MOST_WRITTEN_OUT for name in restated)
     turned = [name for name, own in restated.items() if own.whole]
     compiled = _lowered(
         declared, written if small else declared, source.parameters or {}, named, True, turned

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from lmi.model.helpers import blocks, laplacian, matrix, symmetric
 from lmi.model.program import Program, maximize, minimize, nsd, psd
 
-_LEAK = 0.05
+_LEAK, _EVERYWHERE = 0.05, 0.001  # at each bus, the rate of decay and the supply
 
 
 def _driven(count: int) -> list[int]:
@@ -14,7 +14,7 @@ def _driven(count: int) -> list[int]:
 
 
 def _supply(count: int) -> np.ndarray:
-    return 0.001 + np.bincount(_driven(count), minlength=count)
+    return _EVERYWHERE + np.bincount(_driven(count), minlength=count)
 
 
 def gramian(L: sp.sparray) -> Program:

@@ -27,6 +27,7 @@ from lmi.model.declaration import Constraint, Declaration, Parameters
 from lmi.model.expressions import Expression, dense, for_user
 from lmi.solution import TooLarge
 
+MOST_WRITTEN_OUT = 2000  # rows of a dense matrix that a recheck still forms
 _LEAST_SIDE = 50
 _MOST_TURNED, _MOST_TURNED_RANK = 4000, 4  # rows and dense vectors; the cliques grow with both
 _ROUNDING = 1e-13  # of the terms

@@ -35,7 +35,7 @@ def elimination_order(graph: sp.sparray) -> np.ndarray:
     if rest.size:
         pattern = sp.csc_array((np.ones(graph.nnz), graph.indices, graph.indptr), graph.shape)[rest][:, rest]
         # SciPy gives its ordering only with a factor. An incomplete one that drops all its fill costs nothing.
-        dominant = with_short_indices(pattern + 1e6 * sp.eye_array(len(rest)))
+        dominant = with_short_indices(pattern + len(rest) ** 2 * 2.0 * sp.eye_array(len(rest)))
         factor = spilu(dominant, 1.0, 1, "basic", "MMD_AT_PLUS_A", 0, 1, 1, {"SymmetricMode": True})
         rest = rest[np.argsort(factor.perm_c)]
     return np.append(rest, np.flatnonzero(hubs))

@@ -17,6 +17,7 @@ from lmi.forms.dual import MIRRORED
 
 _PAIR = np.array([[1, 0, 1], [1, 0, -1], [0, 2**0.5, 0]]) / 2**0.5  # a 2 × 2 matrix as a second-order cone
 _DUAL_EXPONENTIAL = np.array([[1.0, -1, 0], [-1, 0, 0], [0, 0, 1]])  # maps that cone onto the exponential one
+_NEAR = 1e-6  # a bound that is this near an unknown is active
 _EDGE_FILL = 6  # times the factor of the graph: that of a solver's equations for its edges
 
 
@@ -115,7 +116,9 @@ def _absorbed(conic: Conic, x: np.ndarray, y: np.ndarray, with_costs: bool) -> n
     raised = y[rows] - (conic.column_sums(y)[0] + with_costs * conic.c)[columns] / entries
     distances = np.abs(conic.b[rows] / entries - x[columns])
     # A distant bound would charge more for the residual than the recheck does.
-    usable = np.flatnonzero((raised >= 0) & ((distances <= 2 * np.abs(x[columns]) + 1e-6) | (not with_costs)))
+    usable = np.flatnonzero(
+        (raised >= 0) & ((distances <= 2 * np.abs(x[columns]) + _NEAR) | (not with_costs))
+    )
     usable = usable[np.argsort(distances[usable], kind="stable")]
     nearest = usable[np.unique(columns[usable], return_index=True)[1]]
     y[rows[nearest]] = raised[nearest]

@@ -1,6 +1,5 @@
 """A problem is data with a declaration and, perhaps, shortcuts."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
@@ -65,15 +64,9 @@ class Problem:
         return {}
 
     def declared_entries(self) -> int:
-        """The entries of the largest matrix that `declare` builds. By default, a field's longest side squared.
-
-        Beside a sparse field of up to 10,000 rows, it is the most entries that a field stores.
-        """
-        arrays = [value for value in _fields(self).values() if hasattr(value, "shape")]
-        side = max((side for value in arrays for side in value.shape), default=0)
-        if side <= _MOST_TRUSTED and any(map(sp.issparse, arrays)):
-            return max(value.nnz if sp.issparse(value) else math.prod(value.shape) for value in arrays)
-        return side**2
+        """The entries of the largest matrix that `declare` builds. By default, a field's longest side squared."""
+        sides = (side for value in _fields(self).values() for side in getattr(value, "shape", ()))
+        return max(sides, default=0) ** 2
 
     def __str__(self) -> str:
         stated = self._stated(statement.as_text)
@@ -215,6 +208,15 @@ def latex(problem: Solvable) -> str:
     return statement.as_latex(
         declaration_of(problem), _fields(problem) if isinstance(problem, Problem) else None
     )
+
+
+def likely_entries(problem: Problem) -> int:
+    """Its `declared_entries`, unless those are only the default and a field is sparse: then the most that one stores."""
+    entries, fields = problem.declared_entries(), _fields(problem).values()
+    guessed = type(problem).declared_entries is Problem.declared_entries
+    if guessed and entries <= _MOST_TRUSTED**2 and any(map(sp.issparse, fields)):
+        return max(getattr(value, "size", 0) for value in fields)
+    return entries
 
 
 def _fields(problem: Problem) -> dict[str, Any]:

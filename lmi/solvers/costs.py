@@ -9,7 +9,7 @@ from dataclasses import replace
 from lmi.conic.sizes import Size
 
 _ITERATIONS = 15  # of an interior-point method
-_UNSPLIT_STEPS = 35
+_UNSPLIT_STEPS, _UNSPLIT_BLOCK = 35, 5e-3  # and the seconds of each for a block, however small
 _FLOP = 4e-11  # seconds, in a product of dense matrices
 _SPARSE_FLOP = 2e-9  # seconds for an operation that waits on memory
 _BLOCK_COLUMN = 3e-6  # seconds that CVXOPT's calls take for each block of each variable, however small
@@ -76,7 +76,7 @@ def unsplit_seconds(size: Size) -> float:
     step = _FLOP * (size.variables**3 / 3 + 10 * size.power(3)) + _SPARSE_FLOP * (
         100 * size.power(2) + 40 * size.variables**2
     )
-    return 0.1 + _UNSPLIT_STEPS * (step + 5e-3 * size.blocks)
+    return 0.1 + _UNSPLIT_STEPS * (step + _UNSPLIT_BLOCK * size.blocks)
 
 
 def unsplit_memory(size: Size) -> float:

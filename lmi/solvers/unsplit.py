@@ -36,7 +36,8 @@ _DAMPINGS = (
     1e-10,
     1e-8,
 )  # of its diagonal, where rounding has made the Schur complement indefinite
-_HUGE = 1e30
+_SHORTEST = 1e-8  # a step that must be shorter ends the run
+_ZERO, _HUGE = 1e-12, 1e30
 
 
 def run_unsplit(given: Conic, options: Mapping[str, Any]) -> Reply:
@@ -83,9 +84,9 @@ class _Iterate:
         """The gap and what the residuals could be worth, over the objective. Without one, zero for a feasible point."""
         conic, (primal, dual) = self.conic, self._residuals()
         if not conic.c.any():
-            return float(np.abs(primal).max() / _START) if np.abs(primal).max() > 1e-12 else 0.0
+            return float(np.abs(primal).max() / _START) if np.abs(primal).max() > _ZERO else 0.0
         doubt = np.abs(primal) @ np.abs(self.y) + np.abs(dual) @ np.abs(self.x)
-        return float((self.slack @ self.y + doubt) / max(abs(conic.c @ self.x), 1e-12))
+        return float((self.slack @ self.y + doubt) / max(abs(conic.c @ self.x), _ZERO))
 
     def advance(self) -> None:
         self._factorise()
@@ -177,7 +178,7 @@ def _reach(admits: Callable[[float], bool], most: float) -> float:
     """Nearly the greatest length, up to `most`, that is admitted."""
     low = high = most
     while not admits(low):
-        if (low := (high := low) / 2) < 1e-8:
+        if (low := (high := low) / 2) < _SHORTEST:
             raise ArithmeticError("no step stays in the cone")
     for _ in range(_HALVINGS * (low < high)):
         middle = (low + high) / 2

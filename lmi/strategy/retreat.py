@@ -11,7 +11,7 @@ from lmi.verify.membership import BOUNDARY, VANISHING, membership
 
 _LONGEST = 1e4  # times the violation
 _HALVINGS = 4  # of the range of steps, on a logarithmic scale
-_ITERATIONS = 200  # of a least-squares solve
+_ACCURACY, _ITERATIONS = 1e-12, 200  # of a least-squares solve
 
 
 def retreated_point(conic: Conic, x: np.ndarray, affordable: float) -> np.ndarray:
@@ -53,5 +53,10 @@ def _directions(conic: Conic, x: np.ndarray, factors: np.ndarray) -> Iterator[np
 
 def _onto(equalities: sp.csr_array, bounds: np.ndarray, x: np.ndarray) -> np.ndarray:
     for _ in range(2 * bool(len(bounds))):
-        x = x + lsqr(equalities, bounds - equalities @ x, atol=1e-12, btol=1e-12, iter_lim=_ITERATIONS)[0]
+        x = (
+            x
+            + lsqr(equalities, bounds - equalities @ x, atol=_ACCURACY, btol=_ACCURACY, iter_lim=_ITERATIONS)[
+                0
+            ]
+        )
     return x

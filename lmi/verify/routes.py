@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from lmi.compile.estimates import terms_per_entry
+from lmi.compile.sparsifying import MOST_WRITTEN_OUT, sparsified
+from lmi.conic.patterns import MOST_DENSITY
 from lmi.iteration import FAILED_STEP, SETTLED, TIME_LIMIT
 from lmi.lookup import Lookup
 from lmi.model.declaration import Declaration
 from lmi.model.expressions import Expression
-from lmi.model.problem import Answer, Nonconvex, Problem, Solvable, declaration_of
+from lmi.model.problem import Answer, Nonconvex, Problem, Solvable, declaration_of, likely_entries
 from lmi.solution import Solution
 from lmi.verify.evaluation import Evaluation, frobenius
 from lmi.verify.evidence import FEASIBILITY, OPTIMALITY, ROUNDING
@@ -54,16 +57,25 @@ def _declaration_for(problem: Solvable, answer: Answer) -> Declaration | str:
     """The declaration, or why the answer cannot be substituted into it."""
     if answer.approximation:
         return f"it gives {answer.approximation}"
-    if isinstance(problem, Problem) and problem.declared_entries() > _MOST_ENTRIES:
+    if isinstance(problem, Problem) and likely_entries(problem) > _MOST_ENTRIES:
         return "the declaration is too large to build"
     try:
         declared = declaration_of(problem)
-        declared.parameter_values()
+        parameters = declared.parameter_values()
+        if _large_matrices(declared):
+            declared = sparsified(declared, parameters)[0]
     except (NotImplementedError, ValueError) as fault:
         return f"the declaration cannot be built: {fault}"
+    if any(terms_per_entry(M) > MOST_DENSITY for M in _large_matrices(declared)):
+        return "the declaration is too large to build"
     given = set(map(Lookup({}, declared.variable_names).name_of, answer.values))
     missing = [name for name in declared.variables if name not in given]
     return f"it gives no value of {', '.join(missing)}" if missing else declared
+
+
+def _large_matrices(declared: Declaration) -> list[Expression]:
+    matrices = (own.matrix for own in declared.constraints.values() if own.matrix is not None)
+    return [M for M in matrices if M.shape[0] > MOST_WRITTEN_OUT]
 
 
 def _held_to_declaration(declared: Declaration, claim: Solution) -> Solution:

@@ -1,7 +1,6 @@
 """Sparse inequalities: their splitting, their recheck and their multipliers, against dense computations."""
 
 import json
-import tracemalloc
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,7 +16,9 @@ from lmi.conic.chordal import extension
 from lmi.conic.inertia import least_eigenvalue_limit
 from lmi.proofs import checker
 from lmi.solvers import catalogue
+from lmi.solvers.isolation import Child
 from reduction.benchmark.grids import grid_laplacian
+from tests.lmi.long_path import on_a_long_path
 
 STORED = Path(__file__).with_name("format3.proof.json")
 WHOLE = lmi.Strategy().without("edges", "cliques")
@@ -185,25 +186,14 @@ def test_a_graph_that_fills_in_is_refused_unless_its_signs_serve():
 
 
 def test_nothing_is_as_large_as_the_matrix():
-    n = 6000
-    L = sp.csr_array(nx.laplacian_matrix(nx.path_graph(n)), dtype=float)
-    P, Y, t = cp.Variable((n, n), diag=True, name="P"), lmi.matrix("Y", L[:, 1:]), cp.Variable(name="t")
-    tracemalloc.start()
-    problem = lmi.minimize(
-        cp.trace(P) + cp.sum(cp.abs(Y)) + t,
-        decay=L + (P + P.T) / 2 - sp.eye_array(n) / 10 >> 0,
-        positive=lmi.psd(lmi.blocks([[P, 0], [t]], sizes=[n, n])),
-        least=abs(L[:, 1:]) / n - Y <= 0,
-        most=Y <= 1,
-    )
-    solution = lmi.solve(problem, progress=False)
-    shown = str(problem) + str(solution) + lmi.latex(problem)
-    margins = lmi.check(problem, solution.candidate)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert solution.objective == pytest.approx(n / 10 + 4, rel=1e-5) and min(margins.values()) > -1e-12
-    assert peak < 3 * n * n and len(shown) < 3000
-    assert lmi.check(problem, {**solution.candidate, "P": 0.99 * solution["P"]})["decay"] < -1e-7
+    """It would take 3.2 GB."""
+    child = Child()
+    try:
+        objective, margins, shown, megabytes = child.call(on_a_long_path, 20_000)
+    finally:
+        child.close()
+    assert objective == pytest.approx(2004, rel=1e-5) and margins[0] > -1e-12 and margins[1] < -1e-7
+    assert len(shown) < 3000 and megabytes < 500
 
 
 def test_functions_of_a_large_sparse_matrix():

@@ -114,7 +114,7 @@ result.network.stationary  # wrong
 load("case9").nods  # wrong
 load("case9", modle="power")  # wrong
 network.replace(mases=[1, 2])  # wrong
-problems.Gramian(1, 2)  # wrong
+problems.H2Norm(1, 2, 3)  # wrong
 problems.Gramain  # wrong
 """
 
