@@ -115,9 +115,8 @@ class _Reader:
         variables = dict(zip(declared.variables, self._variables.values(), strict=True))
         nonlinear: list[str | None] = [None] * (id(declared.objective) in self._curved)
         for name, constraint in declared.constraints.items():
-            if constraint.kind == "entrywise" and any(
-                id(own) in self._curved for own in constraint.other.args
-            ):
+            parts = (constraint.other.expr, *constraint.other.args) if constraint.kind == "entrywise" else ()
+            if any(id(own) in self._curved for own in parts):
                 nonlinear.append(name)
         return Reading(
             declared,
