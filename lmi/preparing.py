@@ -8,11 +8,11 @@ from typing import Any, cast
 
 from lmi.compile.estimates import estimated_size
 from lmi.compile.lowering import lowered
-from lmi.compile.reading import read
+from lmi.compile.reading import Reading, read
 from lmi.compile.sparsifying import MOST_WRITTEN_OUT, Restated, sparsified, without_rounding
 from lmi.conic.compiled import Compiled
 from lmi.lookup import Lookup
-from lmi.model.declaration import Declaration, Parameters
+from lmi.model.declaration import Declaration
 from lmi.model.problem import ConicProblem, Solvable, declaration_of
 from lmi.solution import Source
 from lmi.solvers.catalogue import Solver
@@ -55,39 +55,26 @@ def compiled_from(source: Source, named: Solver | None = None, reformulate: bool
     if isinstance(problem := source.problem, ConicProblem):
         require_memory(problem.size, named, reformulate)
         return problem.compiled()
-    return _lowered(problem, problem, source.parameters or {}, named, reformulate)
+    reading = _reading(problem, source, named, reformulate)
+    return replace(lowered(reading), judge=None if reading.delegated else partial(judged, reading, ()))
 
 
-def _lowered(
-    declared: Declaration,
-    held_to: Declaration,
-    parameters: Parameters,
-    named: Solver | None,
-    reformulate: bool,
-    turned: Collection[str] = (),
-) -> Compiled:
+def _reading(declared: Declaration, source: Source, named: Solver | None, reformulate: bool) -> Reading:
     if any(constraint.size > _SMALL for constraint in declared.constraints.values()):
         require_memory(estimated_size(declared), named, reformulate)
-    reading = read(declared, parameters)
-    reading = replace(
-        reading, blocks=[without_rounding(own) if own.name in turned else own for own in reading.blocks]
-    )
-    return replace(
-        lowered(reading),
-        judge=None if reading.delegated else partial(judged, replace(reading, declared=held_to)),
-    )
+    return read(declared, source.parameters or {})
 
 
 def _with_restated(
     source: Source, declared: Declaration, restated: Mapping[str, Restated], named: Solver | None
 ) -> Compiled:
     """A point is held to the dense matrices that the user wrote, unless those are too large to write out."""
-    written = source.problem
-    small = all(written.constraints[name].matrix.shape[0] <= MOST_WRITTEN_OUT for name in restated)
+    written, reading = source.problem, _reading(declared, source, named, True)
     turned = [name for name, own in restated.items() if own.whole]
-    compiled = _lowered(
-        declared, written if small else declared, source.parameters or {}, named, True, turned
-    )
+    blocks = [without_rounding(own) if own.name in turned else own for own in reading.blocks]
+    compiled = lowered(replace(reading, blocks=blocks))
+    if all(written.constraints[name].matrix.shape[0] <= MOST_WRITTEN_OUT for name in restated):
+        reading = replace(reading, declared=written)
 
     def duals(*multipliers: Any) -> Lookup:
         found = cast(Lookup, compiled.duals(*multipliers)).members
@@ -95,4 +82,9 @@ def _with_restated(
             {**found, **{name: own.multiplier(found[name]) for name, own in restated.items()}}
         )
 
-    return replace(compiled, duals=duals, most_dense_side=math.inf if turned else compiled.most_dense_side)
+    return replace(
+        compiled,
+        duals=duals,
+        judge=None if reading.delegated else partial(judged, reading, restated.values()),
+        most_dense_side=math.inf if turned else compiled.most_dense_side,
+    )

@@ -19,10 +19,14 @@ _DENSE = 0.1  # of its entries: a fuller term would ruin a pattern
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """The `scale` times the product of the `factors`. The first or the last of those is a thin NumPy array."""
+    """The `scale` times the product of the `factors`. The first or the last of those is a thin NumPy array.
+
+    If they were found in a matrix of numbers, their product misses that by a matrix of the norm `doubt`.
+    """
 
     scale: Any
     factors: list[Any]
+    doubt: float = 0.0
 
     @property
     def is_constant(self) -> bool:
@@ -98,7 +102,7 @@ def _peeled(node: Any, place: _Place, terms: list[Term]) -> Expression:
     if kind not in ("Constant", "MulExpression") or terms_per_entry(node) <= _DENSE:
         return node
     if kind == "Constant" and (split := sparse_and_low_rank(node.value)):
-        terms.append(place.term([*split[1:]]))
+        terms.append(replace(place.term([*split[2:]]), doubt=split[1]))
         return cp.Constant(split[0])
     if (
         kind == "MulExpression"

@@ -18,8 +18,8 @@ _MOST_LEFT = 0.1  # the share of its entries that the sparse part may have
 _AT_ONCE = 2**21  # entries
 
 
-def sparse_and_low_rank(C: Any) -> tuple[sp.csr_array, np.ndarray, np.ndarray] | None:
-    """S, X and Y with C = S + XY to rounding, or None. A few rows and columns give X and Y, and all check them."""
+def sparse_and_low_rank(C: Any) -> tuple[sp.csr_array, float, np.ndarray, np.ndarray] | None:
+    """S, ‖E‖, X and Y with C = S + E + XY, where E is rounding, or None. A few rows and columns give X and Y, and all check them."""
     C, random = sp.csr_array(C) if sp.issparse(C) else C, np.random.default_rng(0)
     filled = C != 0
     rows, columns = (
@@ -32,8 +32,8 @@ def sparse_and_low_rank(C: Any) -> tuple[sp.csr_array, np.ndarray, np.ndarray] |
         X, Y = _refitted(
             C, X, Y, random.permutation(rows)[:_REFITTED], random.permutation(columns)[:_REFITTED]
         )
-        if (S := _remainder(C, X, Y)) is not None:
-            return S, X, Y
+        if remainder := _remainder(C, X, Y):
+            return *remainder, X, Y
     return None
 
 
@@ -99,15 +99,17 @@ def _refitted(
     return X, Y
 
 
-def _remainder(C: Any, X: np.ndarray, Y: np.ndarray) -> sp.csr_array | None:
+def _remainder(C: Any, X: np.ndarray, Y: np.ndarray) -> tuple[sp.csr_array, float] | None:
     parts, left, step = [], _MOST_LEFT * len(X) * Y.shape[1], max(_AT_ONCE // Y.shape[1], 1)
-    heights, widths = np.linalg.norm(X, axis=1), np.linalg.norm(Y, axis=0)
+    heights, widths, dropped = np.linalg.norm(X, axis=1), np.linalg.norm(Y, axis=0), 0.0
     for start in range(0, len(X), step):
         check_deadline()
         own = slice(start, start + step)
         rest = dense(C[own]) - X[own] @ Y
-        rest[np.abs(rest) <= np.outer(_ROUNDING * heights[own], widths)] = 0
+        noise = np.abs(rest) <= np.outer(_ROUNDING * heights[own], widths)
+        dropped, rest[noise] = np.hypot(dropped, np.linalg.norm(rest[noise])), 0
         parts.append(sp.csr_array(rest))
         if (left := left - parts[-1].nnz) < 0:
             return None
-    return sp.vstack(parts, format="csr")
+    rounding = np.finfo(float).eps * np.linalg.norm(Y)  # of the subtraction
+    return sp.vstack(parts, format="csr"), float(dropped + rounding)

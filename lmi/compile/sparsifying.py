@@ -5,7 +5,7 @@ gathered in a few rows by an orthogonal change of basis. An inequality on a subs
 """
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -35,11 +35,16 @@ _ROUNDING = 1e-13  # of the terms
 
 @dataclass(frozen=True, eq=False)
 class Restated:
-    """An equivalent `matrix`, and the map from its multiplier to that of the declared one, which may need it `whole`."""
+    """An equivalent `matrix`, and the map from its multiplier to that of the declared one, which may need it `whole`.
+
+    It is equivalent only where each of the `doubts`, a scalar, is rounding beside the sparse `rest`.
+    """
 
     matrix: Expression
     multiplier: Callable[[Any], Any]
     whole: bool
+    rest: "Expression | None" = None
+    doubts: Sequence[Any] = ()
 
 
 def sparsified(declared: Declaration, parameters: Parameters) -> tuple[Declaration, Mapping[str, Restated]]:
@@ -79,10 +84,10 @@ class _Restater:
             return None
         if (parts := _signed_parts([own for own in terms if own.is_constant], side)) is None:
             return None
-        terms = [own for own in terms if not own.is_constant] + [Term(1.0, [parts[0], parts[0].T])] * bool(
-            parts[0].size
-        )
-        T, border = sp.eye_array(side, format="csc"), parts[1]
+        doubts = [cp.Constant(own.doubt) * own.scale for own in terms if own.doubt]
+        (positive, border), T, restated = parts, sp.eye_array(side, format="csc"), rest
+        terms = [own for own in terms if not own.is_constant]
+        terms += [Term(1.0, [positive, positive.T])] if positive.size else []
         if terms:
             U = _orthonormal(np.hstack([vectors for own in terms for vectors in own.vectors]))
             if side > _MOST_TURNED:
@@ -92,15 +97,15 @@ class _Restater:
                 )
             if U.shape[1] > _MOST_TURNED_RANK:
                 return None
-            rest, T = self._turned(rest, terms, U, keep_all=self.strict or bool(border.size))
+            restated, T = self._turned(rest, terms, U, keep_all=self.strict or bool(border.size))
         if border.size:
-            rest = cp.bmat([[rest, T.T @ border], [border.T @ T, np.eye(border.shape[1])]])
+            restated = cp.bmat([[restated, T.T @ border], [border.T @ T, np.eye(border.shape[1])]])
 
         def multiplier(Y: Any) -> Any:
             Y = Y[: T.shape[1], : T.shape[1]]
             return T @ Y @ T.T if terms else for_user(Y)
 
-        return Restated(rest, multiplier, bool(terms))
+        return Restated(restated, multiplier, bool(terms), rest, doubts)
 
     def on_subspace(self, matrix: Expression) -> Restated | None:
         """For a sum of terms VᵀMV and of multiples of VᵀV, where V lacks only a few columns."""

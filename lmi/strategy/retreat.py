@@ -22,7 +22,6 @@ def retreated_point(conic: Conic, x: np.ndarray, affordable: float) -> np.ndarra
     place = membership(conic, x)
     factors = cones.row_factors(np.maximum(cones.axis_sizes(place.terms), VANISHING))
     violation = max(-place.rough_depths[cones.zero :].min(), BOUNDARY)
-
     margins = 2 * BOUNDARY * cones.centre * conic.filled
 
     def inside(point: np.ndarray) -> bool:
@@ -53,10 +52,6 @@ def _directions(conic: Conic, x: np.ndarray, factors: np.ndarray) -> Iterator[np
 
 def _onto(equalities: sp.csr_array, bounds: np.ndarray, x: np.ndarray) -> np.ndarray:
     for _ in range(2 * bool(len(bounds))):
-        x = (
-            x
-            + lsqr(equalities, bounds - equalities @ x, atol=_ACCURACY, btol=_ACCURACY, iter_lim=_ITERATIONS)[
-                0
-            ]
-        )
+        misses = bounds - equalities @ x
+        x = x + lsqr(equalities, misses, atol=_ACCURACY, btol=_ACCURACY, iter_lim=_ITERATIONS)[0]
     return x

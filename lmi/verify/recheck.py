@@ -1,6 +1,6 @@
 """Hold a point against a declaration, without a solver."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmi.compile.reading import Reading, read
+from lmi.compile.sparsifying import Restated
 from lmi.conic.compiled import Judgement
 from lmi.model.atoms import hermitian_part
 from lmi.model.declaration import Constraint, Declaration, Parameters
@@ -18,6 +19,7 @@ from lmi.verify.evaluation import Evaluation, frobenius, least_eigenvalue, relat
 
 _EPSILON = float(np.finfo(float).eps)
 _HOLDS = 1e-12  # of the magnitudes: what two evaluations of one constraint may differ by
+_TAKEN_APART = 1e-11  # of the sparse terms: what taking a dense matrix apart may have changed it by
 _INSIDE = 1e-14  # and the margin that no rounding of a function could have given
 _SYMMETRIC = 1e-9  # of the terms: a larger difference between a matrix and its transpose is looked into
 _MOST_OVER_CONSTANT = 1e4  # terms that outgrow a constraint's constant by more do not excuse a violation
@@ -63,7 +65,7 @@ def margins_at(
     return margins | {name: margin for name, margin in others.items() if not margin >= 0}, at
 
 
-def judged(reading: Reading, x: np.ndarray, small: np.ndarray) -> Judgement:
+def judged(reading: Reading, restated: Iterable[Restated], x: np.ndarray, small: np.ndarray) -> Judgement:
     """The declared objective, constraints and attributes at a solver's x, whose entries count as `small` below those."""
     declared, point = reading.declared, np.append(1.0, x)
     variables = {declared.variables[name].id: X for name, X in reading.variables.items()}
@@ -84,6 +86,9 @@ def judged(reading: Reading, x: np.ndarray, small: np.ndarray) -> Judgement:
             elif constraint.size and not (least := least_eigenvalue(at.matrix(constraint.matrix))) >= 0:
                 worst = min(worst, relative(least, frobenius(at.matrix_magnitude(constraint.matrix))))
         worst = min([worst, *(_attribute_margin(variable, at) for variable in declared.variables.values())])
+        for own in (own for own in restated if own.doubts):
+            doubt = sum(abs(at.value(scalar).item()) for scalar in own.doubts)
+            worst = worst if doubt <= _TAKEN_APART * at.matrix_magnitude(own.rest).max() else -np.inf
         stated = reading.objective
         worth, rounding = at.value(declared.objective).real.item(), 0.0
         if None in reading.nonlinear:

@@ -44,6 +44,13 @@ def test_constants(written, dense):
     assert np.abs(solution.duals["cone"] - np.outer(vectors[:, 0], vectors[:, 0])).max() < 1e-4
 
 
+def test_a_huge_term_does_not_pass_its_rounding_off_as_an_answer():
+    """Beside 10¹¹·11ᵀ, the weak lines of L are as small as what taking the sum apart drops."""
+    t, summed = cp.Variable(name="t"), L + 1e11 * ONES
+    solution = lmi.solve(lmi.maximize(t, cone=lmi.psd(summed - t * IDENTITY)), retry=False)
+    assert solution.reformulation == "cliques" and solution.status == "unverified" and solution.lower is None
+
+
 def test_a_block_of_a_block_matrix():
     gamma, A = cp.Variable(name="gamma"), (L + IDENTITY).toarray()
     cone = lmi.blocks([[A - B @ B.T / (2 * N), IDENTITY[:, :40]], [gamma]])
@@ -118,7 +125,8 @@ def test_what_cannot_be_kept_out_of_a_large_pattern_is_refused():
 def test_a_sum_is_taken_apart(rank):
     random, S = np.random.default_rng(rank), grid_laplacian(1200)
     X = random.normal(size=(1200, rank)) * 10 ** random.uniform(-1, 1, rank)
-    sparse, left, right = sparse_and_low_rank(S + X @ X.T)
+    sparse, doubt, left, right = sparse_and_low_rank(S + X @ X.T)
+    assert np.linalg.norm(sparse + left @ right - S - X @ X.T) <= 2 * doubt
     assert left.shape[1] == rank and np.abs(sparse + left @ right - S - X @ X.T).max() < 1e-10
     assert (
         sparse.nnz < 2 * S.nnz
