@@ -133,42 +133,26 @@ class Situation:
         least = getattr(remedy, "finds_least", False) and run.claimed in ("solved", "inaccurate")
         point = None if run.failure else record.point(self.frame, own, run, bool(derived.roots), least)
         record.add(own, settings, run, point, time.perf_counter() - started)
-        self._move_inside(least)
+        self._move_inside(run, least)
 
-    def _move_inside(self, least: bool) -> None:
+    def _move_inside(self, run: Run, least: bool) -> None:
+        record = self.record
         for remedy in self.immediate:
-            if (
-                self._improved_by(remedy, least)
-                and self.record.latest
-                and not self.record.latest.evidence.feasible
-            ):
-                self._improved_by(remedy, least)  # the multiplier has been mended, and the point is next
-
-    def _improved_by(self, remedy: Remedy, least: bool) -> bool:
-        """A step is kept if it makes the point feasible, or the pair converge."""
-        record, (first, run), started = self.record, self.answers[-1], time.perf_counter()
-        if (
-            (point := record.latest) is None
-            or point.evidence.passed
-            or record.status in ("infeasible", "timeout")
-        ):
-            return False
-        if not remedy.applies(self):
-            return False
-        try:
-            run = remedy.restore(
-                self, finished_by(self.request.deadline, partial(remedy.transform, self)), run
-            )
-        except OutOfTime:
-            return False
-        moved = record.point(self.frame, self.configuration, run, point.recentred, least)
-        if moved.evidence.feasible:
-            kept = moved.rank < point.rank or not record.feasible
-        elif kept := moved.evidence.converged and not point.evidence.converged:
-            self.answers[-1] = first, run
-        if kept:
-            record.amend(replace(moved, answer=point.answer), remedy.name, time.perf_counter() - started)
-        return kept
+            point, started = record.latest, time.perf_counter()
+            if point is None or point.evidence.passed or record.status in ("infeasible", "timeout"):
+                return
+            if remedy.applies(self):
+                try:
+                    derived = finished_by(self.request.deadline, partial(remedy.transform, self))
+                except OutOfTime:
+                    return
+                moved = record.point(
+                    self.frame, self.configuration, remedy.restore(self, derived, run), point.recentred, least
+                )
+                if moved.evidence.feasible and (moved.rank < point.rank or not record.feasible):
+                    record.amend(
+                        replace(moved, answer=point.answer), remedy.name, time.perf_counter() - started
+                    )
 
     def _solved(self, derived: Derived) -> Run:
         """Run the solver on the configuration's form of a problem, and map its answer back."""

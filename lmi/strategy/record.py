@@ -124,7 +124,7 @@ class Record:
         self.attempts.append(Attempt(configuration.name, settings, run.claimed, outcome, seconds, detail))
 
     def amend(self, point: Point, remedy: str, seconds: float) -> None:
-        """The last attempt's pair has been improved without a solver."""
+        """The last attempt's point has been moved, without a solver, to where it is feasible."""
         last, outcome = (
             self.attempts[-1],
             "solved" if (found := self._note(point, True)).passed else "unverified",
@@ -133,7 +133,7 @@ class Record:
         self._conclude(outcome)
         self.attempts[-1] = replace(
             last,
-            settings=f"{last.settings.removesuffix(', ' + remedy)}, {remedy}",
+            settings=f"{last.settings}, {remedy}",
             outcome=outcome,
             seconds=last.seconds + seconds,
             detail=_residuals(found) * (outcome == "unverified"),
