@@ -30,7 +30,9 @@ SOLVERS = [name for name in ("CLARABEL", "SCS", "CVXOPT", "SDPA", "QICS") if nam
 def as_cvxpy(program: lmi.Program) -> cp.Problem:
     declared = declaration_of(program)
     constraints = [
-        c.other if c.matrix is None else c.matrix >> c.strict * STRICT_MARGIN * np.eye(c.matrix.shape[0])
+        c.other
+        if c.matrix is None
+        else c.matrix >> (STRICT_MARGIN * np.eye(c.matrix.shape[0]) if c.strict else 0)
         for c in declared.constraints.values()
     ]
     return cp.Problem((cp.Minimize if declared.sense > 0 else cp.Maximize)(declared.objective), constraints)
