@@ -44,7 +44,9 @@ def run_clarabel(conic: Conic, options: Mapping[str, Any]) -> Reply:
     late = pacer(settings.time_limit)
 
     def stops(state: Any) -> bool:
-        report(f"iteration {state.iterations}, gap {state.gap_rel:.0e}")
+        report(
+            f"iteration {state.iterations}, error {max(state.gap_rel, state.res_primal, state.res_dual):.0e}"
+        )
         return late()
 
     solver = clarabel.DefaultSolver(_no_quadratic_term(len(conic.c)), conic.c, A, b, factors, settings)

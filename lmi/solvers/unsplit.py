@@ -47,7 +47,7 @@ def run_unsplit(given: Conic, options: Mapping[str, Any]) -> Reply:
     least, found_at, x, y = math.inf, 0, state.x, state.y
     with suppress(ArithmeticError), np.errstate(all="ignore"):
         for count in range(_MOST_STEPS):
-            report(f"iteration {count}, gap {(error := state.error()):.0e}")
+            report(f"iteration {count}, error {(error := state.error()):.0e}")
             if error < least or least > _SMALL_ERROR:
                 least, found_at, x, y = error, count, state.x, state.y
             if error <= options["gap"] or late():

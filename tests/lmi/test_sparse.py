@@ -282,8 +282,8 @@ def test_a_long_run_shows_its_progress(monkeypatch, capsys):
     assert not lines
     monkeypatch.setattr("lmi.strategy.attempts._LONG", 0)
     lmi.solve(problem, progress=lines.append)
-    gaps = [float(line.rpartition("gap ")[2]) for line in lines[1:]]
-    assert lines[0] == "attempt 1, clarabel (default, edges)" and min(gaps) < 1e-8 < max(gaps)
+    errors = [float(line.rpartition("error ")[2]) for line in lines[1:]]
+    assert lines[0] == "attempt 1, clarabel (default, edges)" and errors[-1] < 1e-7 and errors[0] > 1e-2
     lmi.solve(problem, progress=False)
     assert not capsys.readouterr().err
     lmi.solve(problem)
