@@ -55,7 +55,7 @@ def _seeded(buses: int) -> sp.csr_array:
     """Random places, the shortest tree between them, and a few more lines between neighbours."""
     random = np.random.default_rng(buses)
     places = random.random((buses, 2))
-    corners = Delaunay(places).simplices if buses > 3 else np.arange(buses)[None]
+    corners = Delaunay(places).simplices if buses > 3 else np.arange(buses, dtype=np.intc)[None]
     tails, heads = np.unique(np.sort([corners.ravel(), np.roll(corners, 1, axis=1).ravel()], axis=0), axis=1)
     lengths = np.linalg.norm(places[tails] - places[heads], axis=1)
     tree = minimum_spanning_tree(sp.csr_array((lengths, (tails, heads)), (buses, buses))).nonzero()
