@@ -82,7 +82,8 @@ class _Restater:
         (rest, terms), side = peeled(matrix), matrix.shape[0]
         if not terms or terms_per_entry(rest) > MOST_DENSITY:
             return None
-        if (parts := _signed_parts([own for own in terms if own.is_constant], side)) is None:
+        parts = _signed_parts([own for own in terms if own.is_constant], side)
+        if parts is None or parts[0].shape[1] > MOST_RANK:
             return None
         doubts = [cp.Constant(own.doubt) * own.scale for own in terms if own.doubt]
         (positive, border), T, restated = parts, sp.eye_array(side, format="csc"), rest
@@ -168,8 +169,13 @@ class _Restater:
 
 def _signed_parts(terms: list[Term], side: int) -> tuple[np.ndarray, np.ndarray] | None:
     """P and N such that the constant terms sum to PPᵀ − NNᵀ, or None if that sum is not symmetric."""
-    if not terms:
-        return np.zeros((side, 0)), np.zeros((side, 0))
+    if all(len(own.factors) == 2 and np.array_equal(own.factors[0], own.factors[1].T) for own in terms):
+        # Factors that were written out keep their signs, by which the edges may split.
+        positive, negative = (
+            [abs(own.scale) ** 0.5 * own.factors[0] for own in terms if sign * own.scale > 0]
+            for sign in (1, -1)
+        )
+        return np.hstack([np.zeros((side, 0)), *positive]), np.hstack([np.zeros((side, 0)), *negative])
     pairs = [(own.scale * product(own.factors[:-1]), own.factors[-1].T) for own in terms]
     Q = _orthonormal(np.hstack([end for pair in pairs for end in pair]))
     parts = [(Q.T @ left) @ (right.T @ Q) for left, right in pairs]

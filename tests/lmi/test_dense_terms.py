@@ -51,6 +51,13 @@ def test_a_huge_term_does_not_pass_its_rounding_off_as_an_answer():
     assert solution.reformulation == "cliques" and solution.status == "unverified" and solution.lower is None
 
 
+def test_terms_of_too_high_a_rank_stay_as_they_are():
+    t, (C, D) = cp.Variable(name="t"), np.random.default_rng(1).normal(size=(2, 60, 10))
+    M = L[:60, :60] + cp.Constant(C) @ C.T + cp.Constant(D) @ D.T
+    solution = lmi.solve(lmi.maximize(t, cone=lmi.psd(M - t * IDENTITY[:60, :60])))
+    assert solution.objective == pytest.approx(np.linalg.eigvalsh(M.value)[0], rel=1e-6)
+
+
 def test_a_block_of_a_block_matrix():
     gamma, A = cp.Variable(name="gamma"), (L + IDENTITY).toarray()
     cone = lmi.blocks([[A - B @ B.T / (2 * N), IDENTITY[:, :40]], [gamma]])
