@@ -164,6 +164,8 @@ def test_compare_says_when_its_workers_are_lost(netred, monkeypatch):
     monkeypatch.setattr("reduction.cli.executors.open_executor", lambda *_: OneRun())
     code, out, err = netred("compare ten-node --nodes 5 --methods kmeans,auto")
     assert code == 1 and "kmeans" in out and "1 of 2 runs were lost" in err
+    code, out, _ = netred("compare ten-node --nodes 5 --methods auto")  # the lost row alone, as the hint says
+    assert code == 0 and "auto" in out
 
 
 def test_a_grids_own_columns_are_zones(netred, tmp_path):

@@ -17,7 +17,7 @@ from lmi.solvers import catalogue
 from problems.numerics.graph import laplacian
 from reduction import CheckFailed, InputError, MarkovChain, NotApplicable, balance, from_system, load, reduce
 from reduction.design import controller
-from reduction.methods import markov, scale_free
+from reduction.methods import lure, markov, scale_free
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 FILES = Path(__file__).parent / "data" / "files"
@@ -228,3 +228,30 @@ def test_agents_that_fail_the_small_gain_condition():
     assert (
         reduce(network, 3, "balanced").network.nodes == reduce(network, 3, "dissipative").network.nodes == 3
     )
+
+
+def test_another_order_of_a_lure_agent(monkeypatch):
+    """The failure is planted in the test of a reduced agent with one state."""
+    gain, random = lure.peak_gain, np.random.default_rng(0)
+    monkeypatch.setattr(lure, "peak_gain", lambda A, *ports: 1.0 if len(A) == 1 else gain(A, *ports))
+    agent = reduction.Agent(random.normal(size=(4, 4)) - 6 * np.eye(4), *(0.3 * random.normal(size=(2, 4))))
+    network = reduction.Network(3 * np.eye(3) - 1, agent=agent)
+    with pytest.raises(CheckFailed, match="try another order"):
+        reduce(network, method="lure", agent_order=1, sector=(0, 1))
+    assert reduce(network, method="lure", agent_order=2, sector=(0, 1)).details["gain_after"] < 1
+
+
+def test_merging_the_ends_of_an_edge_that_is_too_stiff(monkeypatch):
+    """The failure is planted in the eigenvectors of any network with that edge."""
+    solve = lmi.solve
+
+    def failed(problem, **settings):
+        stiff = type(problem).__name__ == "NetworkGramian" and problem.L.max() > 1e11
+        return lmi.Solution("", "", "unverified", 0.0) if stiff else solve(problem, **settings)
+
+    monkeypatch.setattr(lmi, "solve", failed)
+    weights = sp.diags_array([np.r_[1e12, np.ones(398)]] * 2, offsets=[-1, 1])
+    stiff = reduction.Network(laplacian(weights), np.eye(400, 1))
+    with pytest.raises(CheckFailed, match="Merge the nodes of its stiffest edges"):
+        reduce(stiff, 3)
+    assert reduce(stiff.project(np.r_[0, 0:399]), 3).network.nodes == 3
