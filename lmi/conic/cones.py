@@ -54,7 +54,7 @@ def unpacking(scalars: int, sides: tuple[int, ...]) -> sp.csc_array:
 
 @dataclass(frozen=True)
 class Cones:
-    """The factors in the order of their rows, which is SCS's. `sparse` ones follow `psd`, and no solver gets those."""
+    """The factors in the order of their rows, which is SCS's. `sparse` ones follow `psd`, and only `unsplit` gets those."""
 
     zero: int = 0
     nonneg: int = 0

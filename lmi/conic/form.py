@@ -27,6 +27,11 @@ class Conic:
         """Which rows hold any data."""
         return (np.bincount(self.A.indices, minlength=len(self.b)) > 0) | (self.b != 0)
 
+    @property
+    def lone_entries(self) -> np.ndarray:
+        """Which entries of A are the only ones in their rows."""
+        return (np.bincount(self.A.indices, minlength=len(self.b)) == 1)[self.A.indices]
+
     # On small data these two are many times quicker than SciPy's products, which first build |A| and Aᵀ.
     def row_terms(self, x: np.ndarray) -> np.ndarray:
         """|A||x|."""

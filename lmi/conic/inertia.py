@@ -49,9 +49,8 @@ def definite_factor(S: sp.csr_array, shift: float = 0.0) -> SuperLU | None:
     """Of S − shift·I in its given order, or None if that is not positive definite."""
     check_deadline()
     shifted = with_short_indices(S - shift * sp.eye_array(S.shape[0]))
-    if not np.all(
-        shifted.diagonal() > 0
-    ):  # SuperLU may crash on a matrix whose pattern alone makes it singular
+    # SuperLU may crash on a matrix whose pattern alone makes it singular.
+    if not np.all(shifted.diagonal() > 0):
         return None
     try:
         factor = splu(shifted, "NATURAL", 0, 1, 2, {"SymmetricMode": True, "Equil": False})

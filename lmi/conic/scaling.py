@@ -54,9 +54,9 @@ def from_data(conic: Conic, owners: np.ndarray, variables: np.ndarray) -> Scalin
     b = conic.b * rows * constant
     # What x must overcome sets its size. A generous upper limit says nothing about it.
     demand = cones.axis_sizes(np.where(cones.centre > 0, -b, np.abs(b)))
-    demand = (demand + _schur_demand(cones, b, reach == 0) if cones.sparse else demand)[reach > 0] / reach[
-        reach > 0
-    ]
+    if cones.sparse:
+        demand = demand + _schur_demand(cones, b, reach == 0)
+    demand = demand[reach > 0] / reach[reach > 0]
     # The blocks of a split cone are each solved to an absolute accuracy, so there it is the typical row that counts.
     needed = demand[demand > 0].mean() if cones.sparse and demand.any() else demand.max(initial=0.0)
     if needed > _SMALLEST_UNIT:

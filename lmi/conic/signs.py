@@ -15,7 +15,7 @@ def ranges(conic: Conic) -> tuple[np.ndarray, np.ndarray]:
     signed[cones.zero : cones.linear] = True
     matrices = slice(cones.linear + sum(cones.soc), len(signed) - 3 * cones.triples)
     signed[matrices] = cones.centre[matrices] > 0
-    alone = (signed & (np.bincount(A.indices, minlength=len(signed)) == 1))[A.indices]
+    alone = conic.lone_entries & signed[A.indices]
     lower, upper = np.full(len(conic.c), -np.inf), np.full(len(conic.c), np.inf)
     for own, limits, tightest in ((A.data < 0, lower, np.maximum), (A.data > 0, upper, np.minimum)):
         tightest.at(limits, columns[alone & own], (conic.b[A.indices] / A.data)[alone & own])

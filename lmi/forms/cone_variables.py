@@ -20,7 +20,7 @@ class Dualization(Form):
 
     def applies(self, conic: Conic, matrices: Sequence[MatrixVariable]) -> Elimination | None:
         A, cones = conic.A, conic.cones
-        alone = (np.bincount(A.indices, minlength=len(conic.b)) == 1)[A.indices] & (A.indices >= cones.zero)
+        alone = conic.lone_entries & (A.indices >= cones.zero)
         # Of several such rows take the last, since semidefinite rows come after the scalar ones.
         entries = np.flatnonzero(alone)
         entries = entries[np.argsort(-A.indices[entries], kind="stable")]

@@ -110,8 +110,7 @@ def split_size(conic: Conic) -> Size:
 def _absorbed(conic: Conic, x: np.ndarray, y: np.ndarray, with_costs: bool) -> np.ndarray:
     """The multiplier xxᵀ has larger entries than those of the edges. The bounds that gave the signs make up for that."""
     A, cones = conic.A, conic.cones
-    alone = (np.bincount(A.indices, minlength=len(y)) == 1)[A.indices]
-    alone &= (A.indices >= cones.zero) & (A.indices < cones.linear)
+    alone = conic.lone_entries & (A.indices >= cones.zero) & (A.indices < cones.linear)
     rows, columns, entries = A.indices[alone], conic.entry_columns[alone], A.data[alone]
     raised = y[rows] - (conic.column_sums(y)[0] + with_costs * conic.c)[columns] / entries
     distances = np.abs(conic.b[rows] / entries - x[columns])

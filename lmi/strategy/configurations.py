@@ -130,10 +130,10 @@ def all_configurations(
 
 def sparse_configurations(conic: Conic, named: Solver | None) -> list[Configuration]:
     """For a problem whose sparse cones are ready to be split. There are none if nothing has the memory."""
-    size, cones, found = split_size(conic), conic.cones, []
+    size, kinds, cones, found = split_size(conic), split_cones(conic).kinds, conic.cones, []
     for solver in [named] if named else usable_solvers():
-        settings = tuple(own for own in solver.split_settings or solver.settings)
-        if split_cones(conic).kinds <= solver.cones and fits(solver.memory(size)):
+        settings = tuple(solver.split_settings or solver.settings)
+        if kinds <= solver.cones and fits(solver.memory(size)):
             found.append(Configuration(solver, settings, solver.seconds(size), size))
     size = replace(Size.of_conic(conic), sides=cones.psd + tuple(own.side for own in cones.sparse))
     serves = not (named or cones.triples) and cones.splitting == "cliques"

@@ -45,17 +45,18 @@ def layouts(compiled: Compiled, named: Solver | None, allowed: Collection[str]) 
         least, most = ranges(conic)
     found = [_split(own, least[rows], most[rows], allowed) for rows, own in conic.cones.patterns()]
     chosen, split = [own for own, _ in found], replace(whole, seconds=np.inf)
-    times = {solver.name: _whole(compiled, [solver]).seconds for solver in solvers}
+    configurations = []
     unsplit = sum(old.side**2 / 2 for old, new in zip(patterns, chosen, strict=True) if new is None)
     if any(own and not own.is_diagonal for own in chosen) and fits(10 * _ROW_BYTES * unsplit):
         given = laid_out(compiled, chosen)
         configurations = sparse_configurations(given.conic, named)
-        times |= {own.name: own.seconds for own in configurations if own.seconds < times.get(own.name, 0)}
         seconds = min((own.seconds for own in configurations), default=np.inf)
         split = Alternative(given.with_implied_equalities, seconds, splits=True)
     seconds, side = min(split.seconds, whole.seconds), max(own.side for own in patterns)
     if side > MOST_DENSE_SIDE and (seconds == np.inf or (seconds > _MOST_SECONDS and not named)):
         clique, side = max((clique, own.side) for own, (_, clique) in zip(patterns, found, strict=True))
+        times = {solver.name: _whole(compiled, [solver]).seconds for solver in solvers}
+        times |= {own.name: own.seconds for own in configurations if own.seconds < times.get(own.name, 0)}
         raise _refusal(side, clique, times, named, allowed)
     return [split, whole] if split.seconds < whole.seconds else [whole]
 
